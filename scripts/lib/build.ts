@@ -1,0 +1,4 @@
+import { compile } from "./compile.ts";
+
+await compile("dist/migrate");
+console.error("Built dist/migrate");
