@@ -1,0 +1,167 @@
+import { assignmentsOf } from "./assignments.ts";
+import { Cursor } from "./cursor.ts";
+import { findKeys, hasKeys, type ObjectName, type Sql, splitList, type Token, tokenize } from "./tokens.ts";
+
+/** What a statement can do, as far as transactions and the journal care. */
+export type Effect =
+  | "none" // only versioned comments that this server skips
+  | "session" // changes at most the connection's state
+  | "query" // reads, though a stored function in it may write
+  | "write"
+  | "ddl" // commits by itself
+  | "begin"
+  | "commit"
+  | "rollback"
+  | "lock"
+  | "unlock"
+  | "opaque"; // a CALL or the like, which may do anything
+
+export interface Classified {
+  effect: Effect;
+  /** Without a leading `SET STATEMENT … FOR`. For an INSERT of values, only up to VALUES. */
+  tokens: Token[];
+  /** Of a CREATE, ALTER or DROP: `TABLE`, `VIEW`, `INDEX` and so on. */
+  object?: string;
+  temporary?: boolean;
+  /** The objects that DDL names. For an index, its table. */
+  targets: ObjectName[];
+  insertsValues?: boolean;
+}
+
+const EFFECTS = new Map<string, Effect>(
+  Object.entries({
+    session: "USE PREPARE DEALLOCATE SHOW EXPLAIN DESCRIBE DESC SAVEPOINT RELEASE GET HANDLER HELP",
+    query: "SELECT DO TABLE VALUES ( CHECKSUM",
+    write: "INSERT REPLACE UPDATE DELETE LOAD",
+    ddl: "GRANT REVOKE OPTIMIZE REPAIR CHECK",
+    commit: "COMMIT",
+    lock: "LOCK",
+    unlock: "UNLOCK",
+  }).flatMap(([effect, heads]) => heads.split(" ").map((head) => [head, effect as Effect] as const)),
+);
+
+const OBJECT_MODIFIERS = "OR REPLACE ONLINE IGNORE UNIQUE FULLTEXT SPATIAL VECTOR AGGREGATE TEMPORARY".split(" ");
+
+export function classify(sql: Sql): Classified {
+  let isInsert = false;
+  let insertsValues = false;
+  const tokens = tokenize(sql, ({ key, depth }, count) => {
+    if (count === 1) isInsert = key === "INSERT" || key === "REPLACE";
+    if (key === "SELECT" || key === "SET") isInsert = false;
+    insertsValues = isInsert && depth === 0 && count > 2 && (key === "VALUES" || key === "VALUE");
+    return insertsValues;
+  });
+  return insertsValues ? { effect: "write", tokens, targets: [], insertsValues } : classifyTokens(tokens);
+}
+
+export function classifyTokens(all: Token[]): Classified {
+  const hasPrefix = all[0]?.key === "SET" && all[1]?.key === "STATEMENT" && all[2]?.key !== "=";
+  const tokens = hasPrefix ? all.slice(findKeys(all, ["FOR"], 0) + 1) : all;
+  const head = tokens[0]?.key;
+  if (head === "CREATE" || head === "ALTER" || head === "DROP") return definition(tokens);
+  if (head === "TRUNCATE" || head === "RENAME") {
+    const cursor = new Cursor(tokens, 1);
+    if (cursor.key() === "USER") return { effect: "ddl", tokens, object: "USER", targets: [] };
+    cursor.skip("TABLE", "TABLES");
+    cursor.takeCondition();
+    return { effect: "ddl", tokens, object: "TABLE", targets: listedNames(cursor.rest()) };
+  }
+  return { effect: effectOf(tokens), tokens, targets: [] };
+}
+
+/** The name that each item of a comma-separated list starts with. */
+export function listedNames(tokens: Token[]): ObjectName[] {
+  return splitList(tokens).flatMap((item) => new Cursor(item).objectName() ?? []);
+}
+
+function effectOf(tokens: Token[]): Effect {
+  const [head, second] = [tokens[0]?.key, tokens[1]?.key];
+  const onTables = second === "TABLE" || second === "TABLES";
+  switch (head) {
+    case undefined:
+      return "none";
+    case "SET":
+      return effectOfSet(tokens);
+    case "BEGIN":
+      return second === "NOT" || hasKeys(tokens, ";") ? "opaque" : "begin";
+    case "START":
+      return second === "TRANSACTION" ? "begin" : "opaque";
+    case "ROLLBACK":
+      return hasKeys(tokens, "TO") ? "session" : "rollback";
+    case "WITH":
+      return tokens.some(({ key, depth }) => depth === 0 && (key === "UPDATE" || key === "DELETE")) ? "write" : "query";
+    case "ANALYZE":
+      return onTables || second === "LOCAL" || second === "NO_WRITE_TO_BINLOG" ? "ddl" : "write";
+    case "FLUSH":
+      return hasKeys(tokens, "READ", "LOCK") || hasKeys(tokens, "FOR", "EXPORT") ? "lock" : "ddl";
+    case "LOCK":
+    case "UNLOCK":
+      return onTables ? (EFFECTS.get(head) as Effect) : "session";
+    default:
+      return EFFECTS.get(head) ?? "opaque";
+  }
+}
+
+function effectOfSet(tokens: Token[]): Effect {
+  if (tokens[1]?.key === "PASSWORD" || (tokens[1]?.key === "DEFAULT" && tokens[2]?.key === "ROLE")) return "ddl";
+  const assignments = assignmentsOf(tokens);
+  const computes = assignments.some(({ value }) => value.some(({ key }) => key === "(" || key === "FOR"));
+  return computes && assignments.every(({ scope }) => scope === "user") ? "query" : "session";
+}
+
+function definition(tokens: Token[]): Classified {
+  const cursor = new Cursor(tokens, 1);
+  for (let before = -1; before !== cursor.at; ) {
+    before = cursor.at;
+    cursor.skip(...OBJECT_MODIFIERS);
+    if (cursor.take("ALGORITHM", "=") || cursor.take("SQL", "SECURITY")) cursor.next();
+    cursor.takeDefiner();
+  }
+  const temporary = hasKeys(tokens.slice(0, cursor.at), "TEMPORARY");
+  const word = cursor.next()?.key ?? "";
+  if (word === "PREPARE") return { effect: "session", tokens, targets: [] };
+  const object = word === "SCHEMA" ? "DATABASE" : word === "TABLES" ? "TABLE" : word;
+  cursor.takeCondition();
+  if (object === "INDEX") cursor.at = findKeys(tokens, ["ON"], 0) + 1;
+  const isList = tokens[0]?.key === "DROP" && object !== "INDEX";
+  const targets = isList ? listedNames(cursor.rest()) : [cursor.objectName() ?? []].flat();
+  return { effect: temporary ? "query" : "ddl", tokens, object, temporary, targets };
+}
+
+export function headOf({ tokens }: Classified): string {
+  return tokens[0]?.key ?? "";
+}
+
+/** Whether the statement is, for example, `DROP` of a `TABLE`. */
+export function is(statement: Classified, head: string, object: string): boolean {
+  return statement.object === object && headOf(statement) === head;
+}
+
+export function replacesObject({ tokens }: Classified): boolean {
+  return tokens[1]?.key === "OR" && tokens[2]?.key === "REPLACE";
+}
+
+export function setsAutocommit({ tokens }: Classified): boolean {
+  return assignmentsOf(tokens).some(({ scope, name }) => scope === "session" && name === "autocommit");
+}
+
+/** Whether it ends an open transaction, or may. */
+export function endsTransaction(statement: Classified): boolean {
+  return (
+    ["ddl", "begin", "commit", "rollback", "lock", "unlock"].includes(statement.effect) || setsAutocommit(statement)
+  );
+}
+
+/** Whether DDL that fails is known to have changed nothing. MySQL 8 made nearly all of it atomic; MariaDB, one object at a time. */
+export function isAtomic(statement: Classified, { mode }: Sql): boolean {
+  if (is(statement, "DROP", "DATABASE")) return false;
+  if (mode.server && !mode.server.mariadb && mode.server.number >= 80000) return true;
+  const head = headOf(statement);
+  if (head === "GRANT" || head === "REVOKE") {
+    const accounts = statement.tokens.slice(statement.tokens.findIndex(({ key }) => key === "TO" || key === "FROM"));
+    return !hasKeys(accounts, ",");
+  }
+  if (statement.object === "USER" || statement.object === "ROLE") return !hasKeys(statement.tokens, ",");
+  if (head === "DROP") return statement.targets.length <= 1;
+  return !(replacesObject(statement) && statement.object !== "VIEW");
+}

@@ -1,0 +1,19 @@
+import type { ObjectName } from "./tokens.ts";
+
+export type Value = string | number | null | undefined;
+
+export function quoteName(name: string): string {
+  return `\`${name.replaceAll("`", "``")}\``;
+}
+
+export function quoteObject({ database, name }: ObjectName): string {
+  return database === undefined ? quoteName(name) : `${quoteName(database)}.${quoteName(name)}`;
+}
+
+/** A literal that means the same in every `sql_mode` and connection character set. */
+export function literal(value: Value): string {
+  if (value === null || value === undefined) return "NULL";
+  if (typeof value === "number") return String(value);
+  if (/^[ -&(-[\]-~]+$/.test(value)) return `'${value}'`;
+  return `_utf8mb4 X'${Buffer.from(value).toString("hex")}'`;
+}

@@ -1,0 +1,46 @@
+import type { Sql } from "./tokens.ts";
+
+/** What the splitter noticed on its way, so that a long statement need not be read again. */
+export enum Trait {
+  ReadsRowCount = 1,
+  ReadsFoundRows = 2,
+  ReadsWarnings = 4,
+  /** A subquery or a function that waits: its size does not tell how long it runs. */
+  MayBeSlow = 8,
+  AssignsVariable = 16,
+  /** A literal or a name holds bytes that are not UTF-8, in a connection that speaks it. */
+  NotUtf8 = 32,
+  ContinuesLine = 64,
+}
+
+export const READS_DIAGNOSTICS = Trait.ReadsRowCount | Trait.ReadsFoundRows | Trait.ReadsWarnings;
+
+export interface Statement extends Sql {
+  line: number;
+  /** The first word that the server acts on, in upper case; empty if there is none. */
+  head: string;
+  hash: bigint;
+  traits: number;
+  /** The user variables that it names. */
+  variables: string[];
+}
+
+export class SqlSyntaxError extends Error {
+  constructor(
+    readonly line: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const TRAIT_OF_WORD = new Map<string, Trait>([
+  ["ROW_COUNT", Trait.ReadsRowCount],
+  ["FOUND_ROWS", Trait.ReadsFoundRows],
+  ["WARNINGS", Trait.ReadsWarnings],
+  ["DIAGNOSTICS", Trait.ReadsWarnings],
+  ["SELECT", Trait.MayBeSlow],
+  ["SLEEP", Trait.MayBeSlow],
+  ["GET_LOCK", Trait.MayBeSlow],
+  ["BENCHMARK", Trait.MayBeSlow],
+]);
