@@ -1,0 +1,146 @@
+import { MigrateError } from "../errors.ts";
+import { type EnvFile, readEnvFile } from "./env-file.ts";
+import { didYouMean, shellWord } from "./suggest.ts";
+import { parseBoolean, parseCount, parseDuration } from "./values.ts";
+
+export interface Flags {
+  env?: string | undefined;
+  dir?: string | undefined;
+  table?: string | undefined;
+  wait?: string | undefined;
+  "lock-timeout"?: string | undefined;
+}
+
+export type Address = { socket: string } | { host: string; port: number; tls: boolean; caFile: string | undefined };
+
+export interface ConnectionSettings {
+  address: Address;
+  database: string;
+  user: string;
+  password: string;
+  /** The env file has DB_PASS unquoted with a `#`, where dotenv cuts it. */
+  passwordWasCut: boolean;
+}
+
+export interface Settings {
+  connection: ConnectionSettings;
+  dir: string;
+  table: string;
+  waitMs: number;
+  lockTimeoutMs: number;
+  ddlWaitMs: number;
+  ddlRetryMs: number;
+  allowDown: boolean;
+  allowDestructive: boolean;
+  requireApproval: boolean;
+  backupDir: string | undefined;
+  before: string | undefined;
+  after: string | undefined;
+  /** The flags that a suggested command must repeat to reach the same project, with a leading space. */
+  repeatedFlags: string;
+}
+
+type Environment = Record<string, string | undefined>;
+
+const KNOWN = "DIR TABLE DDL_WAIT DDL_RETRY ALLOW_DOWN ALLOW_DESTRUCTIVE REQUIRE_APPROVAL BACKUP_DIR BEFORE AFTER"
+  .split(" ")
+  .map((name) => `MIGRATE_${name}`);
+/** What hooks are told. A hook may run `migrate` itself, so these are no typing errors. */
+const HOOK_VARIABLES = /^MIGRATE_(OUTCOME|COMMAND|DATABASE|PLANNED|COMPLETED)$/;
+// The longest suffix of our own tables must still fit the server's 64 characters.
+const MAX_TABLE_NAME = 56;
+
+export function loadSettings(flags: Flags, processEnv: Environment): Settings {
+  const file = readEnvFile(flags.env);
+  const env = { ...processEnv, ...file.values };
+  refuseUnknownNames(env, file);
+  const read = <T>(name: string, parse: (text: string, source: string) => T, fallback: string) =>
+    parse(env[name] ?? fallback, name);
+  return {
+    dir: flags.dir ?? (env.MIGRATE_DIR || "migrations"),
+    table: tableName(flags.table ?? (env.MIGRATE_TABLE || "migrations")),
+    waitMs: parseDuration(flags.wait ?? "0", "--wait"),
+    lockTimeoutMs: parseDuration(flags["lock-timeout"] ?? "10m", "--lock-timeout"),
+    ddlWaitMs: read("MIGRATE_DDL_WAIT", parseDuration, "1s"),
+    ddlRetryMs: read("MIGRATE_DDL_RETRY", parseDuration, "5m"),
+    allowDown: read("MIGRATE_ALLOW_DOWN", parseBoolean, "false"),
+    allowDestructive: read("MIGRATE_ALLOW_DESTRUCTIVE", parseBoolean, "true"),
+    requireApproval: read("MIGRATE_REQUIRE_APPROVAL", parseBoolean, "false"),
+    backupDir: env.MIGRATE_BACKUP_DIR || undefined,
+    before: env.MIGRATE_BEFORE || undefined,
+    after: env.MIGRATE_AFTER || undefined,
+    connection: connectionSettings(env, file),
+    repeatedFlags: (["env", "dir", "table"] as const)
+      .map((name) => (flags[name] ? ` --${name} ${shellWord(flags[name])}` : ""))
+      .join(""),
+  };
+}
+
+/** The folder, for a command that needs no database and reads an env file only if one is given. */
+export function folderSetting(flags: Flags, processEnv: Environment, file?: EnvFile): string {
+  return flags.dir ?? (file?.values.MIGRATE_DIR || processEnv.MIGRATE_DIR || "migrations");
+}
+
+function refuseUnknownNames(env: Environment, file: EnvFile): void {
+  for (const name of Object.keys(env)) {
+    if (KNOWN.includes(name) || HOOK_VARIABLES.test(name)) continue;
+    const isNearMiss =
+      name in file.values &&
+      KNOWN.some(
+        (known) => /^MI/i.test(name) && name.toUpperCase().endsWith(known.slice(7)) && name.length <= known.length + 1,
+      );
+    if (!/^MIGRATE_/i.test(name) && !isNearMiss) continue;
+    const where = name in file.values ? file.path : "the environment";
+    throw new MigrateError("unknown_setting", `Unknown setting ${name} in ${where}.${didYouMean(name, KNOWN)}`);
+  }
+  for (const [, name = ""] of file.text.matchAll(/^[ \t]*(?:export[ \t]+)?(MIGRATE_\w+)/gm)) {
+    if (name in file.values) continue;
+    throw new MigrateError("invalid_value", `${file.path} names ${name} without a value. Write it as ${name}=value.`);
+  }
+}
+
+function tableName(name: string): string {
+  if (name.length <= MAX_TABLE_NAME && /^[^\p{Cc}]*[^\p{Cc} ]$/u.test(name)) return name;
+  throw new MigrateError(
+    "invalid_value",
+    `--table and MIGRATE_TABLE take a name of 1 to ${MAX_TABLE_NAME} characters.`,
+  );
+}
+
+function connectionSettings(env: Environment, file: EnvFile): ConnectionSettings {
+  // A DB_SOCK left in the shell must not redirect a file that names a host, nor the reverse.
+  const chooser: Environment = file.values.DB_SOCK || file.values.DB_HOST ? file.values : env;
+  const missing = [
+    ...(chooser.DB_SOCK || chooser.DB_HOST ? [] : ["DB_SOCK"]),
+    ...["DB_NAME", "DB_USER"].filter((name) => !env[name]),
+    ...(env.DB_PASS === undefined ? ["DB_PASS"] : []),
+  ];
+  if (missing.length > 0) {
+    const where = file.exists ? `Add them to ${file.path}` : "There is no .env here: write one, name one with --env";
+    throw new MigrateError(
+      "missing_settings",
+      `Missing settings: ${missing.join(", ")}. ${where}, or set them in the environment.`,
+    );
+  }
+  return {
+    address: chooser.DB_SOCK ? { socket: chooser.DB_SOCK } : tcpAddress(chooser.DB_HOST as string, env),
+    database: env.DB_NAME as string,
+    user: env.DB_USER as string,
+    password: env.DB_PASS as string,
+    passwordWasCut: /^[ \t]*(export[ \t]+)?DB_PASS[ \t]*=[ \t]*([^'"`\s][^\r\n]*)?#/m.test(file.text),
+  };
+}
+
+function tcpAddress(host: string, env: Environment): Address {
+  const caFile = env.DB_SSL_CA || undefined;
+  return {
+    host: host.replace(/^\[(.*)\]$/, "$1"),
+    port: parseCount(env.DB_PORT || "3306", "DB_PORT", 65535),
+    tls: env.DB_SSL ? parseBoolean(env.DB_SSL, "DB_SSL") : caFile !== undefined || !isLoopback(host),
+    caFile,
+  };
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|\[?::1\]?)$/i.test(host);
+}
