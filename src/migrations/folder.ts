@@ -1,0 +1,123 @@
+import { type Dirent, readdirSync, statSync } from "node:fs";
+import { codeOf, MigrateError, systemReason } from "../errors.ts";
+import { canonicalVersion, inRunOrder, isRepeatable, versionOf } from "./names.ts";
+
+export interface Migration {
+  /** As in the history: the file name without its extension. */
+  name: string;
+  path: string;
+  language: "sql" | "code";
+  repeatable: boolean;
+  /** A Flyway `B` file, from which an empty database starts. */
+  isSnapshot: boolean;
+  /** Its `.down.sql` file or Flyway undo file. */
+  downPath: string | undefined;
+}
+
+export interface Folder {
+  exists: boolean;
+  migrations: Migration[];
+  /** What lies there and is not run, though its author may expect it to be. */
+  warnings: string[];
+}
+
+const CODE = /^(\d|V\d+([._]\d+)*__).*(?<!\.d)\.(ts|js|mjs|cjs)$/;
+const UNDO = /^U\d+([._]\d+)*__/;
+const FLYWAY_CALLBACK =
+  /^(before|after)(Each)?(Migrate|Repeatables|Versioned|Undo|Clean|Info|Validate|Baseline|Repair|Connect)(Statement)?(Error|Applied|OperationFinish)?(__.*)?\.sql$/;
+
+export function readFolder(dir: string): Folder {
+  const entries = list(dir);
+  const prefix = dir.endsWith("/") ? dir : `${dir}/`;
+  const warnings: string[] = [];
+  const files: string[] = [];
+  const downFiles = new Map<string, string>();
+  for (const entry of entries ?? []) {
+    const file = entry.name;
+    // Hidden files and what editors leave behind.
+    if (/^[.#~]/.test(file)) continue;
+    const path = prefix + file;
+    const warning = isFolder(entry, path) ? subFolderWarning(path) : notRunWarning(file);
+    if (warning !== undefined) {
+      if (warning) warnings.push(`${path} is not run: ${warning}`);
+    } else if (isDownFile(file)) downFiles.set(pairingKey(file), path);
+    else if (file.endsWith(".sql") || CODE.test(file)) files.push(file);
+  }
+  const migrations = inRunOrder(files, (file) => file).map((file) => ({
+    ...migrationAt(prefix + file),
+    downPath: downFiles.size > 0 ? downFiles.get(pairingKey(file)) : undefined,
+  }));
+  refuseSameNames(migrations);
+  return { exists: entries !== undefined, migrations, warnings };
+}
+
+export function migrationAt(path: string): Migration {
+  const name = path.slice(path.lastIndexOf("/") + 1).replace(/\.\w+$/, "");
+  return {
+    name,
+    path,
+    language: /\.(ts|[mc]?js)$/.test(path) ? "code" : "sql",
+    repeatable: isRepeatable(name),
+    isSnapshot: /^B\d+([._]\d+)*__/.test(name),
+    downPath: undefined,
+  };
+}
+
+export function isDownFile(file: string): boolean {
+  return /\.down\.sql$/i.test(file) || (UNDO.test(file) && file.endsWith(".sql"));
+}
+
+function list(dir: string): Dirent[] | undefined {
+  try {
+    return readdirSync(dir, { withFileTypes: true });
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return undefined;
+    throw new MigrateError("folder", `Cannot read the folder ${dir}: ${systemReason(error)}. Check --dir.`);
+  }
+}
+
+function isFolder(entry: Dirent, path: string): boolean {
+  return entry.isDirectory() || (entry.isSymbolicLink() && !!statSync(path, { throwIfNoEntry: false })?.isDirectory());
+}
+
+/** Empty for a folder of helpers, which needs no warning. */
+function subFolderWarning(path: string): string {
+  try {
+    const holdsMigrations = readdirSync(path, { recursive: true, encoding: "utf8" }).some(
+      (file) => file.endsWith(".sql") || CODE.test(file),
+    );
+    return holdsMigrations && !path.endsWith("/node_modules") ? "sub-folders are not searched for migrations." : "";
+  } catch {
+    return "sub-folders are not searched for migrations.";
+  }
+}
+
+function notRunWarning(file: string): string | undefined {
+  if (file.endsWith(".sql"))
+    return FLYWAY_CALLBACK.test(file)
+      ? "Flyway callbacks are not supported; see MIGRATE_BEFORE and MIGRATE_AFTER."
+      : undefined;
+  if (/\.sql$/i.test(file)) return "only the lower-case extension .sql marks a migration.";
+  if (/\.sql\.conf$/.test(file)) return "Flyway script configuration files are not supported.";
+  if (/^(\d|[VR][\d_]).*\.(go|java|class)$/.test(file))
+    return "Go and Java migrations are not supported; rewrite it in SQL or TypeScript.";
+  if (/^\d.*\.[mc]ts$/.test(file)) return "code migrations end in .ts, .js, .mjs or .cjs.";
+  return undefined;
+}
+
+function pairingKey(file: string): string {
+  const isFlyway = /^[VU]\d/.test(file) && file.includes("__") && !/\.(up|down)\.sql$/i.test(file);
+  return isFlyway ? `/${canonicalVersion(versionOf(file) ?? "")}` : file.replace(/(\.up|\.down)?\.\w+$/i, "");
+}
+
+/** The history's unique key ignores case, and `x` matches `x.up`. */
+function refuseSameNames(migrations: Migration[]): void {
+  const seen = new Map<string, string>();
+  for (const { name, path } of migrations) {
+    const key = name.toLowerCase().replace(/\.up$/, "").trimEnd();
+    const other = seen.get(key);
+    if (other)
+      throw new MigrateError("duplicate_name", `${other} and ${path} would have one name in the history. Rename one.`);
+    seen.set(key, path);
+  }
+}

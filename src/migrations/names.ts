@@ -1,0 +1,79 @@
+import { didYouMean } from "../config/suggest.ts";
+import { MigrateError } from "../errors.ts";
+
+const FLYWAY_VERSION = /^[VBU](\d+(?:[._]\d+)*)(?:__|$)/;
+const LONGEST_SEQUENCE_NUMBER = 7;
+
+export function isRepeatable(name: string): boolean {
+  return name.startsWith("R__");
+}
+
+/** The leading digits, or a Flyway version with dots. */
+export function versionOf(name: string): string | undefined {
+  return FLYWAY_VERSION.exec(name)?.[1]?.replaceAll("_", ".") ?? /^\d+/.exec(name)?.[0];
+}
+
+/** One spelling for versions that are equal: `007` is `7`, and `1.0` is `1`. */
+export function canonicalVersion(version: string): string {
+  return version
+    .split(/[._]/)
+    .map((part) => part.replace(/^0+(?=\d)/, ""))
+    .join(".")
+    .replace(/(\.0)+$/, "");
+}
+
+export function compareVersions(a: string, b: string): number {
+  const [left, right] = [canonicalVersion(a).split("."), canonicalVersion(b).split(".")];
+  for (let at = 0; at < Math.max(left.length, right.length); at++) {
+    const [x = "0", y = "0"] = [left[at], right[at]];
+    if (x !== y) return x.length - y.length || compareText(x, y);
+  }
+  return 0;
+}
+
+/** Sequence numbers and Flyway versions by number, then the rest by file name, then repeatable files. */
+export function inRunOrder<T>(items: T[], fileNameOf: (item: T) => string): T[] {
+  return items
+    .map((item) => {
+      const text = fileNameOf(item);
+      const number = sequenceNumber(text.replace(/\.\w+$/, ""));
+      return { item, text, number, rank: isRepeatable(text) ? 2 : number === undefined ? 1 : 0 };
+    })
+    .sort(
+      (a, b) =>
+        a.rank - b.rank || (a.number && b.number && compareVersions(a.number, b.number)) || compareText(a.text, b.text),
+    )
+    .map(({ item }) => item);
+}
+
+/** The one item that a whole name, a file name or a version stands for. */
+export function findByName<T extends { name: string }>(items: T[], wanted: string): T {
+  const bare = (name: string) => name.replace(/\.up$/, "");
+  const whole = bare(wanted.replace(/^.*\//, "").replace(/\.(sql|[mc]?js|ts)$/, ""));
+  const exact = items.find(({ name }) => name === wanted) ?? items.find(({ name }) => bare(name) === whole);
+  if (exact) return exact;
+  const version = /^V?(\d+(?:[._]\d+)*)$/.exec(wanted)?.[1];
+  const fitting = items.filter(({ name }) => {
+    const own = versionOf(name);
+    return version !== undefined && own !== undefined && compareVersions(own, version) === 0;
+  });
+  if (fitting.length === 1) return fitting[0] as T;
+  const names = (list: T[]) => list.map(({ name }) => name);
+  if (fitting.length > 1) {
+    throw new MigrateError(
+      "ambiguous_name",
+      `Version ${wanted} fits ${names(fitting).join(" and ")}. Give the whole name.`,
+    );
+  }
+  const hint = didYouMean(wanted, names(items)) || " `migrate status` lists them.";
+  throw new MigrateError("unknown_migration", `No migration is named ${wanted}.${hint}`);
+}
+
+function sequenceNumber(name: string): string | undefined {
+  const version = versionOf(name);
+  return version && (version.length <= LONGEST_SEQUENCE_NUMBER || !/^\d/.test(name)) ? version : undefined;
+}
+
+function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
