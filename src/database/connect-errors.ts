@@ -1,0 +1,78 @@
+import { accessSync, constants, statSync } from "node:fs";
+import type { ConnectionSettings } from "../config/settings.ts";
+import { codeOf, MigrateError, messageOf } from "../errors.ts";
+import { Errno, errnoOf } from "./errno.ts";
+
+const NOT_UP_YET = [
+  "ENOENT",
+  "ECONNREFUSED",
+  "ECONNRESET",
+  "EPIPE",
+  "ETIMEDOUT",
+  "EHOSTUNREACH",
+  "ENOTFOUND",
+  "EAI_AGAIN",
+  "PROTOCOL_CONNECTION_LOST",
+];
+
+/** Whether waiting may help. A container creates the database and the account after its server starts. */
+export function mayBeStarting(error: unknown): boolean {
+  const errno = errnoOf(error) as Errno;
+  return (
+    NOT_UP_YET.includes(codeOf(error) ?? "") ||
+    [Errno.TooManyConnections, Errno.Shutdown, Errno.UnknownDatabase].includes(errno)
+  );
+}
+
+/** One line that names the cause and the setting. */
+export function connectError(error: unknown, settings: ConnectionSettings): MigrateError {
+  return error instanceof MigrateError ? error : new MigrateError("connect", explain(error, settings));
+}
+
+function explain(error: unknown, { address, user, database, passwordWasCut }: ConnectionSettings): string {
+  const message = messageOf(error);
+  const errno = errnoOf(error) ?? 0;
+  if (errno === Errno.AccessDenied || errno === Errno.AccessDeniedWithoutPassword) {
+    const cut =
+      " DB_PASS has an unquoted #, which starts a comment and cuts the password there: put it in single quotes.";
+    return `Access denied for user ${user}. Check DB_USER and DB_PASS.${passwordWasCut ? cut : ""}`;
+  }
+  if (errno === Errno.UnknownDatabase)
+    return `Unknown database ${database}. Check DB_NAME, or create the database first.`;
+  if (errno === Errno.DatabaseDenied) {
+    return `Access denied: user ${user} has no rights on the database ${database}, or it does not exist. Check DB_NAME and the grants.`;
+  }
+  const plugin = /unknown plugin ([\w-]+)|(mysql_clear_password)/.exec(message);
+  if (plugin) {
+    return `The account ${user} uses the authentication plugin ${plugin[1] ?? plugin[2]}, which is not supported. Set DB_USER to an account with mysql_native_password, caching_sha2_password, ed25519 or socket authentication.`;
+  }
+  if ("socket" in address)
+    return errno > 0 ? `The server refused the connection: ${message}` : socketProblem(address.socket, error);
+  const server = `${address.host}:${address.port}`;
+  if (codeOf(error) === "HANDSHAKE_NO_SSL_SUPPORT") {
+    return `The server at ${server} does not offer TLS. Turn it on there, or set DB_SSL=false on a network that you trust.`;
+  }
+  if (codeOf(error) === "HANDSHAKE_SSL_ERROR") {
+    const remedy = /altnames|hostname|cert's/i.test(message)
+      ? "Set DB_HOST to a name that the certificate holds."
+      : "Set DB_SSL_CA to the authority that signed the certificate.";
+    return `The TLS certificate of ${server} is not trusted: ${message}. ${remedy}`;
+  }
+  if (/public ?key|secure (connection|transport)|insecure transport/i.test(message)) {
+    return `The server at ${server} needs TLS to check the password of ${user}. Set DB_SSL=true.`;
+  }
+  if (errno > 0) return `The server at ${server} refused the connection: ${message}`;
+  return `Cannot reach the server at ${server} (${codeOf(error) ?? message}). Check DB_HOST and DB_PORT, or wait for it with --wait 30s.`;
+}
+
+function socketProblem(path: string, error: unknown): string {
+  try {
+    if (!statSync(path).isSocket()) return `${path} is not a socket. Check DB_SOCK.`;
+    accessSync(path, constants.W_OK);
+  } catch (cause) {
+    return codeOf(cause) === "EACCES"
+      ? `Permission denied on the socket ${path} (DB_SOCK). Run as a user who may open it.`
+      : `The socket ${path} does not exist. Check DB_SOCK, or wait for the server with --wait 30s.`;
+  }
+  return `No server answers on the socket ${path} (${codeOf(error) ?? messageOf(error)}). Check DB_SOCK, or wait for it with --wait 30s.`;
+}

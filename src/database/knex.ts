@@ -1,0 +1,72 @@
+import type { Writable } from "node:stream";
+import knex, { type Knex } from "knex";
+// @ts-expect-error knex ships no types for its dialects
+import Mysql2Dialect from "knex/lib/dialects/mysql2/index.js";
+import type { TypedResult } from "./connection.ts";
+import type { TypedOptions } from "./session.ts";
+
+export interface KnexQuery {
+  sql: string;
+  bindings: unknown[];
+  options: TypedOptions;
+  /** Of the call that began to build it. */
+  stack: string | undefined;
+}
+
+interface Query {
+  sql: string;
+  stack?: string | undefined;
+  bindings?: unknown[];
+  options?: TypedOptions;
+  response?: unknown;
+}
+
+/** A real knex instance whose statements all go through `run`, instead of through a pool of its own. */
+export function createKnex(
+  database: string,
+  serverVersion: string,
+  run: (query: KnexQuery) => Promise<TypedResult>,
+): Knex {
+  const send = ({ sql, bindings = [], options = {}, stack }: Query) => run({ sql, bindings, options, stack });
+  const connection = { __knexUid: "migration" };
+  class MigrationClient extends Mysql2Dialect {
+    initializeDriver() {}
+    initializePool() {}
+    async acquireConnection() {
+      return connection;
+    }
+    async releaseConnection() {}
+    // A query runs long after the line that wrote it has left the stack.
+    runner(builder: { _asyncStack?: { error: Error } }) {
+      const runner = super.runner(builder);
+      const query = runner.query.bind(runner);
+      runner.query = (given: Query) => query(Object.assign(given, { stack: builder._asyncStack?.error.stack }));
+      return runner;
+    }
+    async _query(_connection: unknown, given: Query | string) {
+      const query = typeof given === "string" ? { sql: given } : given;
+      const { rows, fields } = await send(query);
+      query.response = [countMatchedRows(rows), fields];
+      return query;
+    }
+    async _stream(_connection: unknown, query: Query, stream: Writable) {
+      const { rows } = await send(query);
+      for (const row of rows as unknown[]) stream.write(row);
+      stream.end();
+    }
+  }
+  const log = { warn: console.warn, error: console.error, deprecate: console.warn, enableColors: false };
+  return knex({
+    client: MigrationClient as unknown as typeof Knex.Client,
+    connection: { database },
+    version: serverVersion,
+    asyncStackTraces: true,
+    log,
+  });
+}
+
+/** Under knex's own connection flags, an UPDATE reports the rows that it matched, not those that it changed. */
+function countMatchedRows(rows: unknown): unknown {
+  const matched = /^Rows matched: (\d+)/.exec((rows as { info?: string }).info ?? "");
+  return matched ? Object.assign(rows as object, { affectedRows: Number(matched[1]) }) : rows;
+}

@@ -1,0 +1,79 @@
+import { MigrateError } from "../errors.ts";
+import { literal, quoteName } from "../sql/quote.ts";
+import type { Connection } from "./connection.ts";
+import type { Database } from "./database.ts";
+
+export const OBJECT_TYPES = ["SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "VIEW", "TRIGGER", "EVENT"] as const;
+
+export interface SchemaObject {
+  type: (typeof OBJECT_TYPES)[number];
+  name: string;
+  sql: string;
+  /** What the connection had when it made the object, and the object keeps. */
+  settings: { sql_mode?: string; collation_connection?: string; time_zone?: string };
+  /** Of a trigger. */
+  table?: string;
+  /** Of an event that starts when it was made, so that its start is a date and no part of its design. */
+  startsWhenCreated?: boolean;
+}
+
+/** The objects of a database as the server prints them, without our own tables. The control connection moves to it. */
+export async function readSchemaObjects(database: Database, name: string): Promise<SchemaObject[]> {
+  const connection = database.control;
+  const schema = literal(name);
+  const [, , tables, routines, triggers, events] = await connection.results(
+    // Names in the current database are printed without it.
+    `USE ${quoteName(name)}`,
+    "SET time_zone = '+00:00', sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', NAMES utf8mb4",
+    `SELECT IF(table_type IN ('VIEW', 'SEQUENCE'), table_type, 'TABLE'), table_name FROM information_schema.tables WHERE table_schema = ${schema}`,
+    `SELECT routine_type, routine_name FROM information_schema.routines WHERE routine_schema = ${schema} AND routine_type IN ('FUNCTION', 'PROCEDURE')`,
+    `SELECT 'TRIGGER', trigger_name, event_object_table FROM information_schema.triggers WHERE trigger_schema = ${schema}
+      ORDER BY CAST(event_object_table AS BINARY), CAST(action_timing AS BINARY), CAST(event_manipulation AS BINARY), action_order`,
+    `SELECT 'EVENT', event_name, NULL, starts, created, last_altered, time_zone FROM information_schema.events WHERE event_schema = ${schema}`,
+  );
+  const byName = (rows: (string | null)[][] = []) => rows.toSorted((a, b) => (String(a[1]) < String(b[1]) ? -1 : 1));
+  const listed = [
+    ...byName(tables?.rows),
+    ...byName(routines?.rows),
+    ...(triggers?.rows ?? []),
+    ...byName(events?.rows),
+  ];
+  const objects: SchemaObject[] = [];
+  for (const [type, objectName, table, starts, created, altered] of listed) {
+    if (
+      (type === "TABLE" && database.ownTables.includes(String(objectName))) ||
+      (table && database.ownTables.includes(table))
+    )
+      continue;
+    const object = await show(connection, type as SchemaObject["type"], String(objectName));
+    if (table) object.table = table;
+    if (starts) object.startsWhenCreated = [created, altered].some((time) => isSameMoment(starts, String(time)));
+    objects.push(object);
+  }
+  await connection.query("SET time_zone = DEFAULT");
+  return objects.sort((a, b) => OBJECT_TYPES.indexOf(a.type) - OBJECT_TYPES.indexOf(b.type));
+}
+
+async function show(connection: Connection, type: SchemaObject["type"], name: string): Promise<SchemaObject> {
+  const [result] = await connection.results(`SHOW CREATE ${type} ${quoteName(name)}`);
+  const field = (pattern: RegExp) =>
+    result?.rows[0]?.[result.columns.findIndex((column) => pattern.test(column))] ?? undefined;
+  const sql = field(/^(Create |SQL Original)/);
+  if (!sql) {
+    throw new MigrateError(
+      "schema",
+      `This account may not read the definition of the ${type.toLowerCase()} ${name}. Use its definer's account, or one with SHOW_ROUTINE (MySQL) or SELECT on mysql.proc (MariaDB).`,
+    );
+  }
+  const settings = ["sql_mode", "collation_connection", "time_zone"].map((setting) => [
+    setting,
+    field(new RegExp(`^${setting}$`)),
+  ]);
+  return { type, name, sql, settings: Object.fromEntries(settings.filter(([, value]) => value !== undefined)) };
+}
+
+/** The two are in different time zones, so only the part below a quarter of an hour is compared, within a day. */
+function isSameMoment(a: string, b: string): boolean {
+  const seconds = Math.abs(Date.parse(`${a}Z`) - Date.parse(`${b}Z`)) / 1000;
+  return seconds <= 14 * 3600 + 1 && (seconds + 1) % 900 <= 2;
+}
