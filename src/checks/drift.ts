@@ -1,0 +1,53 @@
+import type { Database } from "../database/database.ts";
+import type { SchemaObject } from "../database/schema-objects.ts";
+import { Scratch } from "../database/scratch.ts";
+import type { Waiter } from "../database/waiting.ts";
+import { MigrateError } from "../errors.ts";
+import { type Sql, tokenize } from "../sql/tokens.ts";
+import { compareSchemas, type ObjectDifference, tokensKey } from "./diff.ts";
+import { type Replayable, Sandbox, type Skipped } from "./sandbox.ts";
+import { liveSchema, sqlOfObject } from "./schema.ts";
+
+export interface Drift {
+  differences: ObjectDifference[];
+  notReplayed: Skipped[];
+}
+
+/** Builds the expected schema in a scratch database, and compares the live one with it. */
+export async function drift(database: Database, replayables: Replayable[], waiter: Waiter): Promise<Drift> {
+  const live = await liveSchema(database);
+  return Scratch.use(database, waiter, async (scratch) => {
+    const sandbox = await Sandbox.create(database, scratch, live);
+    for (const replayable of replayables) {
+      const failure = await sandbox.run(replayable);
+      if (!failure) continue;
+      const { file, line, message } = failure;
+      throw new MigrateError(
+        "replay_failed",
+        `Cannot build the expected schema: ${file}:${line}: ${message}\nIf the files do not work on an empty database, compare with --against <file>.`,
+        { file, line },
+      );
+    }
+    const withheld = [...sandbox.withheld].flatMap(([key, sql]) => standIn(key, sql, live, database.name));
+    return {
+      differences: compareSchemas([...(await sandbox.schema()), ...withheld], live),
+      notReplayed: sandbox.skipped,
+    };
+  });
+}
+
+/** An object that could not safely be created is compared by its body as written, or failing that by being there. */
+function standIn(key: string, sql: Sql, live: SchemaObject[], database: string): SchemaObject[] {
+  const [type, ...words] = key.split(" ") as [SchemaObject["type"], ...string[]];
+  const name = words.join(" ");
+  if (!/^(TABLE|VIEW|PROCEDURE|FUNCTION|TRIGGER|EVENT)$/.test(type)) return [];
+  const actual = live.find((object) => object.type === type && object.name === name);
+  const bodyOf = (text: Sql) => {
+    const at = tokenize(text).findIndex(
+      (token) => token.key === "BEGIN" || (type === "TRIGGER" && token.key === "ROW"),
+    );
+    return at < 0 ? "" : tokensKey(text, at).replaceAll(` ${database} . `, " ");
+  };
+  if (actual && bodyOf(sqlOfObject(actual)) === bodyOf(sql)) return [actual];
+  return [{ type, name, sql: sql.bytes.toString(), settings: { sql_mode: sql.mode.sqlMode } }];
+}

@@ -1,0 +1,24 @@
+import { alterClauses, changedColumn } from "../../sql/alter.ts";
+import { holdsAll, isNotNull } from "../column-type.ts";
+import type { Rule } from "./rule.ts";
+
+export const narrowColumn: Rule = {
+  name: "narrow-column",
+  check(statement, tables) {
+    const [table] = statement.targets;
+    if (tables.isNew(table)) return [];
+    return alterClauses(statement).flatMap((clause) => {
+      const column = changedColumn(clause);
+      if (!column || column.definition.length === 0) return [];
+      const before = tables.definitionOf(table, column.from);
+      const risks = [
+        ...(holdsAll(column.definition, before) ? [] : ["narrow it"]),
+        ...(isNotNull(column.definition) && !(before && isNotNull(before)) ? ["make it NOT NULL"] : []),
+      ];
+      if (risks.length === 0) return [];
+      return {
+        message: `Redefining ${table?.name}.${column.from} may ${risks.join(" and ")}: rows that do not fit fail or are cut, and so do writes by the running code. Make the code and the rows fit first (check with \`migrate rehearse --data\`), or add a new column and backfill.`,
+      };
+    });
+  },
+};
