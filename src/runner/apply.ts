@@ -1,0 +1,177 @@
+import { destructiveGuard } from "../checks/destructive.ts";
+import type { Interceptor } from "../checks/interceptor.ts";
+import { actor } from "../database/actor.ts";
+import type { Database } from "../database/database.ts";
+import { Engines } from "../database/engines.ts";
+import { isConnectionLost } from "../database/errno.ts";
+import { emptyJournalSql, Journal } from "../database/journal.ts";
+import type { RunLock } from "../database/lock.ts";
+import { Session, type SessionTarget } from "../database/session.ts";
+import { stopIfSignalled } from "../database/waiting.ts";
+import { MigrateError, messageOf } from "../errors.ts";
+import { CodeRun } from "./code.ts";
+import type { Execution } from "./execution.ts";
+import { Executor } from "./executor.ts";
+import type { Job } from "./job.ts";
+import type { Operator } from "./operator.ts";
+import { freshState } from "./session-state.ts";
+import { type Attempt, settle } from "./settle.ts";
+import { Stop } from "./stop.ts";
+
+export interface Completed {
+  name: string;
+  durationMs: number;
+}
+
+/** Runs checked migrations in order, each between its two history writes. */
+export class Applier {
+  readonly completed: Completed[] = [];
+  private readonly engines: Engines;
+  private readonly target: SessionTarget;
+  private session: Session | undefined;
+
+  constructor(
+    private readonly database: Database,
+    private readonly operator: Operator,
+    private readonly lock: RunLock,
+  ) {
+    this.engines = new Engines(database);
+    this.target = { database: database.name, lock: lock.sessionLock };
+  }
+
+  async applyAll(jobs: Job[]): Promise<void> {
+    await this.database.outwaitStartSecond();
+    stopIfSignalled(this.operator.signal);
+    try {
+      let journal: Journal | undefined;
+      for (const [at, job] of jobs.entries()) journal = await this.apply(job, journal, jobs[at + 1]);
+    } finally {
+      this.closeSession();
+    }
+  }
+
+  /** One commit ends this migration's record and begins the next one's, which is returned. */
+  private async apply(job: Job, begun: Journal | undefined, nextJob: Job | undefined): Promise<Journal | undefined> {
+    const { database, operator } = this;
+    const startedAt = performance.now();
+    const journal = begun ?? this.journalFor(job);
+    const next = nextJob && this.journalFor(nextJob);
+    const finale = () => [
+      ...journal.finishSql(job.inspection),
+      ...(next ? next.beginSql(nextJob.firstIntent) : [emptyJournalSql(database)]),
+    ];
+    const attempt: Attempt = { job, journal, next, isBegun: begun !== undefined };
+    const complete = () =>
+      this.completed.push({ name: job.name, durationMs: Math.round(performance.now() - startedAt) });
+    try {
+      if (!job.inspection.leavesNoState) this.closeSession();
+      this.session ??= await Session.open(database, this.target);
+      const executor = new Executor(this.executionOf(job, journal), this.session, startOf(job, database.name));
+      attempt.executor = executor;
+      try {
+        await job.resumption?.restore(executor);
+        if (!begun)
+          await database.control.transaction(
+            job.earlier ? journal.resumeSql(notesKept(job)) : journal.beginSql(job.firstIntent),
+          );
+        attempt.isBegun = true;
+        operator.started(job.name, job.direction, noteOn(job));
+        if (job.script && job.inspection.total === 0)
+          operator.warn(`${job.file} has no statements; it is recorded as applied.`);
+        const isFinished = await this.execute(attempt, executor, job.inspection.leavesNoState ? finale() : undefined);
+        if (!job.inspection.leavesNoState) this.closeSession();
+        if (!isFinished) await database.control.transaction(finale());
+      } finally {
+        executor.close();
+      }
+    } catch (error) {
+      const sessionId = this.session?.connection.id;
+      this.closeSession();
+      if (!attempt.isBegun) throw error;
+      const { failure, isComplete } = await settle(database, this.lock, attempt, asStop(error, attempt), sessionId);
+      if (isComplete) complete();
+      throw failure;
+    }
+    complete();
+    return next;
+  }
+
+  private async execute(attempt: Attempt, executor: Executor, finale: string[] | undefined): Promise<boolean> {
+    const { script, resumption, module, earlier, direction } = attempt.job;
+    if (script)
+      return executor.runScript(script, {
+        finale,
+        ...(resumption && { remaining: resumption.remaining(), skipped: resumption.skipped }),
+      });
+    attempt.code = module && new CodeRun(executor.execution, executor, module, earlier);
+    await attempt.code?.run(direction);
+    return false;
+  }
+
+  private executionOf(job: Job, journal: Journal): Execution {
+    const { database, operator, target, engines, lock } = this;
+    const { file, inspection } = job;
+    // Files were checked beforehand; what code and dynamic SQL send is known only now.
+    const guard = database.settings.allowDestructive ? undefined : destructiveGuard(file);
+    const intercept: Interceptor = (statement) =>
+      void guard?.(statement, job.script !== undefined && statement.head !== "EXECUTE");
+    return {
+      database,
+      operator,
+      target,
+      engines,
+      file,
+      inspection,
+      journal,
+      declaredIntent: job.firstIntent,
+      intercept: guard && intercept,
+      isLockLost: () => lock.isLost,
+    };
+  }
+
+  private journalFor({ name, direction, wasApplied, file, inspection, script }: Job): Journal {
+    const { total, marks } = inspection;
+    const [by, host] = actor();
+    return new Journal(this.database, {
+      name,
+      direction,
+      wasApplied,
+      file,
+      isCode: !script,
+      total,
+      marks,
+      server: this.database.server.identity,
+      by,
+      host,
+    });
+  }
+
+  private closeSession(): void {
+    this.session?.close();
+    this.session = undefined;
+  }
+}
+
+function startOf({ resumption, earlier }: Job, database: string) {
+  return resumption?.position ?? { done: 0, digest: 0n, state: freshState(database), batch: earlier?.batch };
+}
+
+function notesKept({ earlier }: Job) {
+  return earlier?.notes.skipped ? { skipped: earlier.notes.skipped } : {};
+}
+
+function noteOn({ resumption, inspection, module }: Job): string | undefined {
+  if (!resumption) return typeof module?.description === "string" ? module.description : undefined;
+  const { done } = resumption.position;
+  return done < inspection.total
+    ? `resuming at statement ${done + 1} of ${inspection.total}`
+    : "resuming after its last statement";
+}
+
+function asStop(error: unknown, { executor }: Attempt): Stop {
+  if (error instanceof Stop) return error;
+  const at = { number: (executor?.recorder.position.done ?? 0) + 1, line: executor?.currentLine ?? 1 };
+  return new Stop(isConnectionLost(error) ? "lost" : "failed", messageOf(error), at, {
+    isRefusal: error instanceof MigrateError,
+  });
+}

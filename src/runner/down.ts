@@ -1,0 +1,100 @@
+import type { Database } from "../database/database.ts";
+import { RunLock } from "../database/lock.ts";
+import { MigrateError } from "../errors.ts";
+import type { Folder } from "../migrations/folder.ts";
+import { findByName, isRepeatable } from "../migrations/names.ts";
+import type { Completed } from "./apply.ts";
+import { checkAll, type Job } from "./job.ts";
+import type { Operator } from "./operator.ts";
+import { type Entry, type Overview, survey } from "./overview.ts";
+import { type Planned, plannedOf } from "./preview.ts";
+import { findResumable, runJobs } from "./run.ts";
+
+export interface DownOptions {
+  /** A count or a name. */
+  target: string | undefined;
+  resume: boolean;
+  yes: boolean;
+}
+
+export function down(
+  database: Database,
+  folder: Folder,
+  operator: Operator,
+  options: DownOptions,
+): Promise<Completed[]> {
+  return RunLock.hold(database, operator, async (lock) => {
+    const overview = await survey(database, folder);
+    const jobs = await planDown(database, overview, operator, options, true);
+    if (jobs.length === 0) return [];
+    return runJobs(
+      { database, operator, lock, history: overview.history, direction: "down", isApproved: options.yes },
+      jobs,
+    );
+  });
+}
+
+export async function dryRunDown(
+  database: Database,
+  folder: Folder,
+  operator: Operator,
+  options: DownOptions,
+): Promise<Planned[]> {
+  return (await planDown(database, await survey(database, folder), operator, options, false)).map(plannedOf);
+}
+
+export function hasDownPart({ script, inspection, module }: Job): boolean {
+  return script ? script.exists && inspection.total > 0 : !module || typeof module.down === "function";
+}
+
+async function planDown(
+  database: Database,
+  { entries }: Overview,
+  operator: Operator,
+  { target, resume }: DownOptions,
+  loadsCode: boolean,
+): Promise<Job[]> {
+  const resumed = await findResumable(database, entries, "down", resume);
+  // Repeating a resume must never roll back one more.
+  if (resume && !resumed) return [];
+  const applied = entries.filter((entry) => entry.row && !isRepeatable(entry.name) && entry !== resumed?.entry);
+  const newestFirst = [
+    ...(resumed ? [resumed.entry] : []),
+    ...applied.sort((a, b) => (b.row?.id ?? 0) - (a.row?.id ?? 0)),
+  ];
+  const chosen = newestFirst.slice(0, countOf(target, newestFirst, entries));
+  const jobs = await checkAll(
+    database,
+    operator,
+    chosen.filter(({ migration }) => migration),
+    { direction: "down", earlier: resumed?.earlier, loadsCode, isLive: true },
+  );
+  const without = [
+    ...chosen.filter(({ migration }) => !migration).map(({ name }) => `${name} (its file is missing)`),
+    ...jobs.filter((job) => !hasDownPart(job)).map(({ name }) => name),
+  ];
+  if (without.length === 0) return jobs;
+  throw new MigrateError(
+    "no_down",
+    `Nothing was rolled back: there is no down part for ${without.join(", ")}. Write one, or a corrective migration with \`migrate create <name>\`.`,
+  );
+}
+
+/** A short number without a leading zero is a count; anything else is a name or a version. */
+function countOf(target: string | undefined, newestFirst: Entry[], entries: Entry[]): number {
+  if (target === undefined) return 1;
+  if (/^(0|[1-9]\d{0,6})$/.test(target)) {
+    if (Number(target) >= 1 && Number(target) <= newestFirst.length) return Number(target);
+    throw new MigrateError(
+      "invalid_value",
+      `Cannot roll back ${target} migration(s): the count must be at least 1, and ${newestFirst.length} are applied.`,
+    );
+  }
+  const entry = findByName(entries, target);
+  if (!newestFirst.includes(entry))
+    throw new MigrateError(
+      "not_applied",
+      `${entry.name} is not applied, or is repeatable, so it cannot be rolled back.`,
+    );
+  return newestFirst.indexOf(entry) + 1;
+}

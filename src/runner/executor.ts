@@ -1,0 +1,319 @@
+import type { Replacement, Runnable } from "../checks/interceptor.ts";
+import { definitionHash, qualified } from "../database/catalog.ts";
+import { COMMIT, type TypedResult } from "../database/connection.ts";
+import { isAboutData } from "../database/errno.ts";
+import type { Session, TypedOptions } from "../database/session.ts";
+import { pause } from "../database/waiting.ts";
+import { MigrateError } from "../errors.ts";
+import type { BatchOptions } from "../migrations/directives.ts";
+import { looseStatement, type Script, type ScriptStatement } from "../migrations/script.ts";
+import { endsTransaction, is } from "../sql/classify.ts";
+import { hasKeys } from "../sql/tokens.ts";
+import { planBatch } from "./batch.ts";
+import { DynamicSql } from "./dynamic-sql.ts";
+import { describeError } from "./exchange.ts";
+import type { Execution } from "./execution.ts";
+import { Footprint } from "./footprint.ts";
+import { StatementQueue } from "./queue.ts";
+import { type Position, Recorder } from "./recorder.ts";
+import { freshState, kindOf } from "./session-state.ts";
+import { effectOf, firstOf, lastOf, type Step } from "./step.ts";
+import { StepRunner } from "./step-runner.ts";
+import { Stop } from "./stop.ts";
+import { Ticker } from "./ticker.ts";
+import { Warnings } from "./warnings.ts";
+
+export interface ScriptOptions {
+  /** What is left of the script, for a resume. */
+  remaining?: Iterator<ScriptStatement>;
+  skipped?: Set<number>;
+  /** Statements that close the migration's record, to send with its last statement if that is DDL. */
+  finale?: string[] | undefined;
+}
+
+/** The one path by which a migration's statements reach a server. */
+export class Executor {
+  readonly recorder: Recorder;
+  readonly dynamicSql: DynamicSql;
+  readonly footprint = new Footprint();
+  private readonly steps: StepRunner;
+  private readonly warnings: Warnings;
+  private readonly ticker: Ticker;
+  private mustBeAtomic = false;
+  private hasUncommittedWork = false;
+  private unsafeWrites: { first: Runnable; count: number } | undefined;
+
+  constructor(
+    readonly execution: Execution,
+    readonly session: Session,
+    start: Position = { done: 0, digest: 0n, state: freshState(execution.target.database) },
+  ) {
+    this.recorder = new Recorder(session, execution.inspection, execution.journal, start, execution.declaredIntent);
+    this.dynamicSql = new DynamicSql(session);
+    this.warnings = new Warnings(execution.file, execution.operator);
+    this.steps = new StepRunner(execution, session, this.recorder, this.warnings);
+    this.ticker = new Ticker(execution, session);
+  }
+
+  get currentLine(): number {
+    return this.ticker.statement?.line ?? 1;
+  }
+
+  /** Says whether the finale went with the last statement. */
+  async runScript(script: Script, { remaining, skipped, finale }: ScriptOptions = {}): Promise<boolean> {
+    const queue = new StatementQueue(remaining ?? script[Symbol.iterator]());
+    this.ticker.fileSize = script.size;
+    this.mustBeAtomic = script.isTransaction;
+    let step: Step | undefined;
+    let current: ScriptStatement | undefined;
+    try {
+      for (let next = queue.take(); next; next = queue.take()) {
+        this.ticker.statement = current = next;
+        if (this.mustBeAtomic && !this.session.inTransaction) await this.beginAtomic(next, step !== undefined);
+        if (skipped?.has(next.number) || next.kind.effect === "none") this.pass(next);
+        else if (next.batch) await this.runBatch(next, next.batch);
+        else {
+          step = await this.nextStep(next, queue, skipped);
+          if (step.effect === "ddl" && lastOf(step).number === this.execution.inspection.total) step.finale = finale;
+          await this.runStep(step, queue);
+        }
+      }
+      if (current) await this.endScript(current);
+      return step?.finale !== undefined;
+    } catch (error) {
+      const stop =
+        error instanceof MigrateError && current
+          ? new Stop("failed", error.message, current, { isRefusal: true })
+          : error;
+      throw stop instanceof Stop && stop.options.isRefusal && !stop.options.doubt && current
+        ? await this.steps.stop(stop, current)
+        : stop;
+    } finally {
+      queue.close();
+    }
+  }
+
+  /** Runs a statement of a code migration. Undefined if the interceptor skipped it. */
+  async runTyped(given: ScriptStatement, options: TypedOptions): Promise<TypedResult | undefined> {
+    this.ticker.statement = given;
+    const statement = await this.dynamicSql.resolve(given, true);
+    const step: Step = { statements: [statement], joined: false, effect: effectOf([statement]), unsafe: false };
+    this.checkMode(statement);
+    const result = await this.tryInTurn(statement, this.execution.intercept?.(statement), (text) =>
+      this.steps.runTyped(step, text, options),
+    );
+    if (result) this.observe(step);
+    return result;
+  }
+
+  /** Walks the table's primary key in steps that each commit with their position. Returns the rows changed. */
+  async runBatch(given: ScriptStatement, { size, pauseMs }: BatchOptions): Promise<number> {
+    const { session, recorder, execution } = this;
+    this.ticker.statement = given;
+    const replacement = execution.intercept?.(given);
+    const text = replacement ? replacement.attempts[0] : given.bytes;
+    if (!text) {
+      this.pass(given);
+      return 0;
+    }
+    const statement = { ...given, ...(text !== given.bytes && looseStatement(text, given)) };
+    const plan =
+      session.inTransaction || !session.autocommit
+        ? "it is inside a transaction, and a batch commits each step"
+        : await planBatch(execution.database.control, statement, recorder.position.state.database);
+    if (typeof plan !== "object") {
+      throw new Stop("failed", `cannot batch this statement: ${plan ?? "its table does not exist"}`, given, {
+        isRefusal: true,
+      });
+    }
+    const startedAt = performance.now();
+    let changed = 0;
+    do {
+      const from = recorder.position.batch;
+      this.ticker.rows = { done: from?.rows ?? 0, estimated: plan.estimatedRows };
+      const { results, error } = await session.connection.send([plan.walk.nextSql(from?.key, size)]);
+      if (error) throw new Stop(session.connection.closed ? "lost" : "failed", describeError(error), given);
+      const last = results[0]?.rows[0];
+      const batch = last && {
+        hash: given.hash.toString(16),
+        key: plan.walk.position(last),
+        rows: (from?.rows ?? 0) + size,
+      };
+      const step: Step = { statements: [statement], joined: false, effect: "write", unsafe: false, batch };
+      const [result] = await this.steps.run(step, [plan.restrict(plan.walk.range(from?.key, batch?.key))]);
+      changed += result?.affectedRows ?? 0;
+      this.footprint.add(statement);
+      if (batch && execution.journal) await pause(pauseMs, execution.operator.signal);
+    } while (recorder.position.batch);
+    this.ticker.rows = undefined;
+    replacement?.ran?.(0, performance.now() - startedAt);
+    return changed;
+  }
+
+  /** Counts a statement as done without sending it. */
+  pass({ number, digest }: ScriptStatement): void {
+    this.recorder.advance({ done: number, digest, state: this.recorder.position.state }, false);
+  }
+
+  close(): void {
+    this.ticker.stop();
+    this.warnings.finish();
+  }
+
+  private async nextStep(
+    first: ScriptStatement,
+    queue: StatementQueue,
+    skipped: Set<number> | undefined,
+  ): Promise<Step> {
+    const { engines, inspection, database } = this.execution;
+    const current = this.recorder.position.state.database;
+    let statements = [await this.dynamicSql.resolve(first, true)];
+    for (let number = first.number; inspection.joined.has(number) && queue.peek(); number++) {
+      const next = queue.take() as ScriptStatement;
+      if (next.kind.effect !== "none") statements.push(await this.dynamicSql.resolve(next, false));
+    }
+    const joined = statements.length > 1;
+    let unsafe = false;
+    for (const kind of statements.map(kindOf)) {
+      if (!this.execution.journal || kind.temporary || (kind.effect !== "write" && kind.effect !== "query")) continue;
+      for (const name of engines.unknownDatabases(kind, current)) await engines.load(name);
+      unsafe ||= engines.isUnsafe(kind, current);
+    }
+    const isPlain = ({ kind, traits, variables, number }: ScriptStatement) =>
+      kind.insertsValues === true &&
+      traits === 0 &&
+      variables.length === 0 &&
+      !inspection.joined.has(number) &&
+      !skipped?.has(number);
+    const isSafe = ({ kind }: ScriptStatement) =>
+      !this.execution.journal ||
+      (engines.unknownDatabases(kind, current).length === 0 && !engines.isUnsafe(kind, current));
+    if (!joined && !unsafe && isPlain(first)) {
+      statements = queue.takeGroup(first, database.server.maxPacket / 2, (next) => isPlain(next) && isSafe(next));
+    }
+    const step: Step = { statements, joined, effect: effectOf(statements), unsafe };
+    const table = this.execution.journal && step.effect === "ddl" && witnessedTable(lastOf(step));
+    if (table) {
+      const tables = [qualified(table, current)];
+      const hash = await definitionHash(database.control, tables);
+      if (hash) step.witness = { tables, hash };
+    }
+    return step;
+  }
+
+  private async runStep(step: Step, queue: StatementQueue): Promise<void> {
+    const { session, recorder, execution } = this;
+    const first = firstOf(step);
+    for (const statement of step.statements) this.checkMode(statement);
+    if (this.mustBeAtomic && (step.unsafe || step.statements.some((statement) => endsTransaction(kindOf(statement))))) {
+      const why = step.unsafe ? "writes to a table whose engine cannot roll back" : "commits implicitly";
+      throw new Stop("failed", `this statement ${why}, so -- migrate:transaction cannot hold`, first, {
+        isRefusal: true,
+      });
+    }
+    if (step.unsafe && (session.inTransaction || !session.autocommit)) await this.noteUnsafeWrite(first);
+    const replacements = step.statements.map((statement) => execution.intercept?.(statement));
+    const own = (statement: Runnable) => recorder.withJournalLocked(statement) ?? statement.bytes;
+    const startedAt = performance.now();
+    const readAhead = () => queue.readAhead();
+    const wasLocked = recorder.position.state.locked.length > 0;
+    if (step.statements.length === 1) {
+      const run = (text: Buffer) => this.steps.run(step, [replacements[0] ? text : own(first)], readAhead);
+      if (!(await this.tryInTurn(first, replacements[0], run))) this.pass(first);
+    } else {
+      const texts = step.statements.map((statement, at) =>
+        replacements[at] ? (replacements[at].attempts.at(-1) ?? NOTHING) : own(statement),
+      );
+      // A run of inserts can fail halfway with its first part committed.
+      this.footprint.add(first);
+      await this.steps.run(step, texts, readAhead);
+      for (const replacement of replacements)
+        replacement?.ran?.(replacement.attempts.length - 1, performance.now() - startedAt);
+    }
+    // Dropping the last locked table ends LOCK TABLES, or would if the journal were not among them.
+    if (wasLocked && step.effect === "ddl" && recorder.position.state.locked.length === 0)
+      await this.steps.send(["UNLOCK TABLES"], first);
+    if (first.kind.insertsValues) queue.groupTook(step.statements.length, performance.now() - startedAt);
+    this.observe(step);
+  }
+
+  private async tryInTurn<T>(
+    statement: Runnable,
+    replacement: Replacement | undefined,
+    run: (text: Buffer) => Promise<T>,
+  ): Promise<T | undefined> {
+    if (!replacement) return run(statement.bytes);
+    for (const [attempt, text] of replacement.attempts.entries()) {
+      const startedAt = performance.now();
+      try {
+        const result = await run(text);
+        replacement.ran?.(attempt, performance.now() - startedAt);
+        return result;
+      } catch (error) {
+        const isFinal = error instanceof Stop && (error.outcome !== "failed" || isAboutData(error.options.errno));
+        if (isFinal || attempt === replacement.attempts.length - 1) throw error;
+      }
+    }
+    return undefined;
+  }
+
+  private observe(step: Step): void {
+    for (const statement of step.joined ? step.statements : [firstOf(step)]) {
+      this.execution.engines.observe(kindOf(statement));
+      this.footprint.add(statement);
+    }
+    const continues = this.session.inTransaction && step.effect !== "commit" && step.effect !== "rollback";
+    this.hasUncommittedWork =
+      continues && (this.hasUncommittedWork || ["write", "begin", "opaque"].includes(step.effect));
+    if (!continues || step.effect === "begin") this.unsafeWrites = undefined;
+  }
+
+  private async noteUnsafeWrite(statement: Runnable): Promise<void> {
+    this.unsafeWrites ??= { first: statement, count: 0 };
+    const { first } = this.unsafeWrites;
+    if (++this.unsafeWrites.count > 2) return;
+    // The note of an earlier write may go only once the journal is past that write.
+    await this.steps.send(this.recorder.catchUp(statement.mode), statement);
+    await this.execution.journal?.noteUnsafeWrites({
+      statement: first.number,
+      line: first.line,
+      several: this.unsafeWrites.count > 1,
+    });
+  }
+
+  /** The server has the last word on how it reads a backslash; a statement split otherwise must not run. */
+  private checkMode(statement: Runnable): void {
+    if (statement.mode.backslashEscapes === this.session.backslashEscapes || !statement.bytes.includes(92)) return;
+    const problem =
+      "NO_BACKSLASH_ESCAPES changed in a way that could not be foreseen, so this statement may be split wrongly; set sql_mode with a plain string before it";
+    throw new Stop("failed", problem, statement, { isRefusal: true });
+  }
+
+  private async beginAtomic(next: ScriptStatement, wasCommitted: boolean): Promise<void> {
+    if (wasCommitted)
+      this.execution.operator.warn(
+        `${this.execution.file}:${next.line}: the statement before this one committed, so the file is not all-or-nothing`,
+      );
+    await this.steps.send(["START TRANSACTION"], next);
+  }
+
+  private async endScript(last: ScriptStatement): Promise<void> {
+    if (this.mustBeAtomic)
+      await this.steps.send([...this.recorder.write(this.recorder.position, last.mode), COMMIT], last);
+    else if (this.hasUncommittedWork) {
+      throw await this.steps.stop(
+        new Stop("failed", "the file ends inside an open transaction, which was rolled back; add COMMIT", last),
+        last,
+      );
+    }
+  }
+}
+
+const NOTHING = Buffer.from("DO 0");
+
+/** The table whose definition shows whether this statement has run. */
+function witnessedTable(statement: Runnable) {
+  const kind = kindOf(statement);
+  const movesRows = hasKeys(kind.tokens, "EXCHANGE", "PARTITION") || hasKeys(kind.tokens, "TRUNCATE", "PARTITION");
+  return kind.object === "INDEX" || (is(kind, "ALTER", "TABLE") && !movesRows) ? kind.targets[0] : undefined;
+}

@@ -1,0 +1,165 @@
+import { destructiveGuard } from "../checks/destructive.ts";
+import { refuseUnknownRules } from "../checks/rules/index.ts";
+import type { Database } from "../database/database.ts";
+import type { Intent, JournalEntry } from "../database/journal-entry.ts";
+import { PACKET_OVERHEAD } from "../database/session.ts";
+import { type CodeModule, loadCode, parseCode } from "../migrations/code.ts";
+import type { Direction } from "../migrations/directives.ts";
+import type { Migration } from "../migrations/folder.ts";
+import { type Inspection, inspect } from "../migrations/inspect.ts";
+import { invalidFile, type Script, type ScriptStatement } from "../migrations/script.ts";
+import { is, listedNames } from "../sql/classify.ts";
+import { parseSingleTableWrite } from "../sql/single-table-write.ts";
+import { namesIn, unquote } from "../sql/tokens.ts";
+import { planBatch } from "./batch.ts";
+import type { Operator } from "./operator.ts";
+import { type Entry, scriptOf } from "./overview.ts";
+import { Resumption } from "./resume.ts";
+
+/** A migration that has been checked and is ready to run. */
+export interface Job {
+  name: string;
+  migration: Migration;
+  direction: Direction;
+  wasApplied: boolean;
+  file: string;
+  inspection: Inspection;
+  /** Absent for a code migration. */
+  script?: Script;
+  /** Absent for SQL, and for code that is only listed. */
+  module?: CodeModule | undefined;
+  /** Where the file starts with a plain CREATE, its intent rides along with the history row and saves a commit. */
+  firstIntent?: Intent | undefined;
+  earlier?: JournalEntry | undefined;
+  resumption?: Resumption;
+}
+
+export interface CheckOptions {
+  direction: Direction;
+  /** The journal of the first entry, if that is resumed. */
+  earlier?: JournalEntry | undefined;
+  /** Loading code runs its top level, which a dry run must not. */
+  loadsCode: boolean;
+  /** Whether the live tables are the ones that the migrations will meet, and the policy applies. */
+  isLive: boolean;
+}
+
+/** Finds all that can be found without running SQL, in every file, before the first one starts. */
+export async function checkAll(
+  database: Database,
+  operator: Pick<Operator, "warn">,
+  entries: Entry[],
+  options: CheckOptions,
+): Promise<Job[]> {
+  const checker = new Checker(database, operator, options);
+  const jobs: Job[] = [];
+  for (const entry of entries) jobs.push(await checker.check(entry, jobs.length === 0 ? options.earlier : undefined));
+  return jobs;
+}
+
+class Checker {
+  /** Tables that earlier statements define or change, so that the live catalog says nothing about them. Undefined: any may be. */
+  private reshaped: Set<string> | undefined = new Set();
+
+  constructor(
+    private readonly database: Database,
+    private readonly operator: Pick<Operator, "warn">,
+    private readonly options: CheckOptions,
+  ) {}
+
+  async check(entry: Entry, earlier: JournalEntry | undefined): Promise<Job> {
+    const { database } = this;
+    const { direction, loadsCode, isLive } = this.options;
+    const migration = entry.migration as Migration;
+    const job = {
+      name: entry.name,
+      migration,
+      direction,
+      earlier,
+      wasApplied: earlier?.header.wasApplied ?? entry.row !== undefined,
+    };
+    if (migration.language === "code") {
+      this.reshaped = undefined;
+      const inspection = {
+        ...parseCode(migration.path),
+        total: 0,
+        joined: new Set<number>(),
+        variables: [],
+        hasSecrets: false,
+        leavesNoState: false,
+      };
+      return {
+        ...job,
+        file: migration.path,
+        inspection,
+        module: loadsCode ? await loadCode(migration.path) : undefined,
+      };
+    }
+    const script = scriptOf(database, migration, direction);
+    const guard = isLive && !database.settings.allowDestructive ? destructiveGuard(script.path) : undefined;
+    const batches: ScriptStatement[] = [];
+    let firstIntent: Intent | undefined;
+    let isHome = true;
+    const inspection = inspect(script, (statement) => {
+      const { kind, line, number } = statement;
+      if (number === 1 && !earlier && is(kind, "CREATE", "TABLE") && kind.effect === "ddl")
+        firstIntent = { statement: 1, line };
+      if (statement.head === "USE") isHome = kind.tokens[1] !== undefined && unquote(kind.tokens[1]) === database.name;
+      const problem = this.tooLong(statement) ?? (isLive ? this.harmsHistory(statement, isHome) : undefined);
+      if (problem) throw invalidFile(script.path, line, problem);
+      refuseUnknownRules(script.path, statement);
+      guard?.(statement, number <= (earlier?.done ?? 0));
+      if (/^[VBRU][\d_]/.test(migration.name)) this.warnOfPlaceholder(script.path, statement);
+      if (statement.batch && isHome && isLive && this.isAsLive(statement) && number > (earlier?.done ?? 0))
+        batches.push(statement);
+      if (kind.effect === "opaque") this.reshaped = undefined;
+      if (kind.effect === "ddl") for (const name of namesIn(kind.tokens)) this.reshaped?.add(name);
+    });
+    for (const statement of batches) {
+      const plan = await planBatch(database.control, statement, database.name);
+      if (typeof plan === "string")
+        throw invalidFile(script.path, statement.line, `cannot batch this statement: ${plan}`);
+    }
+    const resumption = earlier && new Resumption(script, inspection, earlier, database.name);
+    return { ...job, file: script.path, inspection, script, firstIntent, ...(resumption && { resumption }) };
+  }
+
+  private isAsLive({ kind }: ScriptStatement): boolean {
+    const write = parseSingleTableWrite(kind.tokens);
+    return typeof write !== "string" && this.reshaped?.has(write.table.name.toLowerCase()) === false;
+  }
+
+  private tooLong({ bytes }: ScriptStatement): string | undefined {
+    const { maxPacket } = this.database.server;
+    if (bytes.length + PACKET_OVERHEAD <= maxPacket) return undefined;
+    const size = (count: number) => `${count} bytes (${(count / 2 ** 20).toFixed(1)} MB)`;
+    return `this statement is ${size(bytes.length)}, and the server's max_allowed_packet is ${size(maxPacket)}; split the statement or raise that limit`;
+  }
+
+  /** A dump of a migrated database holds the history too. */
+  private harmsHistory({ kind }: ScriptStatement, isHome: boolean): string | undefined {
+    const { database } = this;
+    if (is(kind, "DROP", "DATABASE") && kind.targets[0]?.name === database.name) {
+      return "this statement would drop the database with the history in it; remove it";
+    }
+    const removes = ["DROP", "TRUNCATE", "RENAME"].some((head) => is(kind, head, "TABLE")) && !kind.temporary;
+    const tables = removes ? kind.targets : kind.effect === "lock" ? listedNames(kind.tokens.slice(2)) : [];
+    const own = tables.find(
+      (table) =>
+        (table.database === undefined ? isHome : table.database === database.name) &&
+        database.ownTables.includes(table.name),
+    );
+    return (
+      own &&
+      `${own.name} holds the history of migrations, which a migration must not drop, rename or lock; remove that table from the file`
+    );
+  }
+
+  private warnOfPlaceholder(file: string, { bytes, line }: ScriptStatement): void {
+    const placeholder = bytes.includes("${") && /\$\{[\w:.]+\}/.exec(bytes.toString());
+    if (placeholder)
+      this.operator.warn(
+        `${file}:${line}: Flyway placeholders are not substituted; ${placeholder[0]} reaches the server as written`,
+      );
+  }
+}

@@ -1,0 +1,80 @@
+import type { Runnable } from "../checks/interceptor.ts";
+import { Errno } from "../database/errno.ts";
+import type { BatchPosition, Intent } from "../database/journal-entry.ts";
+import type { ServerError } from "../database/wire.ts";
+import { type Effect, headOf, isAtomic, setsAutocommit } from "../sql/classify.ts";
+import { kindOf } from "./session-state.ts";
+
+/** Statements that reach the server in one packet, with one journal write. */
+export interface Step {
+  statements: Runnable[];
+  /** Nothing of ours may stand between them. Otherwise they are a run of plain inserts, or just one. */
+  joined: boolean;
+  effect: Effect;
+  /** It may write to a table that a rollback does not restore. */
+  unsafe: boolean;
+  witness?: Intent["witness"];
+  /** For one range of a batch: how far the statement has got once this has run. Absent on its last. */
+  batch?: BatchPosition | undefined;
+  /** For the last step of a file: what to write instead of a checkpoint. */
+  finale?: string[] | undefined;
+}
+
+export function firstOf({ statements }: Step): Runnable {
+  return statements[0] as Runnable;
+}
+
+export function lastOf({ statements }: Step): Runnable {
+  return statements.at(-1) as Runnable;
+}
+
+/** The first statement that can change the database. */
+export function mainOf(step: Step): Runnable {
+  return step.statements.find(isSignificant) ?? firstOf(step);
+}
+
+export function effectOf(statements: Runnable[]): Effect {
+  const significant = statements.filter(isSignificant);
+  const effects = new Set(significant.map((statement) => kindOf(statement).effect));
+  if (effects.size === 0) return "session";
+  if (significant.length === 1 && significant[0] === statements.at(-1)) return [...effects][0] as Effect;
+  const onlyData = [...effects].every((effect) => effect === "write" || effect === "query");
+  if (!onlyData || statements.some(({ head, kind }) => head === "SET" && setsAutocommit(kind))) return "opaque";
+  return effects.has("write") ? "write" : "query";
+}
+
+/** Why nobody can tell how far this statement got if it does not end well. */
+export function opacityOf(statement: Runnable, unsafe: boolean): string | undefined {
+  const kind = kindOf(statement);
+  if (kind.effect === "opaque") {
+    return headOf(kind) === "CALL"
+      ? "a procedure may have committed part of its work"
+      : "it may have committed part of its work";
+  }
+  if (kind.effect === "ddl")
+    return isAtomic(kind, statement) ? undefined : "this server does not do it as one atomic change";
+  return unsafe && isSignificant(statement) ? "it writes to a table whose engine cannot roll back" : undefined;
+}
+
+/** Whether the error shows that the statement never began its work. */
+export function failedBeforeWork(statement: Runnable, { errno, message }: ServerError): boolean {
+  const kind = kindOf(statement);
+  if (kind.effect === "ddl")
+    return [Errno.Syntax, Errno.LockWaitTimeout, Errno.TableDenied, Errno.PrivilegeNeeded].includes(errno as Errno);
+  if (headOf(kind) === "CALL") {
+    // The same errors can come from deep inside, about another routine.
+    const called = kind.tokens[kind.tokens[2]?.key === "." ? 3 : 1]?.text.replaceAll("`", "").toLowerCase();
+    const named = /PROCEDURE \S*?([^\s.;]+)[ ;]/.exec(message)?.[1]?.toLowerCase();
+    if (errno === Errno.NoSuchRoutine || errno === Errno.WrongArgumentCount) return named === called;
+  }
+  // Dynamic SQL inside a procedure or a block can have a syntax error of its own.
+  const runsOthers =
+    headOf(kind) === "CALL" || kind.tokens.some(({ key }) => key === ";") || headOf(kind) === "EXECUTE";
+  if (runsOthers) return errno === Errno.UnknownPreparedStatement && headOf(kind) === "EXECUTE";
+  return errno === Errno.Syntax || errno === Errno.TableDenied;
+}
+
+function isSignificant(statement: Runnable): boolean {
+  const { effect } = kindOf(statement);
+  return effect !== "session" && effect !== "none";
+}

@@ -1,0 +1,98 @@
+import type { Database } from "../database/database.ts";
+import { findForeignHistory } from "../database/foreign-history.ts";
+import { prepareHistory } from "../database/history.ts";
+import { clearJournalSql } from "../database/journal.ts";
+import { readJournal } from "../database/journal-entry.ts";
+import { RunLock } from "../database/lock.ts";
+import { codeOf, MigrateError } from "../errors.ts";
+import type { Folder } from "../migrations/folder.ts";
+import { findByName } from "../migrations/names.ts";
+import type { Completed } from "./apply.ts";
+import { checkAll, type Job } from "./job.ts";
+import type { Operator } from "./operator.ts";
+import { type Entry, type Overview, survey } from "./overview.ts";
+import { type Planned, plannedOf } from "./preview.ts";
+import { findResumable, runJobs } from "./run.ts";
+
+export interface UpOptions {
+  through?: string | undefined;
+  step?: number | undefined;
+  resume: boolean;
+  yes: boolean;
+}
+
+export async function up(
+  database: Database,
+  folder: Folder,
+  operator: Operator,
+  options: UpOptions,
+): Promise<Completed[]> {
+  // Most deploys have nothing to do, and that takes no lock and no write.
+  const first = await survey(database, folder);
+  const isIdle = selectPending(first, options).length === 0 && first.entries.every(({ status }) => status !== "dirty");
+  if (isIdle && !first.history.isLegacy && !(await readJournal(database, { wait: false }))) return [];
+  try {
+    return await RunLock.hold(database, operator, async (lock) => {
+      const overview = await survey(database, folder);
+      const { history } = overview;
+      const jobs = await planUp(database, overview, operator, options, true);
+      if (jobs.length > 0)
+        return runJobs({ database, operator, lock, history, direction: "up", isApproved: options.yes }, jobs);
+      if (history.isLegacy) await prepareHistory(database, history);
+      // Its row was cleared or deleted by hand.
+      if (await readJournal(database)) await database.control.transaction(clearJournalSql(database));
+      return [];
+    });
+  } catch (error) {
+    if (isIdle && codeOf(error) === "read_only") return [];
+    throw error;
+  }
+}
+
+export async function dryRunUp(
+  database: Database,
+  folder: Folder,
+  operator: Operator,
+  options: UpOptions,
+): Promise<Planned[]> {
+  return (await planUp(database, await survey(database, folder), operator, options, false)).map(plannedOf);
+}
+
+async function planUp(
+  database: Database,
+  overview: Overview,
+  operator: Operator,
+  options: UpOptions,
+  loadsCode: boolean,
+): Promise<Job[]> {
+  const resumed = await findResumable(database, overview.entries, "up", options.resume);
+  const pending = selectPending(overview, options, resumed?.entry);
+  if (pending.length > 0) await refuseForeignHistory(database, overview);
+  for (const { name, isLate } of pending) {
+    if (isLate)
+      operator.notice(
+        `Note: ${name} is late: it sorts before a migration that is already applied, and runs out of order.`,
+      );
+  }
+  return checkAll(database, operator, pending, { direction: "up", earlier: resumed?.earlier, loadsCode, isLive: true });
+}
+
+export function selectPending(
+  { entries }: Overview,
+  { through, step }: Pick<UpOptions, "through" | "step">,
+  resumed?: Entry,
+): Entry[] {
+  const end = through === undefined ? entries.length : entries.indexOf(findByName(entries, through)) + 1;
+  const pending = entries.slice(0, end).filter(({ status }) => status === "pending");
+  return [...(resumed ? [resumed] : []), ...pending].slice(0, step);
+}
+
+/** Running every file again on a database that another tool has migrated could destroy it. */
+export async function refuseForeignHistory(database: Database, { history }: Overview): Promise<void> {
+  const foreign = history.rows.length === 0 && (await findForeignHistory(database));
+  if (!foreign) return;
+  throw new MigrateError(
+    "foreign_history",
+    `Our history is empty, but ${foreign.tool} has applied migrations here (table ${foreign.table}). To go on from where it stopped, run:\n  migrate baseline --from ${foreign.tool}${database.settings.repeatedFlags}`,
+  );
+}
