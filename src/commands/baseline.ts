@@ -1,0 +1,38 @@
+import { didYouMean } from "../config/suggest.ts";
+import { toolNames } from "../database/foreign-history.ts";
+import { MigrateError } from "../errors.ts";
+import { baselineResult } from "../output/runs.ts";
+import { baseline } from "../runner/baseline.ts";
+import { command, settingsOf, withProject } from "./command.ts";
+
+export default command({
+  name: "baseline",
+  summary: "record migrations as applied without running them",
+  examples: ["migrate baseline 0042 --dry-run", "migrate baseline --from flyway"],
+  args: {
+    name: { type: "positional", required: false, description: "the last migration that the database already has" },
+    from: { type: "string", valueHint: "tool", description: `import the history of ${toolNames().join(", ")}` },
+    "from-table": { type: "string", valueHint: "name", description: "that tool's table, if it is not the default" },
+    "dry-run": { type: "boolean", description: "show what would be recorded" },
+  },
+  async run(args, operator) {
+    const from = toolNames().find((tool) => tool === args.from);
+    if (args.from !== undefined && !from) {
+      throw new MigrateError(
+        "usage",
+        `--from takes one of ${toolNames().join(", ")}.${didYouMean(args.from, toolNames())}`,
+      );
+    }
+    if (from && args.name !== undefined)
+      throw new MigrateError(
+        "usage",
+        "Give a name or --from, not both: the other tool's history says what is applied.",
+      );
+    if (!from && args["from-table"]) throw new MigrateError("usage", "--from-table needs --from <tool>.");
+    const options = { through: args.name, from, fromTable: args["from-table"], dryRun: !!args["dry-run"] };
+    const names = await withProject(settingsOf(args), operator, (database, folder) =>
+      baseline(database, folder, operator, options),
+    );
+    return baselineResult(names, options.dryRun);
+  },
+});

@@ -1,0 +1,35 @@
+import { MigrateError } from "../errors.ts";
+import { downResult, dryRunResult } from "../output/runs.ts";
+import { down, dryRunDown } from "../runner/down.ts";
+import { command, settingsOf, withProject } from "./command.ts";
+
+export default command({
+  name: "down",
+  summary: "run written down parts (off unless MIGRATE_ALLOW_DOWN=true)",
+  examples: ["migrate down", "migrate down 3 --dry-run", "migrate down 0007_add_index --yes"],
+  args: {
+    "count-or-name": {
+      type: "positional",
+      required: false,
+      description: "how many, or the oldest one, to roll back (default 1)",
+    },
+    "dry-run": { type: "boolean", description: "print the statements and change nothing" },
+    resume: { type: "boolean", description: "go on with a down that stopped" },
+    yes: { type: "boolean", description: "approve the plan" },
+  },
+  run(args, operator) {
+    const settings = settingsOf(args);
+    if (!settings.allowDown) {
+      throw new MigrateError(
+        "down_disabled",
+        "migrate rolls forward: a down cannot bring dropped data back. To undo a change, write a corrective migration with `migrate create <name>`.\nTo run written down parts in this environment, set MIGRATE_ALLOW_DOWN=true.",
+      );
+    }
+    const options = { target: args["count-or-name"], resume: !!args.resume, yes: !!args.yes };
+    return withProject(settings, operator, async (database, folder) =>
+      args["dry-run"]
+        ? dryRunResult(await dryRunDown(database, folder, operator, options), "reverted")
+        : downResult(await down(database, folder, operator, options)),
+    );
+  },
+});

@@ -1,0 +1,19 @@
+import { drift } from "../checks/drift.ts";
+import { driftResult } from "../output/scratch.ts";
+import { appliedReplays, fileReplay } from "../runner/replay.ts";
+import { command, settingsOf, withProject } from "./command.ts";
+
+export default command({
+  name: "drift",
+  summary: "compare the live schema with what the migrations make",
+  examples: ["migrate drift", "migrate drift --against schema.sql"],
+  args: { against: { type: "string", valueHint: "file", description: "compare with this SQL file instead" } },
+  run(args, operator) {
+    return withProject(settingsOf(args), operator, async (database, folder) => {
+      const expected = await (args.against === undefined
+        ? appliedReplays(database, folder, operator)
+        : fileReplay(database, args.against, operator));
+      return driftResult(await drift(database, expected, operator));
+    });
+  },
+});

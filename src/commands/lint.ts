@@ -1,0 +1,53 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { lint } from "../checks/lint.ts";
+import { readEnvFile } from "../config/env-file.ts";
+import { folderSetting } from "../config/settings.ts";
+import { MigrateError } from "../errors.ts";
+import { type Migration, migrationAt, readFolder } from "../migrations/folder.ts";
+import { findByName } from "../migrations/names.ts";
+import { lintResult } from "../output/lint.ts";
+import { command, folderAt } from "./command.ts";
+
+export default command({
+  name: "lint",
+  summary: "find unsafe changes, without a database",
+  examples: ["migrate lint", "migrate lint --since 0042", "migrate lint migrations/0043_drop_notes.sql"],
+  args: {
+    file: { type: "positional", required: false, description: "the files to check (default: the whole folder)" },
+    since: { type: "string", valueHint: "name", description: "skip the migrations older than this one" },
+  },
+  takesMany: true,
+  run(args, operator) {
+    const dir = folderSetting(args, process.env, readEnvFile(args.env));
+    const absent = (args._.length > 0 ? args._ : [dir]).find((path) => !existsSync(path));
+    // A check that passes on a mistyped path would be a check switched off.
+    if (absent !== undefined && (args._.length > 0 || dir !== "migrations"))
+      throw new MigrateError("not_found", `Cannot lint ${absent}: there is no such file or folder.`);
+    const { migrations, chosen } =
+      args._.length > 0 ? namedFiles(args._, dir) : whole(folderAt(dir, operator).migrations);
+    if (args.since !== undefined) {
+      for (const older of migrations.slice(0, migrations.indexOf(findByName(migrations, args.since))))
+        chosen.delete(older);
+    }
+    return lintResult(
+      lint(migrations, (migration) => chosen.has(migration)),
+      chosen.size,
+      process.env.GITHUB_ACTIONS === "true",
+    );
+  },
+});
+
+function whole(migrations: Migration[]) {
+  return { migrations, chosen: new Set(migrations) };
+}
+
+/** A named file of the project's folder is read among its neighbours, which tell what its columns were. */
+function namedFiles(paths: string[], dir: string) {
+  const named = new Map(paths.map((path) => [resolve(path), migrationAt(path)]));
+  const isInFolder = [...named.keys()].some((path) => path.startsWith(`${resolve(dir)}/`));
+  const neighbours = isInFolder
+    ? readFolder(dir).migrations.map((migration) => named.get(resolve(migration.path)) ?? migration)
+    : [];
+  return { migrations: [...new Set([...neighbours, ...named.values()])], chosen: new Set(named.values()) };
+}

@@ -1,0 +1,21 @@
+import { rehearse } from "../checks/rehearsal.ts";
+import { rehearsalResult } from "../output/scratch.ts";
+import { pendingReplays } from "../runner/replay.ts";
+import { command, settingsOf, withProject } from "./command.ts";
+
+export default command({
+  name: "rehearse",
+  summary: "run the pending migrations on a scratch copy",
+  examples: ["migrate rehearse", "migrate rehearse --data --down"],
+  args: {
+    data: { type: "boolean", description: "copy the rows too, and measure times" },
+    down: { type: "boolean", description: "run each up, down and up again" },
+  },
+  run(args, operator) {
+    const options = { data: !!args.data, down: !!args.down };
+    return withProject(settingsOf(args), operator, async (database, folder) => {
+      const pending = await pendingReplays(database, folder, operator, options.down);
+      return rehearsalResult(await rehearse(database, pending, operator, options));
+    });
+  },
+});

@@ -1,0 +1,73 @@
+import { runCommand } from "citty";
+import { version } from "../package.json";
+import { readCommandLine } from "./commands/command-line.ts";
+import { codeOf, MigrateError, messageOf, systemReason } from "./errors.ts";
+import { ConsoleOperator } from "./output/console-operator.ts";
+import { plainResult, printJson, printResult, type Result } from "./output/result.ts";
+import { Channel } from "./output/terminal.ts";
+
+/** Set by the build. */
+declare const BUILD_COMMIT: string | undefined;
+
+const SIGNAL_NUMBERS = { SIGINT: 2, SIGTERM: 15 };
+/** A wrapper may pass on a signal that we got too; only a later one means "now". */
+const IMPATIENCE_MS = 1000;
+
+const stdout = new Channel(1);
+const stderr = new Channel(2);
+const stopper = new AbortController();
+
+main(process.argv.slice(2)).then((code) => process.exit(code));
+
+async function main(argv: string[]): Promise<number> {
+  const asJson = argv.includes("--json");
+  listenForSignals();
+  try {
+    const result = await dispatch(argv, asJson);
+    printResult(result, asJson, stdout);
+    if (stdout.failure) throw new MigrateError("output", `Cannot write the result: ${systemReason(stdout.failure)}.`);
+    return signalExitCode() ?? (result.hasFindings ? 2 : 0);
+  } catch (thrown) {
+    const error =
+      thrown instanceof MigrateError ? thrown : new MigrateError(codeOf(thrown) ?? "error", messageOf(thrown));
+    stderr.line(["red", "Error: ", error.message]);
+    const empty = argv.includes("up") ? { applied: [] } : {};
+    if (asJson)
+      printJson(
+        { ...empty, ...error.result, error: { code: error.code, message: error.message, ...error.details } },
+        stdout,
+      );
+    return signalExitCode() ?? 1;
+  }
+}
+
+async function dispatch(argv: string[], asJson: boolean): Promise<Result> {
+  const request = await readCommandLine(argv);
+  if ("rawArgs" in request) {
+    const operator = new ConsoleOperator(stopper.signal, asJson ? stderr : stdout, stderr);
+    return (await runCommand(request.command.definition, { rawArgs: request.rawArgs, data: operator }))
+      .result as Result;
+  }
+  if (request.show === "help") return (await import("./commands/help.ts")).help(request.command);
+  const commit = typeof BUILD_COMMIT === "string" ? BUILD_COMMIT : "unknown";
+  return plainResult({ version, commit }, `migrate ${version} (${commit})`);
+}
+
+function listenForSignals(): void {
+  let firstAt = 0;
+  for (const name of Object.keys(SIGNAL_NUMBERS)) {
+    process.on(name, () => {
+      // Leaving at once is as safe as being killed: the journal is true at every instant.
+      if (firstAt > 0 && Date.now() - firstAt > IMPATIENCE_MS) process.exit(signalExitCode());
+      firstAt ||= Date.now();
+      stopper.abort(name);
+    });
+  }
+  // A closed terminal is no reason to give up a long ALTER.
+  process.on("SIGHUP", () => {});
+}
+
+function signalExitCode(): number | undefined {
+  const { aborted, reason } = stopper.signal;
+  return aborted ? 128 + SIGNAL_NUMBERS[reason as keyof typeof SIGNAL_NUMBERS] : undefined;
+}

@@ -1,0 +1,75 @@
+import type { Direction } from "../migrations/directives.ts";
+import type { Operator, Progress } from "../runner/operator.ts";
+import { progressLine } from "./progress.ts";
+import { type Channel, isTerminal, type Line, oneLine, printable } from "./terminal.ts";
+
+const CLEAR_LINE = "\r\x1b[K";
+
+/** The operator as a person at a terminal, or as a log. */
+export class ConsoleOperator implements Operator {
+  private showsProgress = false;
+
+  constructor(
+    readonly signal: AbortSignal,
+    /** Where the steps of a run go: stdout, unless that is kept for JSON. */
+    private readonly steps: Channel,
+    private readonly stderr: Channel,
+  ) {}
+
+  get progressIntervalMs(): number {
+    return this.stderr.isTerminal ? 250 : 30_000;
+  }
+
+  notice(text: string): void {
+    this.print(this.stderr, text);
+  }
+
+  warn(text: string): void {
+    this.print(this.stderr, ["yellow", "Warning: ", text]);
+  }
+
+  planned(count: number, direction: Direction): void {
+    this.print(this.steps, `${direction === "up" ? "Running" : "Rolling back"} ${count} migration(s)...`);
+  }
+
+  started(name: string, direction: Direction, note?: string): void {
+    this.print(
+      this.steps,
+      oneLine(`  ${direction === "up" ? "Applying" : "Reverting"}: ${name}${note ? ` (${note})` : ""}`),
+    );
+  }
+
+  progress(progress: Progress | undefined): void {
+    if (!progress) this.clearProgress();
+    else if (!this.stderr.isTerminal) this.stderr.line(oneLine(progressLine(progress)));
+    else {
+      this.stderr.write(CLEAR_LINE + printable(oneLine(progressLine(progress, process.stderr.columns || 80))));
+      this.showsProgress = true;
+    }
+  }
+
+  async confirm(question: string): Promise<boolean | undefined> {
+    if (!isTerminal(0)) return undefined;
+    this.stderr.write(question);
+    const answer = await new Promise<string>((resolve) => {
+      const decline = () => resolve("");
+      this.signal.addEventListener("abort", decline);
+      process.stdin
+        .once("data", (data) => resolve(String(data)))
+        .once("end", decline)
+        .once("error", decline);
+    });
+    process.stdin.pause();
+    return answer.trim().toLowerCase() === "yes";
+  }
+
+  private print(channel: Channel, line: Line): void {
+    this.clearProgress();
+    channel.line(line);
+  }
+
+  private clearProgress(): void {
+    if (this.showsProgress) this.stderr.write(CLEAR_LINE);
+    this.showsProgress = false;
+  }
+}

@@ -1,0 +1,26 @@
+import type { Finding } from "../checks/lint.ts";
+import type { Result } from "./result.ts";
+import { type Line, oneLine } from "./terminal.ts";
+
+export function lintResult(findings: Finding[], files: number, annotate: boolean): Result {
+  const summary =
+    findings.length > 0
+      ? `${findings.length} finding(s) in ${files} file(s). To accept one, put \`-- migrate:allow <rule>\` above its statement.`
+      : `No findings in ${files} file(s).`;
+  return {
+    json: () => ({ findings }),
+    text: () => [...findings.map(lineOf), ...(annotate ? findings.map(annotationOf) : []), summary],
+    hasFindings: findings.length > 0,
+  };
+}
+
+function lineOf({ rule, file, line, message }: Finding): Line {
+  return ["yellow", oneLine(`${file}:${line}: ${rule}:`), oneLine(` ${message}`)];
+}
+
+/** A workflow command of GitHub Actions. */
+function annotationOf({ rule, file, line, message }: Finding): string {
+  const data = (text: string) => text.replace(/[%\r\n]/g, encodeURIComponent);
+  const property = (text: string) => data(text).replace(/[:,]/g, encodeURIComponent);
+  return `::error file=${property(file)},line=${line},title=${property(rule)}::${data(message)}`;
+}

@@ -1,0 +1,30 @@
+import type { Progress } from "../runner/operator.ts";
+
+const BAR_WIDTH = 20;
+
+/** One line. With a width it is for a terminal: it has a bar, and gives up its start before its end. */
+export function progressLine(
+  { file, statement, total, preview, elapsedMs, share, detail }: Progress,
+  width?: number,
+): string {
+  const filled = Math.round((share ?? 0) * BAR_WIDTH);
+  const bar = width === undefined ? "" : `[${"#".repeat(filled)}${"-".repeat(BAR_WIDTH - filled)}] `;
+  const facts = [
+    `statement ${statement}${total > 0 ? ` of ${total}` : ""}`,
+    formatDuration(elapsedMs),
+    ...(share === undefined ? [] : [`${bar}${Math.floor(share * 100)}%`]),
+    ...(detail ? [detail] : []),
+  ].join(", ");
+  if (width === undefined) return `Still running ${file}, ${facts}: ${preview}`;
+  const room = Math.max(12, width - facts.length - 3);
+  const place = file.length > room ? `…${file.slice(1 - room)}` : file;
+  return `${place} ${facts}  ${preview}`.slice(0, width - 1);
+}
+
+export function formatDuration(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)}ms`;
+  const seconds = Math.floor(ms / 1000);
+  return seconds < 60
+    ? `${(ms / 1000).toFixed(1)}s`
+    : `${Math.floor(seconds / 60)}m${String(seconds % 60).padStart(2, "0")}s`;
+}

@@ -1,0 +1,52 @@
+import type { Folder } from "../migrations/folder.ts";
+import type { Completed } from "../runner/apply.ts";
+import type { Planned } from "../runner/preview.ts";
+import { plainResult, type Result } from "./result.ts";
+import { oneLine } from "./terminal.ts";
+
+export function upResult(applied: Completed[], folder: Folder): Result {
+  return plainResult({ applied }, applied.length > 0 ? ["green", "Done."] : nothingToRun(folder));
+}
+
+export function downResult(reverted: Completed[]): Result {
+  return plainResult({ reverted }, reverted.length > 0 ? ["green", "Done."] : "Nothing to roll back.");
+}
+
+/** The text is SQL with comments. */
+export function dryRunResult(planned: Planned[], field: "applied" | "reverted"): Result {
+  return {
+    json: () => ({
+      [field]: [],
+      dryRun: true,
+      planned: planned.map((each) => ({ ...each, statements: [...each.statements] })),
+    }),
+    *text() {
+      for (const { name, isCode, statements } of planned) {
+        yield ["cyan", oneLine(`-- ${name}${isCode ? " is code, which a dry run does not execute" : ""}`)];
+        for (const { sql, batched } of statements) yield `${batched ? "-- in batches:\n" : ""}${sql};`;
+        yield "";
+      }
+      yield planned.length > 0
+        ? `-- Dry run: ${planned.length} migration(s) would run. Nothing was changed.`
+        : "-- Dry run: nothing to run.";
+    },
+  };
+}
+
+export function baselineResult(names: string[], dryRun: boolean): Result {
+  const summary = dryRun
+    ? `Dry run: ${names.length} migration(s) would be recorded as applied. Nothing was changed.`
+    : `Recorded ${names.length} migration(s) as applied, without running them.`;
+  return plainResult(
+    { recorded: names.map((name) => ({ name })), dryRun },
+    ...names.map((name) => oneLine(`  ${name}`)),
+    summary,
+  );
+}
+
+function nothingToRun({ exists, migrations }: Folder): string {
+  if (!exists) return "No migrations directory found. Nothing to run.";
+  return migrations.length === 0
+    ? "No migration files found. Nothing to run."
+    : "Nothing to run. All migrations are up to date.";
+}

@@ -1,0 +1,80 @@
+import type { MigrationStatus, Problem, StatusReport } from "../runner/status.ts";
+import { indented, type Result } from "./result.ts";
+import { type Colour, type Line, oneLine } from "./terminal.ts";
+
+const COLOURS: Record<string, Colour> = { applied: "green", pending: "yellow", running: "cyan" };
+
+export function statusResult(report: StatusReport, check: boolean): Result {
+  const { applied, pending, dirty, missing } = report.summary;
+  const counts = [
+    `${applied} applied`,
+    `${pending} pending`,
+    dirty > 0 && `${dirty} dirty`,
+    missing > 0 && `${missing} missing`,
+  ];
+  return {
+    json: () => report,
+    text: () => [
+      ...(report.migrations.length > 0 ? report.migrations.flatMap(linesOf) : ["No migrations found."]),
+      "",
+      counts.filter(Boolean).join(", "),
+    ],
+    hasFindings: check && pending + dirty > 0,
+  };
+}
+
+export function validateResult({
+  findings,
+  late,
+  checked,
+}: {
+  findings: Problem[];
+  late: string[];
+  checked: number;
+}): Result {
+  return {
+    json: () => ({ findings, late }),
+    text: () => [
+      ...findings.flatMap(({ name, problem, message }): Line[] => [
+        ["red", problem, oneLine(`  ${name}`)],
+        ...indented(message),
+      ]),
+      ...late.map(
+        (name): Line => [
+          "yellow",
+          "late",
+          oneLine(`  ${name} sorts before an applied migration, and will run out of order`),
+        ],
+      ),
+      findings.length > 0
+        ? `${findings.length} problem(s) in ${checked} migration(s).`
+        : `The history and the files agree: ${checked} migration(s) checked.`,
+    ],
+    hasFindings: findings.length > 0,
+  };
+}
+
+function linesOf({
+  name,
+  status,
+  appliedAt,
+  edited,
+  running,
+  late,
+  recovery,
+  advice = [],
+  appliedBy,
+  host,
+}: MigrationStatus): Line[] {
+  const label = running ? "running" : status;
+  const marks = `${edited ? "  (edited)" : ""}${late ? "  (late)" : ""}`;
+  const position =
+    recovery && recovery.total > 0
+      ? `At statement ${Math.min(recovery.done + 1, recovery.total)} of ${recovery.total}, started`
+      : "Started";
+  const details = running && recovery ? [`${position} by ${appliedBy} on ${host}.`] : advice;
+  return [
+    [COLOURS[label] ?? "red", label.padEnd(9), oneLine(`${(appliedAt ?? "").padEnd(21)}${name}${marks}`)],
+    ...details.flatMap((line) => indented(line)),
+  ];
+}
