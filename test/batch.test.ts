@@ -1,0 +1,61 @@
+import { expect, test } from "bun:test";
+import { until } from "./support/project.ts";
+import { project } from "./support/shared.ts";
+
+const batch = (statement, options = "size=7 pause=0ms") => `-- migrate:batch ${options}\n${statement};`;
+
+async function filled(definition, key, files) {
+  const p = await project(files);
+  await p.sql(`CREATE TABLE t (${definition}, n INT NOT NULL DEFAULT 0, odd INT);
+    INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 100) SELECT ${key}, 0, i % 2 FROM s`);
+  return p;
+}
+
+test.each([
+  ["id BIGINT UNSIGNED PRIMARY KEY", "18446744073709551615 - i"],
+  ["id INT PRIMARY KEY", "i - 50"],
+  ["id VARCHAR(20) PRIMARY KEY", "CONCAT(ELT(i % 5 + 1, 'a''', 'B\\\\', 'é', '🦆', 'Z'), i)"],
+  ["id VARCHAR(20) CHARACTER SET latin1 PRIMARY KEY", "CONCAT(ELT(i % 3 + 1, 'ä', 'z', 'A'), i)"],
+  ["id BINARY(20) PRIMARY KEY", "UNHEX(LEFT(SHA2(i, 256), 40))"],
+  [
+    "a ENUM('z', 'a', 'm'), b DATETIME(6), c DECIMAL(30, 20), PRIMARY KEY (a, b DESC, c)",
+    "i % 3 + 1, '2020-01-01' + INTERVAL i % 4 MICROSECOND, i / 7",
+  ],
+])("a batch touches each row once with the key %s", async (definition, key) => {
+  const p = await filled(definition, key, {
+    "1_a.sql":
+      batch("UPDATE t AS x SET x.n = n + 1 WHERE odd = 1 OR odd = 0 -- all\n") + batch("DELETE FROM t WHERE odd"),
+  });
+  await p.ok("up");
+  expect(await p.sql("SELECT n, odd, COUNT(*) FROM t GROUP BY n, odd")).toEqual([[1, 0, 50]]);
+});
+
+test("a batch goes on from its position after a kill, and must not change meanwhile", async () => {
+  const file = batch("UPDATE t SET n = n + 1", "size=10 pause=1m");
+  const p = await filled("id INT PRIMARY KEY", "i", { "1_a.sql": file });
+  const run = p.start("up");
+  await until(async () => (await p.column("SELECT MAX(n) FROM t"))[0]);
+  run.child.kill("SIGKILL");
+  p.write({ "1_a.sql": batch("UPDATE t SET n = n + 2") });
+  expect(await p.fails("up --resume")).toContain("batch that has partly run");
+  expect((await p.ok("status")).stdout).toContain("first 10 rows");
+  p.write({ "1_a.sql": batch("UPDATE t SET n = n + 1") });
+  await p.ok("up --resume");
+  expect(await p.sql("SELECT n, COUNT(*) FROM t GROUP BY n")).toEqual([[1, 100]]);
+});
+
+test.each([
+  ["UPDATE keyless SET n = 1", "no primary key"],
+  ["UPDATE t JOIN keyless USING (n) SET odd = 1", "join"],
+  ["DELETE t FROM t, keyless", "join"],
+  ["UPDATE t SET n = 1 LIMIT 5", "LIMIT"],
+  ["UPDATE t SET n = 1, t.`ID` = id + 1000", "changes the primary key column id"],
+  ["UPDATE t SET n = (SELECT m FROM (SELECT MAX(n) m FROM t) x)", "subquery reads t"],
+  ["UPDATE plain SET n = 1", "MyISAM"],
+  ["INSERT INTO t (id) VALUES (0)", "only an UPDATE or a DELETE"],
+])("%s is refused beforehand", async (statement, reason) => {
+  const p = await filled("id INT PRIMARY KEY", "i", { "1_a.sql": "DO 1;", "2_b.sql": batch(statement) });
+  await p.sql("CREATE TABLE keyless (n INT); CREATE TABLE plain (id INT PRIMARY KEY, n INT) ENGINE=MyISAM");
+  expect(await p.fails("up")).toMatch(new RegExp(`2_b.sql:2: cannot batch this statement: .*${reason}`));
+  expect(await p.history()).toEqual([]);
+});
