@@ -21,6 +21,16 @@ interface Query {
   response?: unknown;
 }
 
+let isProvided = false;
+
+/** Lets code migrations import "knex" on a server that has no node_modules. */
+export function provideKnex(): void {
+  if (isProvided) return;
+  isProvided = true;
+  const exports = { ...knex, default: knex, __esModule: true };
+  Bun.plugin({ name: "knex", setup: (build) => void build.module("knex", () => ({ exports, loader: "object" })) });
+}
+
 /** A real knex instance whose statements all go through `run`, instead of through a pool of its own. */
 export function createKnex(
   database: string,

@@ -80,6 +80,7 @@ class Checker {
     };
     if (migration.language === "code") {
       this.reshaped = undefined;
+      if (loadsCode) (await import("../database/knex.ts")).provideKnex();
       const inspection = {
         ...parseCode(migration.path),
         total: 0,

@@ -66,7 +66,8 @@ export function history(next) {
   ];
   const add = (statements, directive = "") => {
     const name = `${Object.keys(files).length + 1}_step`;
-    statements.forEach((statement, at) => Array.isArray(statement) && probes.set(`${name} ${at + 1}`, statement[1]));
+    for (const [at, statement] of statements.entries())
+      if (Array.isArray(statement)) probes.set(`${name} ${at + 1}`, statement[1]);
     files[`${name}.sql`] = directive + statements.map((statement) => `${[statement].flat()[0]};\n`).join("");
   };
   add(setup);

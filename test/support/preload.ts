@@ -1,5 +1,4 @@
-import { afterAll, beforeEach, setDefaultTimeout } from "bun:test";
+import { afterAll } from "bun:test";
 import { stopAll } from "./server.ts";
 
-beforeEach(() => setDefaultTimeout(120_000));
 afterAll(stopAll);

@@ -13,7 +13,7 @@ export const client = Bun.which(isMariadb ? "mariadb" : "mysql", { PATH: clientP
 const asUser = process.getuid() === 0 ? ["--user=root"] : [];
 const QUICK = ["--innodb-flush-log-at-trx-commit=2", "--innodb-flush-method=nosync", "--sync-binlog=0"];
 const servers = new Set();
-let template;
+let template = "";
 
 process.on("exit", stopAll);
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
@@ -21,7 +21,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exi
 export function stopAll() {
   for (const server of servers) server.remove();
   if (template) rmSync(template, { recursive: true, force: true, maxRetries: 5 });
-  template = undefined;
+  template = "";
 }
 
 /** A throwaway server on a private socket. */
