@@ -197,11 +197,21 @@ test("a killed run's DDL is recorded even if it has many warnings", async () => 
   expect(await p.column("SELECT COUNT(*) FROM u")).toEqual([1500]);
 });
 
+test("a resume inside LOCK TABLES locks them again", async () => {
+  const file = (value) =>
+    `${T}LOCK TABLES t WRITE;${insert(1)}INSERT INTO t VALUES (${value});SELECT * FROM migrations;`;
+  const p = await project({ "1_a.sql": file("nonsense") });
+  await p.fails("up");
+  p.write({ "1_a.sql": file(2) });
+  expect(await p.fails("up --resume")).toContain("was not locked with LOCK TABLES");
+  expect(await rows(p)).toEqual(["1", "2"]);
+});
+
 test("DDL that was running when the server died is in doubt", async () => {
   using own = await Server.start([], { durable: true });
   const p = await Project.create(own, { "1_a.sql": `${T}CREATE TABLE u AS SELECT SLEEP(60) a;` });
   const run = p.start("up");
-  await p.running("SLEEP");
+  await p.running("SELECT SLEEP(60)");
   await own.crash();
   expect((await run.done).stderr).toContain("cannot be reached");
   await own.boot();

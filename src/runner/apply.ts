@@ -69,12 +69,14 @@ export class Applier {
       const executor = new Executor(this.executionOf(job, journal), this.session, startOf(job, database.name));
       attempt.executor = executor;
       try {
-        await job.resumption?.restore(executor);
-        if (!begun)
-          await database.control.transaction(
-            job.earlier ? journal.resumeSql(notesKept(job)) : journal.beginSql(job.firstIntent),
-          );
-        attempt.isBegun = true;
+        const begin = async () => {
+          if (!begun)
+            await database.control.transaction(
+              job.earlier ? journal.resumeSql(notesKept(job)) : journal.beginSql(job.firstIntent),
+            );
+          attempt.isBegun = true;
+        };
+        await (job.resumption ? job.resumption.restore(executor, begin) : begin());
         operator.started(job.name, job.direction, noteOn(job));
         if (job.script && job.inspection.total === 0)
           operator.warn(`${job.file} has no statements; it is recorded as applied.`);

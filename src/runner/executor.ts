@@ -150,6 +150,12 @@ export class Executor {
     return changed;
   }
 
+  /** Repeats a LOCK TABLES that the journal is past, with the same patience as the first time. */
+  async lockAgain(lock: ScriptStatement): Promise<void> {
+    const step: Step = { statements: [lock], joined: false, effect: "lock", unsafe: false };
+    await this.steps.runTyped(step, this.recorder.withJournalLocked(lock) ?? lock.bytes, {});
+  }
+
   /** Counts a statement as done without sending it. */
   pass({ number, digest }: ScriptStatement): void {
     this.recorder.advance({ done: number, digest, state: this.recorder.position.state }, false);

@@ -1,20 +1,20 @@
 import type { JournalEntry } from "../database/journal-entry.ts";
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Inspection } from "../migrations/inspect.ts";
-import { looseStatement, type Script, type ScriptStatement } from "../migrations/script.ts";
+import type { Script, ScriptStatement } from "../migrations/script.ts";
 import { assignmentsOf, evaluate } from "../sql/assignments.ts";
 import { firstDifference, formatDigest } from "../sql/checksum.ts";
 import { dynamicSqlOf } from "../sql/dynamic.ts";
-import { literal, quoteName } from "../sql/quote.ts";
 import { READS_DIAGNOSTICS, Trait } from "../sql/statement.ts";
 import { hasKeys, isUserVariable, namesIn, tokenize, variableName } from "../sql/tokens.ts";
 import { isPure } from "./dynamic-sql.ts";
 import type { Executor } from "./executor.ts";
 import type { Position } from "./recorder.ts";
 import { describeDifference } from "./recovery.ts";
+import { restoreLocksAndVariables, restoreSettings } from "./restore.ts";
 import { freshState, parseSnapshot, type Snapshot } from "./session-state.ts";
 
-/** How to put a fresh connection where the earlier one was. Making one changes nothing, and refuses what cannot be exact. */
+/** Where a migration goes on, and with what state. Making one changes nothing, and refuses what cannot be exact. */
 export class Resumption {
   readonly position: Position;
   readonly skipped: Set<number>;
@@ -57,54 +57,17 @@ export class Resumption {
     for (const statement of this.script) if (statement.number > this.entry.done) yield statement;
   }
 
-  async restore(executor: Executor): Promise<void> {
-    const { snapshot, last } = this;
-    if (!snapshot || !last || this.entry.done >= this.inspection.total) return;
-    const { connection } = executor.session;
-    const { tracked } = snapshot;
-    const assign = (values: Snapshot["variables"], target: (name: string) => string) =>
-      [...values].flatMap(([name, value]) => (value === null ? [] : `SET ${target(name)} = ${value}`));
-    const replay = (...numbers: (number | undefined)[]) =>
-      numbers.toSorted((a = 0, b = 0) => a - b).flatMap((number) => this.kept.get(number ?? 0) ?? []);
-    try {
-      await connection.query(
-        ...replay(tracked.replay.role).map(({ bytes }) => bytes),
-        ...assign(
-          new Map([...snapshot.settings].filter(([name]) => name !== "character_set_client")),
-          (name) => `SESSION ${name}`,
-        ),
-        `USE ${quoteName(tracked.database)}`,
-      );
-      for (const { name, database, statement } of tracked.prepared) {
-        const text = this.preparedTexts.get(name);
-        const origin = this.kept.get(statement) ?? last;
-        const sqlMode = origin.mode.sqlMode === last.mode.sqlMode ? "@@sql_mode" : literal(origin.mode.sqlMode);
-        await connection.query(
-          `USE ${quoteName(database)}`,
-          // One that is only deallocated needs no more than its name.
-          `SET @migrate_text = ${literal(text ?? "DO 0")}, @migrate_mode = @@sql_mode, sql_mode = ${sqlMode}`,
-          `PREPARE ${quoteName(name)} FROM @migrate_text`,
-          "SET sql_mode = @migrate_mode",
-          `USE ${quoteName(tracked.database)}`,
-        );
-        executor.dynamicSql.remember(name, text === undefined ? undefined : looseStatement(text, origin));
-      }
-      const [lock] = replay(tracked.replay.lock);
-      const charset = snapshot.settings.get("character_set_client");
-      await connection.query(
-        `SET autocommit = ${Number(snapshot.autocommit)}`,
-        ...replay(tracked.replay.isolation, tracked.replay.access).map(({ bytes }) => bytes),
-        ...(lock ? [executor.recorder.withJournalLocked(lock) ?? lock.bytes] : []),
-        ...(charset ? [`SET SESSION character_set_client = ${charset}`] : []),
-      );
-      for (const { bytes } of this.constantSets) await connection.query(bytes);
-      await connection.query(
-        ...assign(snapshot.variables, (name) => `@${quoteName(name)}`),
-        `DO LAST_INSERT_ID(${snapshot.lastInsertId})`,
-      );
-    } catch (error) {
+  /** `takeOver` claims the journal. It comes as late as it can: LOCK TABLES would keep it out. */
+  async restore(executor: Executor, takeOver: () => Promise<void>): Promise<void> {
+    const { snapshot, last, kept, preparedTexts, constantSets } = this;
+    if (!snapshot || !last || this.entry.done >= this.inspection.total) return takeOver();
+    const source = { snapshot, last, kept, preparedTexts, constantSets };
+    const refuse = (error: unknown) => {
       throw this.refusal(last.line, `the connection's state could not be restored: ${messageOf(error)}`);
-    }
+    };
+    await restoreSettings(executor, source).catch(refuse);
+    await takeOver();
+    await restoreLocksAndVariables(executor, source).catch(refuse);
   }
 
   private readDone(statement: ScriptStatement): void {
