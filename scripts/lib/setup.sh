@@ -23,6 +23,14 @@ need_mariadb() {
   need mariadb-dump mariadb-client
 }
 
+# Other tools, to measure against and to import from. Sets $DBMATE to its native binary.
+need_dbmate() {
+  local dir=node_modules/.cache/dbmate
+  [[ -d $dir/node_modules/@dbmate ]] || npm install --prefix "$dir" --no-audit --no-fund dbmate@2.36.0 >&2
+  DBMATE=$(echo "$PWD/$dir"/node_modules/@dbmate/*/bin/dbmate)
+  export DBMATE
+}
+
 if ! cmp -s package-lock.json node_modules/.installed-lock; then
   need npm npm
   npm ci --ignore-scripts --include=dev --include=optional --no-audit --no-fund >&2

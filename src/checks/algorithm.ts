@@ -1,4 +1,4 @@
-import { afterTableName, ddlOption } from "../sql/alter.ts";
+import { afterTableName, alterClauses, ddlOption } from "../sql/alter.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
 import { applyEdits, findKeys, type Sql } from "../sql/tokens.ts";
 
@@ -32,14 +32,28 @@ export function methodsToTry(sql: Sql): (Method & { text: Buffer })[] {
     !ownAlgorithm ||
     ownAlgorithm === algorithm.toUpperCase() ||
     (algorithm === "instant" && ownAlgorithm === "INPLACE" && sql.mode.server?.mariadb);
-  const attempts = LADDER.filter(({ algorithm, lock }) => allows(algorithm) && !(lock && blocks)).map(
-    ({ algorithm, lock, blocksWrites }) => ({
+  const rungs = sql.mode.server?.mariadb && rewritesRows(kind) ? LADDER.slice(1) : LADDER;
+  const attempts = rungs
+    .filter(({ algorithm, lock }) => allows(algorithm) && !(lock && blocks))
+    .map(({ algorithm, lock, blocksWrites }) => ({
       algorithm,
       blocksWrites: blocksWrites || (blocks && algorithm !== "instant"),
       text: withOptions(sql, kind, { ALGORITHM: algorithm.toUpperCase(), ...(lock && { LOCK: lock }) }),
-    }),
-  );
+    }));
   return [...attempts, { algorithm: null, blocksWrites: null, text: sql.bytes }];
+}
+
+/** MariaDB accepts ALGORITHM=INSTANT for these, and copies the table all the same. It does refuse INPLACE. */
+function rewritesRows(kind: Classified): boolean {
+  return alterClauses(kind).some(
+    (clause) =>
+      [
+        ["ORDER", "BY"],
+        ["PARTITION", "BY"],
+        ["REMOVE", "PARTITIONING"],
+      ].some((keys) => findKeys(clause, keys, 0) >= 0) ||
+      (!/^(ADD|DROP|MODIFY|CHANGE|ALTER|RENAME)$/.test(clause[0]?.key ?? "") && findKeys(clause, ["ENGINE"], 0) >= 0),
+  );
 }
 
 function withOptions({ bytes }: Sql, kind: Classified, options: Partial<Record<"ALGORITHM" | "LOCK", string>>): Buffer {

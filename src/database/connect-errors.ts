@@ -42,9 +42,10 @@ function explain(error: unknown, { address, user, database, passwordWasCut }: Co
   if (errno === Errno.DatabaseDenied) {
     return `Access denied: user ${user} has no rights on the database ${database}, or it does not exist. Check DB_NAME and the grants.`;
   }
-  const plugin = /unknown plugin ([\w-]+)|(mysql_clear_password)/.exec(message);
+  // A server that asks for the oldest plugin gives no name.
+  const plugin = /unknown plugin ([\w-]*)|(mysql_clear_password)/.exec(message);
   if (plugin) {
-    return `The account ${user} uses the authentication plugin ${plugin[1] ?? plugin[2]}, which is not supported. Set DB_USER to an account with mysql_native_password, caching_sha2_password, ed25519 or socket authentication.`;
+    return `The account ${user} uses the authentication plugin ${plugin[1] || plugin[2] || "mysql_old_password"}, which is not supported. Set DB_USER to an account with mysql_native_password, caching_sha2_password, ed25519 or socket authentication.`;
   }
   if ("socket" in address)
     return errno > 0 ? `The server refused the connection: ${message}` : socketProblem(address.socket, error);

@@ -47,6 +47,8 @@ export class Server {
     const listens = this.options.some((option) => option.startsWith("--port="));
     const place = [
       `--datadir=${this.dir}/data`,
+      // A server that starts deletes the temporary tables that it finds, even another server's.
+      `--tmpdir=${this.dir}`,
       `--socket=${this.socket}`,
       `--pid-file=${this.dir}/pid`,
       `--log-error=${this.dir}/log.err`,
@@ -124,7 +126,7 @@ function emptyData() {
   const command = isMariadb
     ? ["mariadb-install-db", "--no-defaults", "--auth-root-authentication-method=normal", "--skip-test-db"]
     : [mysqld, "--no-defaults", "--initialize-insecure"];
-  const { success, stderr } = Bun.spawnSync([...command, ...asUser, `--datadir=${template}`]);
+  const { success, stderr } = Bun.spawnSync([...command, ...asUser, `--datadir=${template}`, `--tmpdir=${template}`]);
   if (!success) throw new Error(`Could not initialise a server:\n${stderr}`);
   return template;
 }

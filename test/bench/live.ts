@@ -1,0 +1,63 @@
+import { Project } from "../support/project.ts";
+import { median, TOOLS, timed } from "./tools.ts";
+
+/** The longest that a query waits while an ALTER meets a transaction that stays open for 6 s. */
+export async function stall(server, { rounds = 3, tools }) {
+  console.log("\nthe application's longest stall, with a 6 s transaction in an ALTER's way");
+  for (const tool of tools.filter((name) => name === "migrate" || name === "dbmate")) {
+    let longest = 0;
+    for (let round = 0; round < rounds; round++) {
+      const project = await Project.create(server, {
+        "1_a.sql": "-- migrate:up\nALTER TABLE t ADD n INT;\n-- migrate:down\n",
+      });
+      await project.sql("CREATE TABLE t (id INT PRIMARY KEY)");
+      const blocker = await project.blocker("t");
+      const released = Bun.sleep(6000).then(() => blocker.end());
+      const run = timed(project, TOOLS[tool](project, project.dir));
+      while (Bun.peek.status(run) === "pending") {
+        const startedAt = performance.now();
+        await project.sql("SELECT * FROM t");
+        longest = Math.max(longest, performance.now() - startedAt);
+        await Bun.sleep(2);
+      }
+      await released;
+      await project.sql("SELECT n FROM t");
+    }
+    console.log(`  ${tool.padEnd(9)}${longest.toFixed(0).padStart(7)} ms`);
+  }
+}
+
+/** A million rows by one statement, and in batches of the default size with no pause. */
+export async function batch(server, { rounds = 5 }) {
+  const project = await Project.create(server);
+  await project.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, note VARCHAR(40));
+    INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)
+    SELECT a.i * 1000 + b.i, 0, 'a short note' FROM s a, s b ORDER BY 1`);
+  const times = { single: [], batched: [] };
+  let count = 0;
+  for (let round = 0; round < rounds; round++) {
+    for (const [way, directive] of [
+      ["single", ""],
+      ["batched", "-- migrate:batch pause=0ms\n"],
+    ]) {
+      project.write({ [`${++count}_a.sql`]: `${directive}UPDATE t SET n = n + 1;` });
+      await settle(server);
+      times[way].push((await timed(project, TOOLS.migrate(project, project.dir))).ms);
+      const [rows] = await project.column(`SELECT COUNT(*) FROM t WHERE n = ${count}`);
+      if (rows !== 1_000_000) throw new Error(`Only ${rows} rows were changed once.`);
+    }
+  }
+  const [single, batched] = [median(times.single), median(times.batched)];
+  console.log(`\nan UPDATE of 1000000 rows\n  single   ${single.toFixed(0).padStart(7)} ms`);
+  console.log(`  batched  ${batched.toFixed(0).padStart(7)} ms  ${(batched / single).toFixed(2)} x single`);
+}
+
+/** Keeps the server's cleaning up after one run out of the next one's time. */
+export async function settle(server) {
+  for (let tries = 0; tries < 100; tries++) {
+    const [[, , status]] = await server.sql("SHOW ENGINE INNODB STATUS");
+    if (Number(/History list length (\d+)/.exec(status)[1]) < 10) break;
+    await Bun.sleep(100);
+  }
+  Bun.spawnSync(["sync"]);
+}
