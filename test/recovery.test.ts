@@ -144,10 +144,10 @@ test.each([
 
 test("a MyISAM write inside a rolled-back transaction is not repeated", async () => {
   const p = await failBetween(
-    `${T}CREATE TABLE m (id INT) ENGINE=MyISAM; BEGIN; ${insert(1)}INSERT INTO m VALUES (1);`,
+    `${T}CREATE TABLE m (id INT) ENGINE=MyISAM; BEGIN; INSERT INTO m VALUES (1); ${insert(1)}`,
     "COMMIT;",
   );
-  expect(await p.fails("up --resume")).toMatch(/Statement 5 .* is in doubt/);
+  expect(await p.fails("up --resume")).toMatch(/Statement 4 .* is in doubt/);
   await p.ok("resolve 1 --statement-ran");
   await p.ok("up --resume");
   expect([await rows(p), await p.column("SELECT id FROM m")]).toEqual([["1"], [1]]);

@@ -28,7 +28,7 @@ test("the schema is stable, and loads through the client or as a migration to th
   const p = await migrated();
   const { stdout } = await p.ok("schema");
   expect(stdout).not.toMatch(new RegExp(`DEFINER=|AUTO_INCREMENT=3|STARTS|migrations|${p.database}`));
-  expect(stdout.indexOf("zeroth")).toBeLessThan(stdout.indexOf("TRIGGER second"));
+  expect(stdout.indexOf("zeroth")).toBeLessThan(stdout.search(/TRIGGER `?second/));
   const [viaClient, viaMigration] = [await project({}, privileged), await project({ "1_schema.sql": stdout })];
   viaClient.client(stdout);
   await viaMigration.ok("up");

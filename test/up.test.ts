@@ -214,3 +214,20 @@ test("a table of another shape is left alone", async () => {
   expect(await p.fails("up")).toContain("--table");
   expect(await p.column("SHOW TABLES")).toEqual(["migrations"]);
 });
+
+test("a stored program's body is stored as the client would store it", async () => {
+  const bodies = [
+    "DO 1",
+    "l: BEGIN DO 1; END",
+    "BEGIN DO 1; END",
+    "DO CASE WHEN 1 THEN 2 END",
+    "IF 1 THEN DO 1; END IF",
+  ];
+  const p = await project({ "1_a.sql": bodies.map((body, at) => `CREATE PROCEDURE p${at}() ${body};`).join("\n") });
+  await p.ok("up");
+  expect(
+    await p.column(
+      "SELECT routine_definition FROM information_schema.routines WHERE routine_schema = DATABASE() ORDER BY routine_name",
+    ),
+  ).toEqual(bodies);
+});

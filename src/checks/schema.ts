@@ -67,6 +67,8 @@ function stableForm(object: SchemaObject, database: string, names: Set<string>):
     .map(({ start, end }) => ({ start, end, text: "" }));
   const remove = (from: number, to: number) =>
     edits.push({ start: tokens[from - 1]?.end ?? 0, end: tokens[to - 1]?.end ?? 0, text: "" });
+  // MySQL keeps the semicolon after a body that a driver sent among other statements.
+  if (tokens.at(-1)?.key === ";") remove(tokens.length - 1, tokens.length);
   const header = tokens.findIndex(({ key }) => key === object.type);
   const bodyAt = tokens.findIndex(({ key }) => key === "DO");
   const tableCollation = tokens.find((_, at) => tokens[at - 2]?.key === "COLLATE" && tokens[at - 1]?.key === "=")?.key;

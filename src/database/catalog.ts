@@ -81,16 +81,13 @@ export function qualified(table: ObjectName, current: string): string {
   return quoteObject({ database: table.database ?? current, name: table.name });
 }
 
-/** A hash of how the tables are defined, or of their absence. Undefined if one is locked just now. */
-export async function definitionHash(connection: Connection, tables: string[]): Promise<string | undefined> {
-  const definitions: string[] = [];
-  for (const table of tables) {
-    const { results, error } = await connection.send(["SET lock_wait_timeout = 1", `SHOW CREATE TABLE ${table}`]);
-    await connection.send(["SET lock_wait_timeout = DEFAULT"]);
-    if (error && /lock/i.test(error.code ?? "")) return undefined;
-    definitions.push(results[1]?.rows[0]?.[1]?.replace(/ AUTO_INCREMENT=\d+/, "") ?? "");
-  }
-  return Bun.hash.xxHash64(definitions.join("\0")).toString(16);
+/** A hash of how an object (`TABLE t`) is defined, or of its absence. Undefined if it is locked just now. */
+export async function definitionHash(connection: Connection, object: string): Promise<string | undefined> {
+  const { results, error } = await connection.send(["SET lock_wait_timeout = 1", `SHOW CREATE ${object}`]);
+  await connection.send(["SET lock_wait_timeout = DEFAULT"]);
+  if (error && (error.fatal || /lock/i.test(error.code ?? ""))) return undefined;
+  const definition = results[1]?.rows[0]?.join().replace(/ AUTO_INCREMENT=\d+/, "");
+  return Bun.hash.xxHash64(definition ?? "").toString(16);
 }
 
 /** Functions from a shared library, which can do anything. In lower case; none if the account may not list them. */

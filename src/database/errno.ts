@@ -22,6 +22,7 @@ export enum Errno {
   WrongArgumentCount = 1318,
   IncorrectValue = 1366,
   AccessDeniedWithoutPassword = 1698,
+  UnsafeForGtid = 1785,
   ReadOnlyTransaction = 1792,
   ConnectionKilled = 1927,
   SessionKilled = 3169,

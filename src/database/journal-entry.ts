@@ -1,5 +1,6 @@
 import { MigrateError } from "../errors.ts";
 import type { Direction } from "../migrations/directives.ts";
+import { definitionHash } from "./catalog.ts";
 import type { Database, ServerIdentity } from "./database.ts";
 import { Errno, errnoOf } from "./errno.ts";
 import type { HistoryRow } from "./history.ts";
@@ -47,8 +48,16 @@ export interface Place {
 export interface Intent extends Place {
   /** Why nobody could tell how far it got if it were cut off. Absent for atomic DDL. */
   opaque?: string;
-  /** The tables that it alters, and a hash of how they looked before. */
-  witness?: { tables: string[]; hash: string };
+  witness?: Witness;
+}
+
+/** The object that a statement changes, and a hash of how it looked before. */
+export interface Witness {
+  /** As after SHOW CREATE. */
+  object: string;
+  hash: string;
+  /** The digest through the statement, if its checkpoint cannot share its packet. A change then shows that it ran. */
+  digest?: string;
 }
 
 export interface BatchPosition {
@@ -123,19 +132,27 @@ export async function readJournal(database: Database, { wait } = { wait: true })
     `SELECT detail FROM ${database.table("_events")} WHERE history_id = ${Number(historyId)} AND detail IS NOT NULL`,
   );
   const unsafeWrites = parsed<UnsafeWrites>(unsafe);
-  return {
+  const entry = {
     historyId: Number(historyId),
     appliedAt: String(appliedAt),
     run: Number(run),
     header: parsed<Header>(header) as Header,
     done: Number(done),
     digest: digest ?? null,
-    intent: parsed(intent),
-    batch: parsed(batch),
+    intent: parsed<Intent>(intent),
+    batch: parsed<BatchPosition>(batch),
     state: state ?? null,
-    notes: parsed(notes) ?? {},
+    notes: parsed<Notes>(notes) ?? {},
     unsafeWrites: unsafeWrites && unsafeWrites.statement > Number(done) ? unsafeWrites : undefined,
   };
+  return withWitnessed(database, entry);
+}
+
+async function withWitnessed({ control }: Database, entry: JournalEntry): Promise<JournalEntry> {
+  const { statement = 0, witness } = entry.intent ?? {};
+  if (!witness?.digest || statement <= entry.done) return entry;
+  const now = await definitionHash(control, witness.object);
+  return now && now !== witness.hash ? { ...entry, done: statement, digest: witness.digest, intent: undefined } : entry;
 }
 
 /** A journal speaks only for the very row that it was started with, and only while that is dirty. */

@@ -10,6 +10,7 @@ import {
   type Intent,
   JOURNAL_DEFINITION,
   JOURNAL_FORMAT,
+  type JournalEntry,
   type Notes,
   type UnsafeWrites,
 } from "./journal-entry.ts";
@@ -51,10 +52,11 @@ FROM ${database.table()} WHERE name = ${literal(header.name)}`,
   }
 
   /** Takes over the row that an earlier attempt left. */
-  resumeSql(notes: Notes): string[] {
+  resumeSql(earlier: JournalEntry): string[] {
+    const { skipped } = earlier.notes;
     return [
       `UPDATE ${this.table} SET run = ${this.run}, started_at = UTC_TIMESTAMP(6), header = ${json(this.header)},
-        intent = NULL, notes = ${json(notes)} WHERE id = 1`,
+        ${withoutIntentSql(earlier)} notes = ${json({ skipped })} WHERE id = 1`,
       forgetUnsafeWritesSql(this.database),
     ];
   }
@@ -103,6 +105,11 @@ FROM ${database.table()} WHERE name = ${literal(header.name)}`,
   private fenced(value: string | number): string {
     return `IF(run = ${this.run}, ${value}, ~0 + run)`;
   }
+}
+
+/** Assignments that drop the intent, and keep what was concluded from it. */
+export function withoutIntentSql({ done, digest }: JournalEntry): string {
+  return `intent = NULL, digest = IF(done < ${done}, ${literal(digest)}, digest), done = GREATEST(done, ${done}),`;
 }
 
 export function emptyJournalSql(database: Database): string {

@@ -9,6 +9,8 @@ export interface Part {
   sql: string | Buffer;
   /** A CALL answers with any number of result sets before its own result. */
   manyResults?: boolean;
+  /** Nothing may follow it in its packet. */
+  endsPacket?: boolean;
 }
 
 /** One result for each part that succeeded; the error belongs to the part after them. */
@@ -146,9 +148,9 @@ export class Session {
 
   private firstPacket(parts: Part[]): Part[] {
     let size = PACKET_OVERHEAD - SEPARATOR.length;
-    const overflow = parts.findIndex(({ sql }) => {
+    const overflow = parts.findIndex(({ sql }, at) => {
       size += Buffer.byteLength(sql) + SEPARATOR.length;
-      return size > this.database.server.maxPacket;
+      return size > this.database.server.maxPacket || parts[at - 1]?.endsPacket;
     });
     return overflow < 0 ? parts : parts.slice(0, Math.max(1, overflow));
   }

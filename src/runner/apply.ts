@@ -72,7 +72,7 @@ export class Applier {
         const begin = async () => {
           if (!begun)
             await database.control.transaction(
-              job.earlier ? journal.resumeSql(notesKept(job)) : journal.beginSql(job.firstIntent),
+              job.earlier ? journal.resumeSql(job.earlier) : journal.beginSql(job.firstIntent),
             );
           attempt.isBegun = true;
         };
@@ -156,10 +156,6 @@ export class Applier {
 
 function startOf({ resumption, earlier }: Job, database: string) {
   return resumption?.position ?? { done: 0, digest: 0n, state: freshState(database), batch: earlier?.batch };
-}
-
-function notesKept({ earlier }: Job) {
-  return earlier?.notes.skipped ? { skipped: earlier.notes.skipped } : {};
 }
 
 function noteOn({ resumption, inspection, module }: Job): string | undefined {

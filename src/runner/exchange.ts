@@ -8,6 +8,7 @@ import type { Frame } from "./recorder.ts";
 import { kindOf } from "./session-state.ts";
 import type { Step } from "./step.ts";
 import type { Warnings } from "./warnings.ts";
+import { mustEndPacket } from "./witness.ts";
 
 // Few enough for the server's network buffer: writing rows to a client that has died would end the packet early.
 const SHOW_WARNINGS: Part = { sql: "SHOW WARNINGS LIMIT 10" };
@@ -27,7 +28,11 @@ export function partsOf(step: Step, frame: Frame, texts: Buffer[]): { parts: Par
   const positions = step.statements.map((statement, at) => {
     const kind = kindOf(statement);
     const position =
-      parts.push({ sql: texts[at] as Buffer, manyResults: kind.effect === "opaque" || headOf(kind) === "CALL" }) - 1;
+      parts.push({
+        sql: texts[at] as Buffer,
+        manyResults: kind.effect === "opaque" || headOf(kind) === "CALL",
+        endsPacket: mustEndPacket(statement),
+      }) - 1;
     if (!step.joined || at === texts.length - 1) parts.push(SHOW_WARNINGS);
     return position;
   });

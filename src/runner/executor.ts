@@ -1,5 +1,4 @@
 import type { Replacement, Runnable } from "../checks/interceptor.ts";
-import { definitionHash, qualified } from "../database/catalog.ts";
 import { COMMIT, type TypedResult } from "../database/connection.ts";
 import { isAboutData } from "../database/errno.ts";
 import type { Session, TypedOptions } from "../database/session.ts";
@@ -7,8 +6,7 @@ import { pause } from "../database/waiting.ts";
 import { MigrateError } from "../errors.ts";
 import type { BatchOptions } from "../migrations/directives.ts";
 import { looseStatement, type Script, type ScriptStatement } from "../migrations/script.ts";
-import { endsTransaction, is } from "../sql/classify.ts";
-import { hasKeys } from "../sql/tokens.ts";
+import { endsTransaction } from "../sql/classify.ts";
 import { planBatch } from "./batch.ts";
 import { DynamicSql } from "./dynamic-sql.ts";
 import { describeError } from "./exchange.ts";
@@ -22,6 +20,7 @@ import { StepRunner } from "./step-runner.ts";
 import { Stop } from "./stop.ts";
 import { Ticker } from "./ticker.ts";
 import { Warnings } from "./warnings.ts";
+import { witnessOf } from "./witness.ts";
 
 export interface ScriptOptions {
   /** What is left of the script, for a resume. */
@@ -198,12 +197,8 @@ export class Executor {
       statements = queue.takeGroup(first, database.server.maxPacket / 2, (next) => isPlain(next) && isSafe(next));
     }
     const step: Step = { statements, joined, effect: effectOf(statements), unsafe };
-    const table = this.execution.journal && step.effect === "ddl" && witnessedTable(lastOf(step));
-    if (table) {
-      const tables = [qualified(table, current)];
-      const hash = await definitionHash(database.control, tables);
-      if (hash) step.witness = { tables, hash };
-    }
+    if (this.execution.journal && step.effect === "ddl")
+      step.witness = await witnessOf(database.control, lastOf(step), current);
     return step;
   }
 
@@ -316,10 +311,3 @@ export class Executor {
 }
 
 const NOTHING = Buffer.from("DO 0");
-
-/** The table whose definition shows whether this statement has run. */
-function witnessedTable(statement: Runnable) {
-  const kind = kindOf(statement);
-  const movesRows = hasKeys(kind.tokens, "EXCHANGE", "PARTITION") || hasKeys(kind.tokens, "TRUNCATE", "PARTITION");
-  return kind.object === "INDEX" || (is(kind, "ALTER", "TABLE") && !movesRows) ? kind.targets[0] : undefined;
-}

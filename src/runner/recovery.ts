@@ -67,7 +67,7 @@ async function doubtOf(
   if (!isSameProcess(header.server, database.server.identity))
     return doubt("the server has restarted since it was sent, or this is another node");
   // The server finishes a packet whose client has died, so on the same server a missing record means a statement that did not run.
-  const now = intent.witness && (await definitionHash(database.control, intent.witness.tables));
+  const now = intent.witness && (await definitionHash(database.control, intent.witness.object));
   return now === intent.witness?.hash ? undefined : doubt("it was cut off, and its table has changed since");
 }
 

@@ -1,7 +1,13 @@
 import type { Database } from "../database/database.ts";
 import { eventSql } from "../database/events.ts";
 import { historySql } from "../database/history.ts";
-import { clearJournalSql, forgetUnsafeWritesSql, Journal, prepareTables } from "../database/journal.ts";
+import {
+  clearJournalSql,
+  forgetUnsafeWritesSql,
+  Journal,
+  prepareTables,
+  withoutIntentSql,
+} from "../database/journal.ts";
 import { belongsTo, type JournalEntry, type Notes, readJournal } from "../database/journal-entry.ts";
 import { RunLock } from "../database/lock.ts";
 import { MigrateError } from "../errors.ts";
@@ -98,7 +104,7 @@ async function settleStatement(
   const change = (notes: Notes, also: string, message: string): Change => ({
     statements: [
       eventSql(database, name, `resolve --${resolution}${code ? "" : ` (statement ${number})`}`),
-      new Journal(database, entry.header, entry.run).notesSql(notes, `intent = NULL, ${also}`),
+      new Journal(database, entry.header, entry.run).notesSql(notes, withoutIntentSql(entry) + also),
       forgetUnsafeWritesSql(database),
     ],
     message: `${message} ${resume}`,

@@ -1,5 +1,5 @@
 import type { Database } from "../database/database.ts";
-import type { Journal } from "../database/journal.ts";
+import { type Journal, withoutIntentSql } from "../database/journal.ts";
 import { type Failure, type JournalEntry, type Notes, readJournal } from "../database/journal-entry.ts";
 import type { RunLock } from "../database/lock.ts";
 import { MigrateError } from "../errors.ts";
@@ -70,7 +70,7 @@ export async function settle(
     // What a cut-off ALTER did can still be read from its table, so its intent stays.
     const keepsIntent =
       notes.failure.doubt !== undefined || (stop.outcome === "lost" && stop.options.doubt !== undefined);
-    await database.control.query(journal.notesSql(notes, keepsIntent ? "" : "intent = NULL,"));
+    await database.control.query(journal.notesSql(notes, keepsIntent ? "" : withoutIntentSql(entry)));
     const recovery = await assess(database, { ...entry, notes, intent: keepsIntent ? entry.intent : undefined });
     if (stop.options.isRefusal && hasLock && !recovery.doubt && (await isUntouched(database, attempt, entry))) {
       await journal.abandon();

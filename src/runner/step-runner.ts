@@ -137,8 +137,9 @@ export class StepRunner {
       const [enter, leave] = recorder.utf8Switch(firstOf(step).mode);
       return { ...frame, before: [...frame.before, ...enter], after: leave };
     }
-    if (step.effect !== "ddl" || session.fitsOnePacket(partsOf(step, frame, texts).parts)) return frame;
-    const intent = { ...intentOf(step), opaque: "it was too long to share a packet with its journal write" };
+    if (step.effect !== "ddl" || step.witness?.digest || session.fitsOnePacket(partsOf(step, frame, texts).parts))
+      return frame;
+    const intent = { ...intentOf(step), opaque: "it could not share a packet with its journal write" };
     return { ...frame, before: recorder.writeNow(recorder.position, firstOf(step).mode, intent) };
   }
 

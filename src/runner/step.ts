@@ -1,6 +1,6 @@
 import type { Runnable } from "../checks/interceptor.ts";
 import { Errno } from "../database/errno.ts";
-import type { BatchPosition, Intent } from "../database/journal-entry.ts";
+import type { BatchPosition, Witness } from "../database/journal-entry.ts";
 import type { ServerError } from "../database/wire.ts";
 import { type Effect, headOf, isAtomic, setsAutocommit } from "../sql/classify.ts";
 import { kindOf } from "./session-state.ts";
@@ -13,7 +13,7 @@ export interface Step {
   effect: Effect;
   /** It may write to a table that a rollback does not restore. */
   unsafe: boolean;
-  witness?: Intent["witness"];
+  witness?: Witness | undefined;
   /** For one range of a batch: how far the statement has got once this has run. Absent on its last. */
   batch?: BatchPosition | undefined;
   /** For the last step of a file: what to write instead of a checkpoint. */
@@ -71,7 +71,7 @@ export function failedBeforeWork(statement: Runnable, { errno, message }: Server
   const runsOthers =
     headOf(kind) === "CALL" || kind.tokens.some(({ key }) => key === ";") || headOf(kind) === "EXECUTE";
   if (runsOthers) return errno === Errno.UnknownPreparedStatement && headOf(kind) === "EXECUTE";
-  return errno === Errno.Syntax || errno === Errno.TableDenied;
+  return [Errno.Syntax, Errno.TableDenied, Errno.UnsafeForGtid].includes(errno as Errno);
 }
 
 function isSignificant(statement: Runnable): boolean {

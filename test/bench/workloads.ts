@@ -24,7 +24,9 @@ function inserts(dir, scale) {
     { length: 30_000 * scale },
     (_, id) => `INSERT INTO t VALUES (${id}, 'name ${id}', 'a short note', '2026-01-01 00:00:00');\n`,
   );
-  writeMigration(dir, 0, [`CREATE TABLE t ${COLUMNS};\n`, rows.join("")]);
+  // In the inserts' own file, the CREATE would end the transaction that makes dbmate and knex quick.
+  writeMigration(dir, 0, [`CREATE TABLE t ${COLUMNS};\n`]);
+  writeMigration(dir, 1, [rows.join("")]);
   return ["SELECT COUNT(*) FROM t", rows.length];
 }
 

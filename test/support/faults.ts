@@ -17,6 +17,8 @@ export function history(next) {
     `SELECT COUNT(*) FROM information_schema.columns WHERE table_schema = DATABASE() AND column_name = '${name}'`;
   const table = (name) =>
     `SELECT COUNT(*) FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = '${name}'`;
+  const routine = (name) =>
+    `SELECT COUNT(*) FROM information_schema.routines WHERE routine_schema = DATABASE() AND routine_name = '${name}'`;
   const note = (text) => `INSERT INTO notes VALUES (${text})`;
   const mix = (n) => `UPDATE counters SET n = (n * 31 + ${n}) % 1000003`;
   const blocks = [
@@ -26,6 +28,7 @@ export function history(next) {
     ],
     (n) => [[`ALTER TABLE counters ADD c${n} INT DEFAULT ${n}, ADD INDEX (c${n})`, column(`c${n}`)], mix(`c${n}`)],
     (n) => [mix(n), mix(n + 1)],
+    (n) => [[`CREATE FUNCTION f${n}() RETURNS INT DETERMINISTIC RETURN ${n}`, routine(`f${n}`)], mix(`f${n}()`)],
     (n) => Array.from({ length: 40 }, (_, row) => note(`'row ${n} ${row}'`)),
     (n) => ["START TRANSACTION", mix(n), note(`'committed ${n}'`), mix(n + 1), "COMMIT"],
     (n) => ["BEGIN", note(`'rolled back ${n}'`), mix(n), "ROLLBACK"],
