@@ -1,4 +1,5 @@
 import { version } from "../../package.json";
+import { leanImports } from "./lean-imports.ts";
 
 export interface Target {
   /** As Bun names it, such as `bun-linux-arm64`. */
@@ -9,26 +10,26 @@ export interface Target {
 
 export { version };
 
+/** For this machine, as machine code, which starts sooner. Bun can make that for no other, so those get bytecode. */
 export async function compile(outfile: string, target?: Target): Promise<void> {
+  const options = {
+    outfile,
+    ...(target ? { target: target.name, executablePath: target.runtime } : { aot: true, allowCodeFromDisk: true }),
+    // Otherwise the working directory's .env leaks into the settings, and its bunfig.toml runs code.
+    autoloadDotenv: false,
+    autoloadBunfig: false,
+    // A code migration may import a package from the project's node_modules.
+    autoloadPackageJson: true,
+  };
   await Bun.build({
     entrypoints: ["src/main.ts"],
     target: "bun",
     format: "esm",
-    splitting: true,
-    // knex and users' code see the names of functions and classes.
-    minify: { whitespace: true, syntax: true, identifiers: true, keepNames: true },
-    bytecode: true,
+    ...(target && { bytecode: true, splitting: true, minify: { whitespace: true, syntax: true } }),
     define: { BUILD_COMMIT: JSON.stringify(commit()) },
     external: OTHER_DRIVERS,
-    compile: {
-      outfile,
-      ...(target && { target: target.name, executablePath: target.runtime }),
-      // Otherwise the working directory's .env leaks into the settings, and its bunfig.toml runs code.
-      autoloadDotenv: false,
-      autoloadBunfig: false,
-      // A code migration may import a package from the project's node_modules.
-      autoloadPackageJson: true,
-    },
+    plugins: [leanImports],
+    compile: options,
   });
 }
 

@@ -8,6 +8,7 @@ import {
 import { type Address, type ConnectionSettings, isLoopback } from "../config/settings.ts";
 import { MigrateError, systemReason } from "../errors.ts";
 import { isConnectionLost } from "./errno.ts";
+import { UnixStream } from "./unix-stream.ts";
 import { type Driver, RawQuery, type Reply, type Result, type Row, type ServerError } from "./wire.ts";
 
 /** A result as mysql2 gives it to applications. */
@@ -135,7 +136,7 @@ function driverOptions({ address, user, password, database }: ConnectionSettings
 }
 
 function addressOptions(address: Address): ConnectionOptions {
-  if ("socket" in address) return { socketPath: address.socket };
+  if ("socket" in address) return { socketPath: address.socket, stream: () => new UnixStream(address.socket) };
   const { host, port, tls, caFile } = address;
   // Fetching the server's key in the clear is safe only where nobody can stand in between.
   if (!tls) return { host, port, allowPublicKeyRetrieval: isLoopback(host) };
