@@ -7,6 +7,7 @@ import {
 } from "mysql2";
 import { type Address, type ConnectionSettings, isLoopback } from "../config/settings.ts";
 import { MigrateError, systemReason } from "../errors.ts";
+import type { Mode } from "../sql/mode.ts";
 import { isConnectionLost } from "./errno.ts";
 import { UnixStream } from "./unix-stream.ts";
 import { type Driver, RawQuery, type Reply, type Result, type Row, type ServerError } from "./wire.ts";
@@ -117,6 +118,12 @@ export class Connection {
 // Spelled out, because `completion_type` changes what a bare COMMIT or ROLLBACK does.
 export const COMMIT = "COMMIT AND NO CHAIN NO RELEASE";
 export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
+
+/** A transaction to send in another statement's packet. MariaDB takes it as one block, and so answers only once. */
+export function transactionSql(statements: string[], { server, sqlMode }: Mode): string[] {
+  const all = ["START TRANSACTION", ...statements, COMMIT];
+  return server?.mariadb && !/ORACLE/i.test(sqlMode) ? [`BEGIN NOT ATOMIC ${all.join(";")}; END`] : all;
+}
 
 function driverOptions({ address, user, password, database }: ConnectionSettings): ConnectionOptions {
   return {

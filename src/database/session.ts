@@ -35,6 +35,9 @@ const CANCEL_INTERVAL_MS = 100;
 
 /** A fresh connection that runs a migration's statements. */
 export class Session {
+  /** We have lowered its lock_wait_timeout. */
+  hasShortLockWait = false;
+
   private constructor(
     readonly connection: Connection,
     private readonly database: Database,

@@ -1,10 +1,9 @@
 import { destructiveGuard } from "../checks/destructive.ts";
 import type { Interceptor } from "../checks/interceptor.ts";
-import { actor } from "../database/actor.ts";
 import type { Database } from "../database/database.ts";
 import { Engines } from "../database/engines.ts";
 import { isConnectionLost } from "../database/errno.ts";
-import { emptyJournalSql, Journal } from "../database/journal.ts";
+import type { Journal } from "../database/journal.ts";
 import type { RunLock } from "../database/lock.ts";
 import { Session, type SessionTarget } from "../database/session.ts";
 import { stopIfSignalled } from "../database/waiting.ts";
@@ -17,6 +16,7 @@ import type { Operator } from "./operator.ts";
 import { freshState } from "./session-state.ts";
 import { type Attempt, settle } from "./settle.ts";
 import { Stop } from "./stop.ts";
+import { Turn } from "./turn.ts";
 
 export interface Completed {
   name: string;
@@ -43,24 +43,17 @@ export class Applier {
     await this.database.outwaitStartSecond();
     stopIfSignalled(this.operator.signal);
     try {
-      let journal: Journal | undefined;
-      for (const [at, job] of jobs.entries()) journal = await this.apply(job, journal, jobs[at + 1]);
+      for (let turn = jobs[0] && new Turn(this.database, jobs); turn; turn = turn.next) await this.apply(turn);
     } finally {
       this.closeSession();
     }
   }
 
-  /** One commit ends this migration's record and begins the next one's, which is returned. */
-  private async apply(job: Job, begun: Journal | undefined, nextJob: Job | undefined): Promise<Journal | undefined> {
+  private async apply(turn: Turn): Promise<void> {
     const { database, operator } = this;
+    const { job, journal } = turn;
     const startedAt = performance.now();
-    const journal = begun ?? this.journalFor(job);
-    const next = nextJob && this.journalFor(nextJob);
-    const finale = () => [
-      ...journal.finishSql(job.inspection),
-      ...(next ? next.beginSql(nextJob.firstIntent) : [emptyJournalSql(database)]),
-    ];
-    const attempt: Attempt = { job, journal, next, isBegun: begun !== undefined };
+    const attempt: Attempt = { job, journal, next: turn.next?.journal, isBegun: !turn.isFirst };
     const complete = () =>
       this.completed.push({ name: job.name, durationMs: Math.round(performance.now() - startedAt) });
     try {
@@ -70,7 +63,7 @@ export class Applier {
       attempt.executor = executor;
       try {
         const begin = async () => {
-          if (!begun)
+          if (turn.isFirst)
             await database.control.transaction(
               job.earlier ? journal.resumeSql(job.earlier) : journal.beginSql(job.firstIntent),
             );
@@ -80,9 +73,11 @@ export class Applier {
         operator.started(job.name, job.direction, noteOn(job));
         if (job.script && job.inspection.total === 0)
           operator.warn(`${job.file} has no statements; it is recorded as applied.`);
-        const isFinished = await this.execute(attempt, executor, job.inspection.leavesNoState ? finale() : undefined);
+        // This fires once the server has work to do.
+        setImmediate(() => turn.next?.prepare());
+        const isFinished = await this.execute(attempt, executor, turn);
         if (!job.inspection.leavesNoState) this.closeSession();
-        if (!isFinished) await database.control.transaction(finale());
+        if (!isFinished) await database.control.transaction(turn.finale());
       } finally {
         executor.close();
       }
@@ -95,16 +90,15 @@ export class Applier {
       throw failure;
     }
     complete();
-    return next;
   }
 
-  private async execute(attempt: Attempt, executor: Executor, finale: string[] | undefined): Promise<boolean> {
+  private async execute(attempt: Attempt, executor: Executor, turn: Turn): Promise<boolean> {
     const { script, resumption, module, earlier, direction } = attempt.job;
     if (script)
-      return executor.runScript(script, {
-        finale,
-        ...(resumption && { remaining: resumption.remaining(), skipped: resumption.skipped }),
-      });
+      return executor.runScript(
+        script,
+        resumption ? { remaining: resumption.remaining(), skipped: resumption.skipped } : turn.prepare(),
+      );
     attempt.code = module && new CodeRun(executor.execution, executor, module, earlier);
     await attempt.code?.run(direction);
     return false;
@@ -129,23 +123,6 @@ export class Applier {
       intercept: guard && intercept,
       isLockLost: () => lock.isLost,
     };
-  }
-
-  private journalFor({ name, direction, wasApplied, file, inspection, script }: Job): Journal {
-    const { total, marks } = inspection;
-    const [by, host] = actor();
-    return new Journal(this.database, {
-      name,
-      direction,
-      wasApplied,
-      file,
-      isCode: !script,
-      total,
-      marks,
-      server: this.database.server.identity,
-      by,
-      host,
-    });
   }
 
   private closeSession(): void {

@@ -23,10 +23,10 @@ import { Warnings } from "./warnings.ts";
 import { witnessOf } from "./witness.ts";
 
 export interface ScriptOptions {
-  /** What is left of the script, for a resume. */
-  remaining?: Iterator<ScriptStatement>;
+  /** The statements to run, for a resume or if they have been read already. */
+  remaining?: Iterator<ScriptStatement> | undefined;
   skipped?: Set<number>;
-  /** Statements that close the migration's record, to send with its last statement if that is DDL. */
+  /** The transaction that closes the migration's record, to send with its last statement if that is DDL. */
   finale?: string[] | undefined;
 }
 

@@ -16,7 +16,6 @@ const REMINDER_MS = 30_000;
  * So it waits briefly, steps aside, and tries again.
  */
 export class LockWait {
-  private isShort = false;
   private tries = 0;
   private firstTry = 0;
   private lastNotice = 0;
@@ -52,19 +51,19 @@ export class LockWait {
   switchSql(short: boolean): string[] {
     this.cancelled = false;
     this.waitingSince = undefined;
-    if (short === this.isShort) return [];
+    if (short === this.session.hasShortLockWait) return [];
     const seconds = Math.max(this.database.server.mariadb ? 0 : 1, Math.ceil(this.database.settings.ddlWaitMs / 1000));
     return [`SET SESSION lock_wait_timeout = ${short ? seconds : "DEFAULT"}`];
   }
 
   switched(short: boolean): void {
-    this.isShort = short;
+    this.session.hasShortLockWait = short;
   }
 
   /** The server counts whole seconds; a finer MIGRATE_DDL_WAIT is kept by watching it. */
   async isOverdue(): Promise<boolean> {
     const { ddlWaitMs } = this.database.settings;
-    if (!this.isShort || (ddlWaitMs % 1000 === 0 && ddlWaitMs > 0)) return false;
+    if (!this.session.hasShortLockWait || (ddlWaitMs % 1000 === 0 && ddlWaitMs > 0)) return false;
     const isWaiting = /metadata lock/.test((await this.session.processState())?.state ?? "");
     // It has been waiting for about one poll when it is first seen.
     this.waitingSince = isWaiting ? (this.waitingSince ?? Date.now() - 100) : undefined;

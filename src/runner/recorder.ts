@@ -78,9 +78,7 @@ export class Recorder {
     if (step.effect === "ddl") {
       const intent = intentOf(step);
       const isDeclared = JSON.stringify(intent) === JSON.stringify(this.declared);
-      const after = step.finale
-        ? ["START TRANSACTION", ...step.finale, COMMIT]
-        : [...done(), ...(autocommit ? [] : [COMMIT])];
+      const after = step.finale ?? [...done(), ...(autocommit ? [] : [COMMIT])];
       return { before: isDeclared ? [] : here(intent), after, wrapped: false, saves: true };
     }
     if (!inTransaction) return bare(step.effect === "begin" || step.effect === "lock" ? this.catchUp(mode) : []);
