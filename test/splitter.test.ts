@@ -135,7 +135,7 @@ const anyBytes = fc.oneof(
 );
 const seeded = { seed: 20260101, numRuns: 3000 };
 
-function outcome(bytes, chunkSize, readSize) {
+function outcome(bytes, chunkSize, readSize, reusesMemory = false) {
   let at = 0;
   const read = (into, offset) => {
     const count = bytes.copy(into, offset, at, Math.min(bytes.length, at + readSize));
@@ -144,7 +144,9 @@ function outcome(bytes, chunkSize, readSize) {
   };
   const items = [];
   try {
-    for (const item of new Splitter(read, { mode: modeOf(), chunkSize }).items()) items.push(item);
+    for (const item of new Splitter(read, { mode: modeOf(), chunkSize, reusesMemory }).items()) {
+      items.push(item.bytes ? { ...item, bytes: Buffer.from(item.bytes) } : item);
+    }
   } catch (error) {
     if (!(error instanceof SqlSyntaxError)) throw error;
     items.push(`${error.line} ${error.message}`);
@@ -158,8 +160,9 @@ test("any bytes end in statements or a placed error, whatever the chunk boundari
       anyBytes,
       fc.integer({ min: 1, max: 70 }),
       fc.integer({ min: 1, max: 9 }),
-      (bytes, chunkSize, readSize) => {
-        expect(outcome(bytes, chunkSize, readSize)).toEqual(outcome(bytes, 1 << 16, 1 << 16));
+      fc.boolean(),
+      (bytes, chunkSize, readSize, reusesMemory) => {
+        expect(outcome(bytes, chunkSize, readSize, reusesMemory)).toEqual(outcome(bytes, 1 << 16, 1 << 16));
       },
     ),
     seeded,
@@ -180,7 +183,10 @@ test("the tokens of any bytes cover them exactly", () => {
 });
 
 test("statements come back byte for byte, whatever their literals hold and whatever lies between them", () => {
-  const escaped = fc.uint8Array().map((bytes) => Buffer.from(bytes).toString("latin1").replace(/['\\]/g, "\\$&"));
+  const awkward = fc.array(fc.constantFrom(39, 92, 92, 59, 97), { maxLength: 90, size: "max" });
+  const escaped = fc
+    .oneof(fc.uint8Array(), awkward)
+    .map((bytes) => Buffer.from(bytes).toString("latin1").replace(/['\\]/g, "\\$&"));
   const statement = escaped.map((text) => `INSERT INTO t /* ; */ VALUES (_binary'${text}')`);
   const gap = fc.constantFrom(";\n", ";\n-- it's;\n", ";\n/* ' */", ";\n;#\n");
   fc.assert(

@@ -26,7 +26,7 @@ export interface Inspection {
 
 const MAX_VARIABLES = 1000;
 
-/** Reads the whole script, and refuses what cannot work. `check` sees each statement and may refuse too. */
+/** Reads the whole script, and refuses what cannot work. `check` skims each statement and may refuse too. */
 export function inspect(script: Script, check?: (statement: ScriptStatement) => void): Inspection {
   const marks = new Marks();
   const adjacency = new Adjacency();
@@ -36,7 +36,7 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
   let hasSecrets = false;
   let leavesNoState = true;
   let declaresCharset = false;
-  for (const statement of script) {
+  for (const statement of script.skim()) {
     const { kind, traits, number } = statement;
     declaresCharset ||= statement.head === "SET" && assignmentsOf(kind.tokens).some(({ name }) => name === "names");
     adjacency.add(statement);
@@ -78,7 +78,7 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
 export function fingerprintOf(script: Script): { checksum: string; marks: string } {
   const marks = new Marks();
   let digest = 0n;
-  for (const statement of script) {
+  for (const statement of script.skim()) {
     digest = statement.digest;
     marks.add(statement.number, digest);
   }

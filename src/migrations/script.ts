@@ -48,7 +48,16 @@ export class Script implements Iterable<ScriptStatement> {
     this.exists = direction === "up" || this.isWholeFile;
   }
 
-  *[Symbol.iterator](): Generator<ScriptStatement> {
+  [Symbol.iterator](): Generator<ScriptStatement> {
+    return this.read(false);
+  }
+
+  /** A quicker pass, in which a statement's `bytes` last only until the next one. */
+  skim(): Generator<ScriptStatement> {
+    return this.read(true);
+  }
+
+  private *read(reusesMemory: boolean): Generator<ScriptStatement> {
     const source = openSource(this.path);
     try {
       this.stamp ??= source.stamp;
@@ -57,7 +66,7 @@ export class Script implements Iterable<ScriptStatement> {
       }
       this.size = source.size;
       const chunkSize = Math.min(CHUNK_SIZE, source.size + 1);
-      yield* this.statements(new Splitter(source.read, { ...this.options, chunkSize, endsStatement }));
+      yield* this.statements(new Splitter(source.read, { ...this.options, chunkSize, endsStatement, reusesMemory }));
     } catch (error) {
       throw error instanceof SqlSyntaxError ? invalidFile(this.path, error.line, error.message) : error;
     } finally {

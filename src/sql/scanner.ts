@@ -24,6 +24,8 @@ const BACKSLASH = 92;
 const STAR = 42;
 const SLASH = 47;
 const DASH = 45;
+/** Beyond this length, a native search beats a loop. */
+const SHORT_STRING = 24;
 
 const WORD_BYTE = byteSet((byte) => byte >= 128 || /[\w$]/.test(String.fromCharCode(byte)));
 const SPACE_BYTE = byteSet((byte) => byte === 32 || (byte >= 9 && byte <= 13));
@@ -121,9 +123,10 @@ export class Scanner {
 
   private quoted(from: number, kind: Kind): Kind {
     const { bytes, leadByte } = this;
-    const quote = bytes[from];
+    const quote = bytes[from] as number;
     const escapeByte = kind === Kind.String && this.mode.backslashEscapes ? BACKSLASH : -1;
     for (let at = from + 1; at < bytes.length; at++) {
+      if (at - from > SHORT_STRING && leadByte === NO_BYTE) at = nextQuote(bytes, at, quote, escapeByte);
       const byte = bytes[at] as number;
       if (byte === quote) {
         if (bytes[at + 1] !== quote) return this.take(kind, at + 1);
@@ -160,6 +163,16 @@ export class Scanner {
     const close = this.bytes.indexOf("*/", from + 2, "latin1");
     return close < 0 ? this.take(Kind.Unclosed, this.bytes.length) : this.take(Kind.Comment, close + 2);
   }
+}
+
+/** The next quote that is not escaped, or the end. `from` must not be an escaped byte. */
+function nextQuote(bytes: Buffer, from: number, quote: number, escapeByte: number): number {
+  for (let at = bytes.indexOf(quote, from); at >= 0; at = bytes.indexOf(quote, at + 1)) {
+    let escapes = 0;
+    while (at - escapes > from && bytes[at - escapes - 1] === escapeByte) escapes++;
+    if (escapes % 2 === 0) return at;
+  }
+  return bytes.length;
 }
 
 export function lineEnd(bytes: Buffer, from: number): number {

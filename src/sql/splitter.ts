@@ -15,6 +15,8 @@ export interface SplitOptions {
   /** A comment line that ends the statement before it even without a semicolon. */
   endsStatement?: (comment: string) => boolean;
   chunkSize?: number;
+  /** A statement's bytes last only until the next is asked for. Fresh memory costs as much as tokenizing. */
+  reusesMemory?: boolean;
   /** Reading stops with an error at a statement that is longer. */
   maxStatementSize?: number;
 }
@@ -30,6 +32,7 @@ export class Splitter {
   /** How many bytes of the input lie behind. */
   offset = 0;
   private bytes: Buffer = Buffer.alloc(0);
+  private memory = this.bytes;
   private at = 0;
   private line = 1;
   private atLineStart = true;
@@ -163,7 +166,9 @@ export class Splitter {
       const problem = `this statement is longer than ${maxStatementSize} bytes, or has an unclosed quote or comment`;
       throw new SqlSyntaxError(this.line, problem);
     }
-    const bytes = Buffer.allocUnsafe(held + Math.max(chunkSize, held));
+    const fits = this.options.reusesMemory && held * 2 < this.memory.length;
+    if (!fits) this.memory = Buffer.allocUnsafe(held + Math.max(chunkSize, held));
+    const bytes = this.memory;
     let length = this.bytes.copy(bytes, 0, this.at);
     while (length < bytes.length && !this.exhausted) {
       const count = this.read(bytes, length);
