@@ -1,4 +1,3 @@
-import { version } from "../../package.json";
 import { leanImports } from "./lean-imports.ts";
 
 export interface Target {
@@ -7,8 +6,6 @@ export interface Target {
   /** That platform's Bun. */
   runtime: string;
 }
-
-export { version };
 
 /** For this machine, as machine code, which starts sooner. Bun can make that for no other, so those get bytecode. */
 export async function compile(outfile: string, target?: Target): Promise<void> {

@@ -101,8 +101,8 @@ export class Project {
     return (await this.exits(1, line, options)).stderr;
   }
 
-  async json(line, code = 0) {
-    return JSON.parse((await this.exits(code, `${line} --json`)).stdout);
+  async json(line, code = 0, options = {}) {
+    return JSON.parse((await this.exits(code, `${line} --json`, options)).stdout);
   }
 
   async sql(sql, values) {
