@@ -16,16 +16,23 @@ const LADDER = [
   { algorithm: "copy", lock: undefined, blocksWrites: true },
 ] as const;
 
+export const DEFAULT_ALGORITHM_SETTINGS = ["old_alter_table", "alter_algorithm"];
+
 export function changesTable(kind: Classified): boolean {
   return is(kind, "ALTER", "TABLE") || kind.object === "INDEX";
 }
 
 /** The statement with each way of running it spelled out, and last as it is, for a change that takes no such options. */
-export function methodsToTry(sql: Sql): (Method & { text: Buffer })[] {
+export function methodsToTry(sql: Sql, copiesByDefault: boolean): (Method & { text: Buffer })[] {
   const kind = classify(sql);
-  const [ownAlgorithm, ownLock] = (["ALGORITHM", "LOCK"] as const).map((name) =>
-    ddlOption(kind, name)?.value.replace("DEFAULT", "").replace("NOCOPY", "INPLACE"),
+  const asWritten = { algorithm: null, blocksWrites: null, text: sql.bytes };
+  if (ignoresOptions(kind)) return [asWritten];
+  const [written, ownLock] = (["ALGORITHM", "LOCK"] as const).map((name) =>
+    ddlOption(kind, name)?.value.replace("DEFAULT", ""),
   );
+  const ownAlgorithm = written === "NOCOPY" ? "INPLACE" : written || (copiesByDefault ? "COPY" : "");
+  const spelled = (algorithm: string) =>
+    algorithm === "inplace" && written === "NOCOPY" ? written : algorithm.toUpperCase();
   const blocks = ownLock === "SHARED" || ownLock === "EXCLUSIVE";
   // To MariaDB, INPLACE means "no worse than in place".
   const allows = (algorithm: string) =>
@@ -38,9 +45,19 @@ export function methodsToTry(sql: Sql): (Method & { text: Buffer })[] {
     .map(({ algorithm, lock, blocksWrites }) => ({
       algorithm,
       blocksWrites: blocksWrites || (blocks && algorithm !== "instant"),
-      text: withOptions(sql, kind, { ALGORITHM: algorithm.toUpperCase(), ...(lock && { LOCK: lock }) }),
+      text: withOptions(sql, kind, { ALGORITHM: spelled(algorithm), ...(lock && { LOCK: lock }) }),
     }));
-  return [...attempts, { algorithm: null, blocksWrites: null, text: sql.bytes }];
+  return [...attempts, asWritten];
+}
+
+/** What a setting makes of an ALTER that names no algorithm: true for a copy, undefined if it has no say. */
+export function makesCopies(setting: string, value: string): boolean | undefined {
+  return DEFAULT_ALGORITHM_SETTINGS.includes(setting) ? /^(1|ON|TRUE|COPY)$/i.test(value) : undefined;
+}
+
+/** The servers accept any option for these, so acceptance tells nothing. */
+function ignoresOptions(kind: Classified): boolean {
+  return alterClauses(kind).some(([first]) => /^(OPTIMIZE|ANALYZE|CHECK|REPAIR)$/.test(first?.key ?? ""));
 }
 
 /** MariaDB accepts ALGORITHM=INSTANT for these, and copies the table all the same. It does refuse INPLACE. */

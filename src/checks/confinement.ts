@@ -1,6 +1,6 @@
 import { type Classified, classifyTokens, headOf, is } from "../sql/classify.ts";
 import { isUtf8Mode } from "../sql/mode.ts";
-import { qualifiersOf } from "../sql/qualifiers.ts";
+import { qualifiersOf, requalified } from "../sql/qualifiers.ts";
 import { quoteName } from "../sql/quote.ts";
 import { applyEdits, type Edit, isName, type Sql, type Token, tokenize, unquote } from "../sql/tokens.ts";
 import { escapeOf, touchesReplication } from "./reach.ts";
@@ -26,9 +26,8 @@ export class Confinement {
   constructor(
     private readonly real: string,
     private readonly scratch: string,
-    /** In lower case: the server's databases, and the objects of the real one. */
+    /** The server's, in lower case. */
     private readonly databases: Set<string>,
-    private readonly realObjects: Set<string>,
   ) {}
 
   markAbsent(name: string, reason: string, affects: Absence["affects"]): void {
@@ -79,17 +78,9 @@ export class Confinement {
     if (reason) return { reason };
 
     const edits: Edit[] = kind.object === "EVENT" && headOf(kind) !== "DROP" ? this.disable(kind) : [];
-    for (const { name, member, start, end, hasThreeParts, alsoStandsAlone } of qualifiersOf(sql)) {
-      if (name === this.real) {
-        // A table may be named as its database. Only DDL could make a name that the real database lacks.
-        const isColumn =
-          alsoStandsAlone &&
-          !hasThreeParts &&
-          !this.realObjects.has(member.toLowerCase()) &&
-          (kind.effect === "write" || kind.effect === "query") &&
-          !kind.temporary;
-        if (!isColumn) edits.push({ start, end, text: `${scratch}.` });
-      } else if (this.isOutside(name, sql)) return { reason: `it names the database ${name}` };
+    for (const qualifier of qualifiersOf(sql)) {
+      if (qualifier.name === this.real) edits.push(requalified(qualifier, this.scratch));
+      else if (this.isOutside(qualifier.name, sql)) return { reason: `it names the database ${qualifier.name}` };
     }
     return { text: applyEdits(sql.bytes, edits) };
   }

@@ -22,9 +22,12 @@ export function destructiveGuard(file: string): (statement: Runnable, onlyObserv
     // Rows that are deleted in batches are lost all the same.
     const [hit] = examiner.examine({ ...actual, batch: undefined, allowed: [...actual.allowed, ...statement.allowed] });
     if (!hit || onlyObserve) return;
+    const waiver = file.endsWith(".sql")
+      ? `put this line above it: -- migrate:allow ${hit.rule}`
+      : `export this from the file: allow = ["${hit.rule}"]`;
     throw new MigrateError(
       "destructive",
-      `${file}:${statement.line}: MIGRATE_ALLOW_DESTRUCTIVE=false refuses this statement, which loses data (${hit.rule}): ${preview(actual)}\nIf it is meant, put this line above it: -- migrate:allow ${hit.rule}`,
+      `${file}:${statement.line}: MIGRATE_ALLOW_DESTRUCTIVE=false refuses this statement, which loses data (${hit.rule}): ${preview(actual)}\nIf it is meant, ${waiver}`,
       { file, line: statement.line, rule: hit.rule },
     );
   };

@@ -3,6 +3,7 @@ import type { SchemaObject } from "../database/schema-objects.ts";
 import { Scratch } from "../database/scratch.ts";
 import type { Waiter } from "../database/waiting.ts";
 import { MigrateError } from "../errors.ts";
+import { innerStatements } from "../sql/blocks.ts";
 import { type Sql, tokenize } from "../sql/tokens.ts";
 import { compareSchemas, type ObjectDifference, tokensKey } from "./diff.ts";
 import { type Replayable, Sandbox, type Skipped } from "./sandbox.ts";
@@ -17,7 +18,7 @@ export interface Drift {
 export async function drift(database: Database, replayables: Replayable[], waiter: Waiter): Promise<Drift> {
   const live = await liveSchema(database);
   return Scratch.use(database, waiter, async (scratch) => {
-    const sandbox = await Sandbox.create(database, scratch, live);
+    const sandbox = await Sandbox.create(database, scratch);
     for (const replayable of replayables) {
       const failure = await sandbox.run(replayable);
       if (!failure) continue;
@@ -43,8 +44,10 @@ function standIn(key: string, sql: Sql, live: SchemaObject[], database: string):
   if (!/^(TABLE|VIEW|PROCEDURE|FUNCTION|TRIGGER|EVENT)$/.test(type)) return [];
   const actual = live.find((object) => object.type === type && object.name === name);
   const bodyOf = (text: Sql) => {
-    const at = tokenize(text).findIndex(
-      (token) => token.key === "BEGIN" || (type === "TRIGGER" && token.key === "ROW"),
+    const tokens = tokenize(text);
+    const first = innerStatements(tokens)[0]?.[0];
+    const at = tokens.findIndex(
+      (token) => token === first || token.key === "BEGIN" || (type === "TRIGGER" && token.key === "ROW"),
     );
     return at < 0 ? "" : tokensKey(text, at).replaceAll(` ${database} . `, " ");
   };

@@ -3,8 +3,10 @@ import type { Database } from "../database/database.ts";
 import { Scratch } from "../database/scratch.ts";
 import type { Waiter } from "../database/waiting.ts";
 import { renamedTables } from "../sql/alter.ts";
+import { assignmentsOf } from "../sql/assignments.ts";
 import { preview } from "../sql/redact.ts";
-import { changesTable, type Method, methodsToTry } from "./algorithm.ts";
+import { unquote } from "../sql/tokens.ts";
+import { changesTable, DEFAULT_ALGORITHM_SETTINGS, type Method, makesCopies, methodsToTry } from "./algorithm.ts";
 import { compareSchemas, type ObjectDifference } from "./diff.ts";
 import { type Probe, type Replayable, type ReplayFailure, Sandbox, type Skipped } from "./sandbox.ts";
 import { readSchema } from "./schema.ts";
@@ -48,10 +50,12 @@ export async function rehearse(
   if (pending.length === 0) return report;
   const objects = await readSchema(database, database.name);
   const tables = new Map((await listTables(database.control, database.name)).map((table) => [table.name, table]));
+  const defaults = await database.variables(...DEFAULT_ALGORITHM_SETTINGS);
+  const serverCopies = [...defaults].some(([name, value]) => makesCopies(name, value));
   const measured = new Map<RehearsedStatement, TableFacts>();
 
   await Scratch.use(database, waiter, async (scratch) => {
-    const sandbox = await Sandbox.create(database, scratch, objects);
+    const sandbox = await Sandbox.create(database, scratch);
     report.notRehearsed = sandbox.skipped;
     await sandbox.copy(objects, waiter.signal, async (names) => {
       if (!options.data) return;
@@ -61,15 +65,17 @@ export async function rehearse(
       );
       for (const name of names) await scratch.copyRows(name, waiter.signal);
     });
-    const probeFor =
-      ({ name: migration, file }: Replayable): Probe =>
-      (safe, statement) => {
+    const probeFor = ({ name: migration, file }: Replayable): Probe => {
+      let copies = serverCopies;
+      return (safe, statement) => {
         const { kind, line } = statement;
+        for (const { name, value } of assignmentsOf(kind.tokens))
+          copies = makesCopies(name, value[0] ? unquote(value[0]) : "") ?? copies;
         const table = kind.targets[0]?.name ?? "";
         const real = tables.get(table);
         for (const { from, to } of renamedTables(kind)) moveEntry(tables, from.name, to.name);
         if (!changesTable(kind)) return undefined;
-        const methods = methodsToTry(safe);
+        const methods = methodsToTry(safe, copies);
         const ran = (attempt: number, ms: number) => {
           const { algorithm = null, blocksWrites = null } = methods[attempt] ?? {};
           const text = preview(statement.dynamic ?? statement);
@@ -90,6 +96,7 @@ export async function rehearse(
         };
         return { attempts: methods.map(({ text }) => text), ran };
       };
+    };
 
     for (const { up, down } of pending) {
       const before = options.down && down ? await sandbox.schema() : [];
@@ -97,6 +104,12 @@ export async function rehearse(
       const fails = async (phase: "up" | "down" | "up again", replayable: Replayable, probe?: Probe) => {
         const failure = await sandbox.run(replayable, probe);
         if (failure) report.failure = { ...failure, phase };
+        if (
+          report.failure &&
+          !options.data &&
+          /\(error (1048|1452)\)|foreign key constraint fails/.test(report.failure.message)
+        )
+          report.failure.message += " The copy has no rows; if this needs the real ones, pass --data.";
         return failure !== undefined;
       };
       if (await fails("up", up, probeFor(up))) return;

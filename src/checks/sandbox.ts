@@ -56,14 +56,8 @@ export class Sandbox {
     private readonly confinement: Confinement,
   ) {}
 
-  static async create(real: Database, scratch: Scratch, realObjects: SchemaObject[]): Promise<Sandbox> {
-    const names = [...realObjects.map(({ name }) => name), ...real.ownTables].map((name) => name.toLowerCase());
-    const confinement = new Confinement(
-      real.name,
-      scratch.name,
-      new Set(await scratch.visibleDatabases()),
-      new Set(names),
-    );
+  static async create(real: Database, scratch: Scratch): Promise<Sandbox> {
+    const confinement = new Confinement(real.name, scratch.name, new Set(await scratch.visibleDatabases()));
     for (const name of await loadableFunctions(real.control))
       confinement.markAbsent(name, "a loadable function can do anything", "calls");
     return new Sandbox(real.name, scratch, confinement);

@@ -1,10 +1,10 @@
 import type { Database } from "../database/database.ts";
 import { readEvents } from "../database/events.ts";
-import { FOREIGN_TOOLS, toolNames } from "../database/foreign-history.ts";
+import { importedTable } from "../database/foreign-history.ts";
 import { readSchemaObjects, type SchemaObject } from "../database/schema-objects.ts";
 import { Cursor } from "../sql/cursor.ts";
 import { modeOf } from "../sql/mode.ts";
-import { qualifiersOf } from "../sql/qualifiers.ts";
+import { qualifiersOf, requalified } from "../sql/qualifiers.ts";
 import { literal } from "../sql/quote.ts";
 import { applyEdits, type Edit, namesIn, type Sql, sqlOf, tokenize } from "../sql/tokens.ts";
 
@@ -13,10 +13,7 @@ const NEUTRAL = { sql_mode: "NO_ENGINE_SUBSTITUTION", time_zone: "+00:00" };
 
 /** The live schema, without the table of a tool whose history was imported. */
 export async function liveSchema(database: Database): Promise<SchemaObject[]> {
-  const actions = new Set((await readEvents(database)).map(({ action }) => action));
-  const imported = toolNames()
-    .filter((tool) => actions.has(`baseline --from ${tool}`))
-    .map((tool) => FOREIGN_TOOLS[tool].table);
+  const imported = (await readEvents(database)).map(({ action }) => importedTable(action));
   const objects = await readSchema(database, database.name);
   return objects.filter(({ type, name }) => type !== "TABLE" || !imported.includes(name.replace(/_lock$/, "")));
 }
@@ -24,8 +21,7 @@ export async function liveSchema(database: Database): Promise<SchemaObject[]> {
 /** A database's objects in a stable form, and in an order in which they can be created. */
 export async function readSchema(database: Database, name: string): Promise<SchemaObject[]> {
   const objects = await readSchemaObjects(database, name);
-  const names = new Set(objects.map((object) => object.name.toLowerCase()));
-  return withViewsInOrder(objects.map((object) => ({ ...object, sql: stableForm(object, name, names) })));
+  return withViewsInOrder(objects.map((object) => ({ ...object, sql: stableForm(object, name) })));
 }
 
 export function printSchema(objects: SchemaObject[]): string {
@@ -56,15 +52,12 @@ export function sqlOfObject({ sql, settings }: SchemaObject): Sql {
   return sqlOf(sql, modeOf(settings.sql_mode));
 }
 
-function stableForm(object: SchemaObject, database: string, names: Set<string>): string {
+function stableForm(object: SchemaObject, database: string): string {
   const sql = sqlOfObject(object);
   const tokens = tokenize(sql);
   const edits: Edit[] = qualifiersOf(sql)
-    .filter(
-      ({ name, member, hasThreeParts, alsoStandsAlone }) =>
-        name === database && (hasThreeParts || !alsoStandsAlone || names.has(member.toLowerCase())),
-    )
-    .map(({ start, end }) => ({ start, end, text: "" }));
+    .filter(({ name }) => name === database)
+    .map((qualifier) => requalified(qualifier));
   const remove = (from: number, to: number) =>
     edits.push({ start: tokens[from - 1]?.end ?? 0, end: tokens[to - 1]?.end ?? 0, text: "" });
   // MySQL keeps the semicolon after a body that a driver sent among other statements.

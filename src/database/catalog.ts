@@ -21,11 +21,13 @@ export interface KeyColumn {
   changesByItself: boolean;
 }
 
+/** MySQL otherwise answers with figures that are up to a day old. */
+export const FRESH_STATISTICS = "SET sql_quote_show_create = 1 /*!80003 , information_schema_stats_expiry = 0 */";
+
 /** Tables, views and sequences. */
 export async function listTables(connection: Connection, database: string, only?: string): Promise<TableFacts[]> {
   const rows = await connection.query(
-    // MySQL otherwise answers with figures that are up to a day old.
-    "SET sql_quote_show_create = 1 /*!80003 , information_schema_stats_expiry = 0 */",
+    FRESH_STATISTICS,
     `SELECT table_name, table_type, engine, table_rows, data_length + index_length FROM information_schema.tables
       WHERE table_schema = ${literal(database)} ${only === undefined ? "" : `AND table_name = ${literal(only)}`}`,
   );

@@ -8,9 +8,9 @@ import {
 import { type Address, type ConnectionSettings, isLoopback } from "../config/settings.ts";
 import { MigrateError, systemReason } from "../errors.ts";
 import type { Mode } from "../sql/mode.ts";
-import { isConnectionLost } from "./errno.ts";
+import { Errno, isConnectionLost } from "./errno.ts";
 import { UnixStream } from "./unix-stream.ts";
-import { type Driver, RawQuery, type Reply, type Result, type Row, type ServerError } from "./wire.ts";
+import { type Driver, RawQuery, type Reply, type Result, type Row, type ServerError, Status } from "./wire.ts";
 
 /** A result as mysql2 gives it to applications. */
 export interface TypedResult {
@@ -51,10 +51,13 @@ export class Connection {
 
   /** Sends the statements in one packet. The server stops at the first that fails. Never rejects. */
   send(statements: (string | Buffer)[], maxRows = Number.POSITIVE_INFINITY): Promise<Reply> {
+    const wasInTransaction = this.status & Status.InTransaction;
     return new Promise((resolve) => {
       const settle = (reply: Reply) => {
         this.closed ||= isConnectionLost(reply.error);
-        resolve(reply);
+        // Galera aborts whatever is in the way of another node's DDL, and calls that a deadlock.
+        const tryAgain = reply.error?.errno === Errno.Deadlock && !wasInTransaction && statements.every(isHarmless);
+        resolve(tryAgain ? this.send(statements, maxRows) : reply);
       };
       this.driver.addCommand(new RawQuery(statements, maxRows, settle));
     });
@@ -123,6 +126,11 @@ export const ROLLBACK = "ROLLBACK AND NO CHAIN NO RELEASE";
 export function transactionSql(statements: string[], { server, sqlMode }: Mode): string[] {
   const all = ["START TRANSACTION", ...statements, COMMIT];
   return server?.mariadb && !/ORACLE/i.test(sqlMode) ? [`BEGIN NOT ATOMIC ${all.join(";")}; END`] : all;
+}
+
+/** Ours are strings; a migration's statements are bytes. */
+function isHarmless(sql: string | Buffer): boolean {
+  return typeof sql === "string" && /^(SELECT|SHOW|CREATE TABLE IF NOT EXISTS) /.test(sql);
 }
 
 function driverOptions({ address, user, password, database }: ConnectionSettings): ConnectionOptions {

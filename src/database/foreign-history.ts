@@ -42,7 +42,7 @@ export async function readForeignHistory(database: Database, tool: ForeignTool, 
 /** Another tool that has applied migrations to this database, going by the default table names. */
 export async function findForeignHistory(
   database: Database,
-): Promise<{ tool: ForeignTool; table: string } | undefined> {
+): Promise<{ tool: ForeignTool; table: string; rows: ForeignRow[] } | undefined> {
   const tables = await columnsOf(
     database,
     toolNames().map((tool) => FOREIGN_TOOLS[tool].table),
@@ -51,13 +51,23 @@ export async function findForeignHistory(
     const { table } = FOREIGN_TOOLS[tool];
     if (!fits(tool, tables.get(table) ?? [])) continue;
     const rows = await readForeignHistory(database, tool, table);
-    if (rows.some((row) => row.version_id !== "0" && row.type !== "SCHEMA")) return { tool, table };
+    if (rows.some((row) => row.version_id !== "0" && row.type !== "SCHEMA")) return { tool, table, rows };
   }
   return undefined;
 }
 
 export async function isKnexLocked(database: Database, table: string): Promise<boolean> {
   return (await database.control.tryQuery(`SELECT 1 FROM ${quoteName(`${table}_lock`)} WHERE is_locked`)).length > 0;
+}
+
+/** How an import is recorded among the events. */
+export function importAction(tool: ForeignTool, table: string | undefined): string {
+  return `baseline --from ${tool}${table === undefined ? "" : ` --from-table ${table}`}`;
+}
+
+export function importedTable(action: string): string | undefined {
+  const [, tool, table] = /^baseline --from (\S+)(?: --from-table (.+))?$/s.exec(action) ?? [];
+  return table ?? FOREIGN_TOOLS[tool as ForeignTool]?.table;
 }
 
 export function toolNames(): ForeignTool[] {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import type { Writable } from "node:stream";
 import knex, { type Knex } from "knex";
 // @ts-expect-error knex ships no types for its dialects
@@ -39,6 +40,9 @@ export function createKnex(
 ): Knex {
   const send = ({ sql, bindings = [], options = {}, stack }: Query) => run({ sql, bindings, options, stack });
   const connection = { __knexUid: "migration" };
+  const current = new AsyncLocalStorage<Knex.Transaction>();
+  /** knex runs the children of one transaction one after another. */
+  const topLevel = { _lastChild: Promise.resolve(), isCompleted: () => false };
   class MigrationClient extends Mysql2Dialect {
     initializeDriver() {}
     initializePool() {}
@@ -46,6 +50,13 @@ export function createKnex(
       return connection;
     }
     async releaseConnection() {}
+    transaction(container: (trx: Knex.Transaction) => unknown, config: object, outer: unknown) {
+      const enclosing = current.getStore();
+      const inside = (trx: Knex.Transaction) => current.run(trx, container, trx);
+      // On one connection, a second BEGIN would commit the first: so they take turns, or nest as savepoints.
+      if (!outer && enclosing && !enclosing.isCompleted()) return enclosing.transaction(container as never, config);
+      return super.transaction(inside, config, outer ?? topLevel);
+    }
     // A query runs long after the line that wrote it has left the stack.
     runner(builder: { _asyncStack?: { error: Error } }) {
       const runner = super.runner(builder);
@@ -66,13 +77,16 @@ export function createKnex(
     }
   }
   const log = { warn: console.warn, error: console.error, deprecate: console.warn, enableColors: false };
-  return knex({
+  const db = knex({
     client: MigrationClient as unknown as typeof Knex.Client,
     connection: { database },
     version: serverVersion,
     asyncStackTraces: true,
     log,
   });
+  // Migrations that serve several kinds of database ask for this.
+  db.client.config.client = "mysql2";
+  return db;
 }
 
 /** Under knex's own connection flags, an UPDATE reports the rows that it matched, not those that it changed. */

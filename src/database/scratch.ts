@@ -1,6 +1,6 @@
 import { MigrateError, messageOf } from "../errors.ts";
 import { literal, quoteName } from "../sql/quote.ts";
-import { primaryKey, storedColumns } from "./catalog.ts";
+import { FRESH_STATISTICS, primaryKey, storedColumns } from "./catalog.ts";
 import { Database } from "./database.ts";
 import { Errno, errnoOf } from "./errno.ts";
 import { KeyWalk, unwalkable } from "./key-walk.ts";
@@ -70,6 +70,12 @@ export class Scratch {
       );
       after = through;
     } while (after);
+    const [[counter] = []] = await control.query(
+      FRESH_STATISTICS,
+      `SELECT auto_increment FROM information_schema.tables WHERE table_schema = ${literal(this.real.name)} AND table_name = ${literal(table)}`,
+    );
+    if (counter)
+      await control.query(`ALTER TABLE ${quoteName(this.name)}.${quoteName(table)} AUTO_INCREMENT = ${counter}`);
   }
 
   /** Creates one object of the copy. Returns the server's message if it cannot. */

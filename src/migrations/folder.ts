@@ -48,6 +48,9 @@ export function readFolder(dir: string): Folder {
     downPath: downFiles.size > 0 ? downFiles.get(pairingKey(file)) : undefined,
   }));
   refuseSameNames(migrations);
+  const helper = migrations.length === 0 && entries?.find(({ name }) => /^\w.*\.(ts|[mc]?js)$/.test(name));
+  if (helper && warnings.length === 0)
+    warnings.push(`${prefix}${helper.name} is not run: a code migration's name starts with a version.`);
   return { exists: entries !== undefined, migrations, warnings };
 }
 

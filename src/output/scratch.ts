@@ -51,7 +51,9 @@ export function driftResult(report: Drift): Result {
       ...skippedLines(notReplayed, "Not replayed"),
       differences.length > 0
         ? `${differences.length} object(s) differ (- expected, + live).`
-        : "No drift: the live schema is as expected.",
+        : notReplayed.length > 0
+          ? `No drift found, but the ${notReplayed.length} item(s) above could not be checked in full.`
+          : "No drift: the live schema is as expected.",
     ],
     hasFindings: differences.length > 0,
   };

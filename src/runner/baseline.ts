@@ -1,11 +1,18 @@
 import type { Database } from "../database/database.ts";
 import { eventSql } from "../database/events.ts";
-import { FOREIGN_TOOLS, type ForeignTool, isKnexLocked, readForeignHistory } from "../database/foreign-history.ts";
+import {
+  FOREIGN_TOOLS,
+  type ForeignTool,
+  importAction,
+  isKnexLocked,
+  readForeignHistory,
+} from "../database/foreign-history.ts";
 import { historySql } from "../database/history.ts";
 import { prepareTables } from "../database/journal.ts";
 import { RunLock } from "../database/lock.ts";
 import { MigrateError } from "../errors.ts";
 import type { Folder, Migration } from "../migrations/folder.ts";
+import { compareVersions, versionOf } from "../migrations/names.ts";
 import { appliedBy } from "./import.ts";
 import type { Operator } from "./operator.ts";
 import { fingerprint, type Overview, survey } from "./overview.ts";
@@ -27,10 +34,10 @@ export async function baseline(
   options: BaselineOptions,
 ): Promise<string[]> {
   const work = async () => {
-    const overview = await survey(database, folder);
+    const overview = await survey(database, withoutLaterSnapshots(folder, options.through));
     await findResumable(database, overview.entries, "up", false);
     const migrations = await choose(database, folder, overview, options);
-    const action = options.from ? `baseline --from ${options.from}` : "baseline";
+    const action = options.from ? importAction(options.from, options.fromTable) : "baseline";
     const statements = migrations.flatMap((migration) => [
       historySql.insert(database, migration.name, false),
       eventSql(database, migration.name, action, { fingerprint: readableFingerprint(database, migration, operator) }),
@@ -62,6 +69,14 @@ async function choose(
   }
   const recorded = new Set(overview.entries.filter(({ row }) => row).map(({ migration }) => migration));
   return appliedBy(from, rows, folder.migrations).filter((migration) => !recorded.has(migration));
+}
+
+/** A Flyway `B` file hides the versions that it covers, but the database may be at one of them. */
+function withoutLaterSnapshots(folder: Folder, through: string | undefined): Folder {
+  const version = through && versionOf(through.replace(/^\d/, "V$&"));
+  const isLater = ({ name, isSnapshot }: Migration) =>
+    isSnapshot && version && compareVersions(versionOf(name) ?? "", version) > 0;
+  return { ...folder, migrations: folder.migrations.filter((migration) => !isLater(migration)) };
 }
 
 /** A file that has long been applied need not be one that we could run. */

@@ -1,4 +1,3 @@
-import { formatWithOptions } from "node:util";
 import { parseCount, parseDuration } from "../config/values.ts";
 import type { TypedResult } from "../database/connection.ts";
 import type { JournalEntry, Notes } from "../database/journal-entry.ts";
@@ -12,9 +11,10 @@ import { ModeTracker } from "../sql/mode-tracker.ts";
 import { mentionsPassword, preview, redactMessage } from "../sql/redact.ts";
 import { splitText } from "../sql/splitter.ts";
 import { sqlOf } from "../sql/tokens.ts";
+import { containCode } from "./code-output.ts";
 import type { Execution } from "./execution.ts";
 import type { Executor } from "./executor.ts";
-import { Stop } from "./stop.ts";
+import { refusal, Stop } from "./stop.ts";
 
 type BatchArgument = string | { toSQL(): { sql: string; bindings: readonly unknown[] } };
 
@@ -152,10 +152,7 @@ export class CodeRun {
         return await work();
       } catch (error) {
         if (error instanceof MigrateError || error instanceof Stop) {
-          this.stop =
-            error instanceof Stop
-              ? error
-              : new Stop("failed", error.message, { number: this.sent, line: this.line }, { isRefusal: true });
+          this.stop = error instanceof Stop ? error : refusal(error, { number: this.sent, line: this.line });
           this.stop.file = place?.file;
         }
         throw Object.assign(error as object, { migrationPlace: place, serverMessage: messageOf(error) });
@@ -185,26 +182,18 @@ export class CodeRun {
     });
   }
 
-  /** Keeps the code from writing into our JSON, and from ending the process without a record. */
   private takeOverProcess(): () => void {
     const { operator } = this.execution;
-    const originals = { log: console.log, info: console.info, debug: console.debug, table: console.table };
-    const { exit } = process;
-    const print = (...values: unknown[]) => operator.notice(formatWithOptions({ colors: false }, ...values));
+    const release = containCode(operator);
     const fail = (error: unknown) => {
       this.stop ??= this.stopFor(error, "");
       this.interrupt(error);
     };
     const onSignal = () => this.interrupt(operator.signal.reason);
-    Object.assign(console, { log: print, info: print, debug: print, table: print });
-    process.exit = (code) => {
-      throw new Error(`the code called process.exit(${code ?? ""})`);
-    };
     process.on("unhandledRejection", fail).on("uncaughtException", fail);
     operator.signal.addEventListener("abort", onSignal);
     return () => {
-      Object.assign(console, originals);
-      process.exit = exit;
+      release();
       process.off("unhandledRejection", fail).off("uncaughtException", fail);
       operator.signal.removeEventListener("abort", onSignal);
     };

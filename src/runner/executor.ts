@@ -17,7 +17,7 @@ import { type Position, Recorder } from "./recorder.ts";
 import { freshState, kindOf } from "./session-state.ts";
 import { effectOf, firstOf, lastOf, type Step } from "./step.ts";
 import { StepRunner } from "./step-runner.ts";
-import { Stop } from "./stop.ts";
+import { refusal, Stop } from "./stop.ts";
 import { Ticker } from "./ticker.ts";
 import { Warnings } from "./warnings.ts";
 import { witnessOf } from "./witness.ts";
@@ -80,10 +80,7 @@ export class Executor {
       if (current) await this.endScript(current);
       return step?.finale !== undefined;
     } catch (error) {
-      const stop =
-        error instanceof MigrateError && current
-          ? new Stop("failed", error.message, current, { isRefusal: true })
-          : error;
+      const stop = error instanceof MigrateError && current ? refusal(error, current) : error;
       throw stop instanceof Stop && stop.options.isRefusal && !stop.options.doubt && current
         ? await this.steps.stop(stop, current)
         : stop;

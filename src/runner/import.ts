@@ -24,6 +24,15 @@ export function appliedBy(tool: ForeignTool, rows: ForeignRow[], migrations: Mig
   }
 }
 
+/** Whether an import would succeed and record nothing, as for a Flyway baseline that lies before the first file. */
+export function coversNothing(tool: ForeignTool, rows: ForeignRow[], migrations: Migration[]): boolean {
+  try {
+    return appliedBy(tool, rows, migrations).length === 0 && !migrations.some(({ isSnapshot }) => isSnapshot);
+  } catch {
+    return false;
+  }
+}
+
 function golangMigrate([row, another]: ForeignRow[], files: Files): Migration[] {
   if (!row) return [];
   if (another) throw files.refusal("it has more than one row, which that tool never writes");

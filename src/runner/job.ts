@@ -12,6 +12,7 @@ import { is, listedNames } from "../sql/classify.ts";
 import { parseSingleTableWrite } from "../sql/single-table-write.ts";
 import { namesIn, unquote } from "../sql/tokens.ts";
 import { planBatch } from "./batch.ts";
+import { containCode } from "./code-output.ts";
 import type { Operator } from "./operator.ts";
 import { type Entry, scriptOf } from "./overview.ts";
 import { Resumption } from "./resume.ts";
@@ -47,7 +48,7 @@ export interface CheckOptions {
 /** Finds all that can be found without running SQL, in every file, before the first one starts. */
 export async function checkAll(
   database: Database,
-  operator: Pick<Operator, "warn">,
+  operator: Pick<Operator, "warn" | "notice">,
   entries: Entry[],
   options: CheckOptions,
 ): Promise<Job[]> {
@@ -63,7 +64,7 @@ class Checker {
 
   constructor(
     private readonly database: Database,
-    private readonly operator: Pick<Operator, "warn">,
+    private readonly operator: Pick<Operator, "warn" | "notice">,
     private readonly options: CheckOptions,
   ) {}
 
@@ -80,7 +81,6 @@ class Checker {
     };
     if (migration.language === "code") {
       this.reshaped = undefined;
-      if (loadsCode) (await import("../database/knex.ts")).provideKnex();
       const inspection = {
         ...parseCode(migration.path),
         total: 0,
@@ -93,7 +93,7 @@ class Checker {
         ...job,
         file: migration.path,
         inspection,
-        module: loadsCode ? await loadCode(migration.path) : undefined,
+        module: loadsCode ? await this.load(migration.path) : undefined,
       };
     }
     const script = scriptOf(database, migration, direction);
@@ -123,6 +123,12 @@ class Checker {
     }
     const resumption = earlier && new Resumption(script, inspection, earlier, database.name);
     return { ...job, file: script.path, inspection, script, firstIntent, ...(resumption && { resumption }) };
+  }
+
+  private async load(path: string): Promise<CodeModule> {
+    (await import("../database/knex.ts")).provideKnex();
+    const release = containCode(this.operator);
+    return loadCode(path).finally(release);
   }
 
   private isAsLive({ kind }: ScriptStatement): boolean {

@@ -12,7 +12,7 @@ import { hasDownPart } from "./down.ts";
 import { Executor } from "./executor.ts";
 import { checkAll, type Job } from "./job.ts";
 import type { Operator } from "./operator.ts";
-import { type Entry, survey } from "./overview.ts";
+import { type Entry, readRecords, survey } from "./overview.ts";
 import { findResumable } from "./run.ts";
 import { Stop } from "./stop.ts";
 import { refuseForeignHistory, selectPending } from "./up.ts";
@@ -38,7 +38,7 @@ export async function pendingReplays(
   });
 }
 
-/** The applied migrations in the order that they were applied, repeatable ones last. */
+/** The applied migrations in the order that they last ran. */
 export async function appliedReplays(database: Database, folder: Folder, operator: Operator): Promise<Replayable[]> {
   const { entries } = await survey(database, folder);
   await findResumable(database, entries, "up", false);
@@ -49,16 +49,37 @@ export async function appliedReplays(database: Database, folder: Folder, operato
       `Cannot replay the history: there is no file for ${missing.join(", ")}. Restore it, or compare with --against <file>.`,
     );
   }
-  const rank = ({ migration, row }: Entry) => (migration?.repeatable ? Number.MAX_SAFE_INTEGER : (row?.id ?? 0));
   for (const { name, row, status } of entries) {
     if (row && status === "pending")
       operator.warn(`${name} has changed since it was applied; it is replayed as it is now.`);
   }
-  return replaysOf(
-    database,
-    entries.filter(({ row }) => row).sort((a, b) => rank(a) - rank(b)),
-    operator,
-  );
+  const applied = entries.filter(({ row }) => row).sort((a, b) => (a.row?.id ?? 0) - (b.row?.id ?? 0));
+  const replays = await replaysOf(database, applied, operator);
+  const { eventsOf } = await readRecords(database);
+  const runsOf = (entry: Entry) => eventsOf(entry).map(({ id }) => id);
+  // A repeatable file that ran again goes before the first migration that came after that run.
+  const reruns = applied.flatMap((entry, at) => {
+    const [first, ...later] = entry.migration?.repeatable ? runsOf(entry) : [];
+    const last = entry.status === "pending" ? Number.POSITIVE_INFINITY : later.at(-1);
+    if (first === undefined || last === undefined) return [];
+    const next = applied.findIndex((other) => (runsOf(other)[0] ?? 0) > last);
+    return { replay: replays[at] as Replayable, before: next < 0 ? applied.length : next, last };
+  });
+  const rerunsBefore = (at: number) =>
+    reruns
+      .filter(({ before }) => before === at)
+      .sort((a, b) => a.last - b.last || 0)
+      .map(({ replay }) => replay);
+  const firstRuns = replays.flatMap((replay, at) => [
+    ...rerunsBefore(at),
+    reruns.some((rerun) => rerun.replay === replay) ? forgiving(replay) : replay,
+  ]);
+  return [...firstRuns, ...rerunsBefore(applied.length)];
+}
+
+/** Today's text of a repeatable file may not fit the schema of its first run, but later files may need what it makes. */
+function forgiving(replay: Replayable): Replayable {
+  return { ...replay, run: (scratch, intercept) => replay.run(scratch, intercept).then(() => undefined) };
 }
 
 export function fileReplay(database: Database, path: string, operator: Operator): Promise<Replayable[]> {

@@ -1,4 +1,5 @@
 import type { Failure } from "../database/journal-entry.ts";
+import type { MigrateError } from "../errors.ts";
 import type { ScriptStatement } from "../migrations/script.ts";
 import { preview, redactMessage } from "../sql/redact.ts";
 
@@ -31,4 +32,9 @@ export class Stop extends Error {
     this.line = at.line;
     this.preview = "bytes" in at ? preview(at) : "";
   }
+}
+
+/** A check's error as a stop. The report names the place itself. */
+export function refusal({ message, details }: MigrateError, at: ConstructorParameters<typeof Stop>[2]): Stop {
+  return new Stop("failed", message.replace(`${details.file}:${details.line}: `, ""), at, { isRefusal: true });
 }

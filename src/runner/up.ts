@@ -1,4 +1,5 @@
 import type { Database } from "../database/database.ts";
+import { readEvents } from "../database/events.ts";
 import { findForeignHistory } from "../database/foreign-history.ts";
 import { prepareHistory } from "../database/history.ts";
 import { clearJournalSql } from "../database/journal.ts";
@@ -8,6 +9,7 @@ import { codeOf, MigrateError } from "../errors.ts";
 import type { Folder } from "../migrations/folder.ts";
 import { findByName } from "../migrations/names.ts";
 import type { Completed } from "./apply.ts";
+import { coversNothing } from "./import.ts";
 import { checkAll, type Job } from "./job.ts";
 import type { Operator } from "./operator.ts";
 import { type Entry, type Overview, survey } from "./overview.ts";
@@ -88,9 +90,12 @@ export function selectPending(
 }
 
 /** Running every file again on a database that another tool has migrated could destroy it. */
-export async function refuseForeignHistory(database: Database, { history }: Overview): Promise<void> {
+export async function refuseForeignHistory(database: Database, { history, entries }: Overview): Promise<void> {
   const foreign = history.rows.length === 0 && (await findForeignHistory(database));
   if (!foreign) return;
+  const migrations = entries.flatMap(({ migration }) => migration ?? []);
+  const wasRolledBack = (await readEvents(database)).at(-1)?.action === "down";
+  if (wasRolledBack || coversNothing(foreign.tool, foreign.rows, migrations)) return;
   throw new MigrateError(
     "foreign_history",
     `Our history is empty, but ${foreign.tool} has applied migrations here (table ${foreign.table}). To go on from where it stopped, run:\n  migrate baseline --from ${foreign.tool}${database.settings.repeatedFlags}`,

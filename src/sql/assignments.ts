@@ -30,8 +30,11 @@ export function assignmentsOf(tokens: Token[]): Assignment[] {
     if (SCOPES[cursor.key()]) written = SCOPES[cursor.next()?.key ?? ""];
     const isCharset = cursor.take("CHARACTER", "SET") || cursor.take("CHARSET") || cursor.take("NAMES");
     if (isCharset) return [{ scope: "session", name: "names", value: cursor.rest(), scoped: false }];
-    const target = cursor.next();
+    let target = cursor.next();
     if (!target) return [];
+    // `@@global . x` and a quoted name after the dot are several tokens.
+    while (target.text.startsWith("@@") && (target.text.endsWith(".") || cursor.key() === ".") && cursor.peek())
+      target = { ...target, text: target.text + unquote(cursor.next() as Token) };
     cursor.skip(":", "=");
     const value = cursor.rest();
     if (isUserVariable(target)) return [{ scope: "user", name: variableName(target), value, scoped: false }];

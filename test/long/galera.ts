@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
-import { cpSync, rmSync } from "node:fs";
+import { cpSync } from "node:fs";
+import { $ } from "bun";
 import { Project, until } from "../support/project.ts";
 import { freePort, Server } from "../support/server.ts";
 
@@ -58,35 +59,33 @@ async function clusterProject(files) {
   return { p, on: (node) => `--env node${node}.env` };
 }
 
-/** The nodes start from copies of one data folder at one position, so none needs a state transfer. */
 async function startCluster() {
-  const members = [];
-  for (let at = 0; at < 3; at++)
-    members.push({ server: await Server.start(), port: await freePort(), transfer: await freePort() });
-  const position = `${crypto.randomUUID()}:0`;
-  for (const [at, { server, port, transfer }] of members.entries()) {
+  const servers = [];
+  const seeds = [];
+  for (let at = 0; at < 3; at++) {
+    const server = await Server.start();
+    const [group, incremental, snapshot] = [await freePort(), await freePort(), await freePort()];
     await server.sql("SHUTDOWN");
     await server.process.exited;
-    rmSync(`${server.dir}/data/grastate.dat`, { force: true });
-    await Bun.write(
-      `${server.dir}/data/grastate.dat`,
-      `# GALERA saved state\nversion: 2.1\nuuid: ${position.split(":")[0]}\nseqno: 0\nsafe_to_bootstrap: ${at === 0 ? 1 : 0}\n`,
-    );
+    // Started by root, the receiving rsync writes as nobody.
+    await $`chmod -R a+rwX ${server.dir}`;
     server.options.push(
       "--wsrep-on=ON",
       "--wsrep-provider=/usr/lib/galera/libgalera_smm.so",
-      "--wsrep-sst-method=skip",
       "--binlog-format=ROW",
       "--innodb-autoinc-lock-mode=2",
-      `--wsrep-node-address=127.0.0.1:${port}`,
-      `--wsrep-cluster-address=gcomm://${at === 0 ? "" : `127.0.0.1:${members[0].port}`}`,
-      `--wsrep-provider-options=gmcast.listen_addr=tcp://127.0.0.1:${port};ist.recv_addr=127.0.0.1:${transfer};gcache.size=16M`,
+      `--wsrep-node-name=node${at}`,
+      `--wsrep-node-address=127.0.0.1:${group}`,
+      `--wsrep-sst-receive-address=127.0.0.1:${snapshot}`,
+      `--wsrep-cluster-address=gcomm://${seeds}`,
+      `--wsrep-provider-options=gmcast.listen_addr=tcp://127.0.0.1:${group};ist.recv_addr=127.0.0.1:${incremental};gcache.size=16M`,
     );
     await server.boot();
     await until(async () => (await server.sql("SHOW STATUS LIKE 'wsrep_ready'"))[0][1] === "ON");
     await server.sql("SET wsrep_sync_wait = 15");
+    servers.push(server);
+    seeds.push(`127.0.0.1:${group}`);
   }
-  const servers = members.map(({ server }) => server);
   expect((await servers[0].sql("SHOW STATUS LIKE 'wsrep_cluster_size'"))[0][1]).toBe("3");
   return servers;
 }

@@ -1,4 +1,6 @@
 import { alterClauses, changedColumn } from "../../sql/alter.ts";
+import { Cursor } from "../../sql/cursor.ts";
+import { type Token, unquote } from "../../sql/tokens.ts";
 import { holdsAll, isNotNull } from "../column-type.ts";
 import type { Rule } from "./rule.ts";
 
@@ -8,6 +10,12 @@ export const narrowColumn: Rule = {
     const [table] = statement.targets;
     if (tables.isNew(table)) return [];
     return alterClauses(statement).flatMap((clause) => {
+      const charset = convertedCharset(clause);
+      if (charset && !/^(utf8mb4|utf16(le)?|utf32|binary|default)$/.test(charset)) {
+        return {
+          message: `Converting ${table?.name} to ${charset} may narrow its text columns: characters that do not fit fail or are lost. Convert to utf8mb4, or check with \`migrate rehearse --data\`.`,
+        };
+      }
       const column = changedColumn(clause);
       if (!column || column.definition.length === 0) return [];
       const before = tables.definitionOf(table, column.from);
@@ -22,3 +30,10 @@ export const narrowColumn: Rule = {
     });
   },
 };
+
+function convertedCharset(clause: Token[]): string | undefined {
+  const cursor = new Cursor(clause);
+  if (!cursor.take("CONVERT", "TO") || !(cursor.take("CHARACTER", "SET") || cursor.take("CHARSET"))) return undefined;
+  const name = cursor.next();
+  return name && unquote(name).toLowerCase();
+}

@@ -58,7 +58,7 @@ function statementHabits(statement: Subject): Habit[] {
     [start === "COMMENT ON", "COMMENT ON", "COMMENT '…' in the table's or the column's definition"],
     [/^SET (LOCK_TIMEOUT|STATEMENT_TIMEOUT)$/.test(start), start, "MIGRATE_DDL_WAIT, or SET lock_wait_timeout"],
     [
-      tokens[0]?.key === "INSERT" && conflictAt >= 0 && tokens[conflictAt + 2]?.key !== ".",
+      tokens[0]?.key === "INSERT" && conflictAt >= 0 && /^(\(|DO|ON)$/.test(tokens[conflictAt + 2]?.key ?? ""),
       "ON CONFLICT",
       "ON DUPLICATE KEY UPDATE",
     ],

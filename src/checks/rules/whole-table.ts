@@ -3,7 +3,9 @@ import { findKeys, type ObjectName } from "../../sql/tokens.ts";
 import type { Subject } from "./rule.ts";
 
 /** The table of a single-table UPDATE or DELETE that touches every row. */
-export function wholeTableOf({ tokens }: Subject, head: "UPDATE" | "DELETE"): ObjectName | undefined {
+export function wholeTableOf(statement: Subject, head: "UPDATE" | "DELETE"): ObjectName | undefined {
+  const all = statement.tokens;
+  const tokens = all[0]?.key === "WITH" ? all.slice(findKeys(all, [head], 0)) : all;
   if (tokens[0]?.key !== head || findKeys(tokens, ["LIMIT"], 0) >= 0) return undefined;
   const whereAt = findKeys(tokens, ["WHERE"], 0);
   const condition = tokens
