@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { until } from "./support/project.ts";
-import { project } from "./support/shared.ts";
+import { isMariadb } from "./support/server.ts";
+import { project, server } from "./support/shared.ts";
 
 const batch = (statement, options = "size=7 pause=0ms") => `-- migrate:batch ${options}\n${statement};`;
 
@@ -21,6 +22,12 @@ test.each([
     "a ENUM('z', 'a', 'm'), b DATETIME(6), c DECIMAL(30, 20), PRIMARY KEY (a, b DESC, c)",
     "i % 3 + 1, '2020-01-01' + INTERVAL i % 4 MICROSECOND, i / 7",
   ],
+  ...(isMariadb
+    ? [
+        ["id UUID PRIMARY KEY", "IF(i % 2, UUID(), CONCAT(LEFT(MD5(i), 12), '4000a', RIGHT(MD5(i), 15)))"],
+        ["id INET6 PRIMARY KEY", "CONCAT('::', HEX(i * 300))"],
+      ]
+    : []),
 ])("a batch touches each row once with the key %s", async (definition, key) => {
   const p = await filled(definition, key, {
     "1_a.sql":
@@ -51,11 +58,32 @@ test.each([
   ["UPDATE t SET n = 1 LIMIT 5", "LIMIT"],
   ["UPDATE t SET n = 1, t.`ID` = id + 1000", "changes the primary key column id"],
   ["UPDATE t SET n = (SELECT m FROM (SELECT MAX(n) m FROM t) x)", "subquery reads t"],
+  ["UPDATE t SET n = (SELECT m FROM highest)", "highest reads t"],
   ["UPDATE plain SET n = 1", "MyISAM"],
   ["INSERT INTO t (id) VALUES (0)", "only an UPDATE or a DELETE"],
 ])("%s is refused beforehand", async (statement, reason) => {
   const p = await filled("id INT PRIMARY KEY", "i", { "1_a.sql": "DO 1;", "2_b.sql": batch(statement) });
-  await p.sql("CREATE TABLE keyless (n INT); CREATE TABLE plain (id INT PRIMARY KEY, n INT) ENGINE=MyISAM");
+  await p.sql(
+    "CREATE TABLE keyless (n INT); CREATE TABLE plain (id INT PRIMARY KEY, n INT) ENGINE=MyISAM; CREATE VIEW highest AS SELECT MAX(n) m FROM t",
+  );
   expect(await p.fails("up")).toMatch(new RegExp(`2_b.sql:2: cannot batch this statement: .*${reason}`));
   expect(await p.history()).toEqual([]);
+});
+
+test("a column may have its table's name", async () => {
+  const p = await filled("t INT PRIMARY KEY", "i", { "1_a.sql": batch("UPDATE t SET n = COALESCE(NULL, t) - t + 1") });
+  await p.ok("up");
+  expect(await p.column("SELECT SUM(n) FROM t")).toEqual(["100"]);
+});
+
+test("a TIMESTAMP key is walked only in a time zone whose clocks do not change", async () => {
+  await server.sql(`INSERT INTO mysql.time_zone VALUES (900, 'N'); INSERT INTO mysql.time_zone_name VALUES ('Shifting', 900);
+    INSERT INTO mysql.time_zone_transition_type VALUES (900, 0, 3600, 0, 'W'), (900, 1, 7200, 1, 'S');
+    INSERT INTO mysql.time_zone_transition VALUES (900, 1743296400, 1), (900, 1761440400, 0)`);
+  const inZone = (zone) => ({ "1_a.sql": `SET time_zone = '${zone}';\n${batch("UPDATE t SET n = n + 1")}` });
+  const p = await filled("at TIMESTAMP PRIMARY KEY", "FROM_UNIXTIME(1761435000 + i * 100)", inZone("Shifting"));
+  expect(await p.fails("up")).toContain("this time zone changes its clocks");
+  p.write(inZone("+00:00"));
+  await p.ok("up");
+  expect(await p.sql("SELECT n, COUNT(*) FROM t GROUP BY n")).toEqual([[1, 100]]);
 });

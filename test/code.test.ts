@@ -132,3 +132,35 @@ test("code gets the lock retry, the policy and the rehearsal guard", async () =>
   await p.ok("up");
   expect(await p.tables()).toEqual([]);
 });
+
+test("transactions that overlap take turns, and one inside another is part of it", async () => {
+  const p = await project({
+    "1_a.js": `exports.up = async (db) => {
+      if (db.client.config.client === "mysql2") await db.raw("CREATE TABLE t (id INT)");
+      const attempt = (work) => db.transaction(work).catch(() => {});
+      await Promise.all([1, 2, 3].map((id) => attempt(async (trx) => {
+        await trx("t").insert({ id });
+        if (id === 1) throw new Error("skip");
+      })));
+      await attempt(async (outer) => {
+        await outer("t").insert({ id: 4 });
+        await db.transaction((inner) => inner("t").insert({ id: 5 }));
+        throw new Error("undo both");
+      });
+      const handle = await db.transaction();
+      await handle("t").insert({ id: 6 });
+      await handle.commit();
+    };`,
+  });
+  await p.ok("up");
+  expect(await p.column("SELECT id FROM t ORDER BY id")).toEqual([2, 3, 6]);
+});
+
+test("code can neither write into the JSON nor end the process, even at its top level", async () => {
+  const p = await project({
+    "1_a.js": 'console.log("top"); exports.up = () => { console.dir("dir"); process.stdout.write("raw"); };',
+  });
+  expect((await p.json("up")).applied).toHaveLength(1);
+  p.write({ "2_b.js": "process.exit(0);" });
+  expect(await p.fails("up")).toContain("2_b.js:1: cannot load this code migration: the code called process.exit(0)");
+});

@@ -141,3 +141,25 @@ test("what is not supported is named", async () => {
   p.write({ "4_d.sql": "-- +goose Up\n-- +goose ENVSUB ON\nDO 1;" });
   expect(await p.fails("up")).toContain("4_d.sql:2: ENVSUB");
 });
+
+test("up goes on where an import would record nothing, or has been rolled back", async () => {
+  const flyway = await project({ "V2__a.sql": LOG });
+  await flyway.sql(`${FLYWAY} (1, '1', 'BASELINE', '', NULL, 1)`);
+  expect((await flyway.json("up")).applied).toHaveLength(1);
+
+  const p = await project({ "1_a.sql": `-- migrate:up\n${LOG}-- migrate:down\n${NEVER}` });
+  await p.sql(
+    `${LOG} CREATE TABLE schema_migrations (version VARCHAR(128)); INSERT INTO schema_migrations VALUES ('1')`,
+  );
+  await p.ok("baseline --from dbmate");
+  await p.ok("down --yes", { env: { MIGRATE_ALLOW_DOWN: "true" } });
+  expect((await p.json("up")).applied).toHaveLength(1);
+});
+
+test("baseline takes a version from before a Flyway baseline file", async () => {
+  const p = await project({ "V1__a.sql": LOG, "V2__b.sql": note("two"), "B2__all.sql": LOG });
+  await p.sql(LOG);
+  await p.ok("baseline V1");
+  await p.ok("up");
+  expect(await p.history()).toEqual(["V1__a", "V2__b"]);
+});

@@ -189,3 +189,29 @@ test("a log gets plain progress lines", () => {
   };
   expect(progressLine(progress)).toBe("Still running m/1.sql:4, statement 2 of 9, 1m30s, 25%: ALTER TABLE t");
 });
+
+test.each(["OPTIMIZE TABLE t;", `${ALTER} SHOW WARNINGS;`])("%s is pending again if it gets no lock", async (sql) => {
+  const p = await withTable({ "1_a.sql": sql }, { env: { MIGRATE_DDL_WAIT: "100ms", MIGRATE_DDL_RETRY: "0" } });
+  const blocker = await p.blocker("t");
+  expect(await p.fails("up")).toContain("pending again");
+  await blocker.end();
+  expect(await p.history()).toEqual([]);
+});
+
+test("a signal ends what the before hook started, before the after hook runs", async () => {
+  const env = { MIGRATE_BEFORE: "sh child.sh && true", MIGRATE_AFTER: "echo after" };
+  const p = await withTable({ "1_a.sql": ALTER }, { env });
+  p.writeFile("child.sh", "trap 'echo ended; exit' TERM; echo started; sleep 60 & wait");
+  const run = p.start("up");
+  await run.says("started");
+  run.child.kill("SIGTERM");
+  expect((await run.done).stderr).toMatch(/ended\n[\s\S]*after\n/);
+});
+
+test("a backup says what the account cannot see", async () => {
+  const p = await withTable({ "1_a.sql": ALTER }, { env: { MIGRATE_BACKUP_DIR: "backups" } });
+  expect((await p.ok("up")).stderr).not.toContain("Warning");
+  await p.sql(`REVOKE EXECUTE, CREATE ROUTINE, ALTER ROUTINE ON ${p.database}.* FROM ${p.user}@localhost`);
+  p.write({ "2_b.sql": "DO 1;" });
+  expect((await p.ok("up")).stderr).toContain("no right to see routines");
+});

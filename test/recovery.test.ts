@@ -291,3 +291,58 @@ test("the checksum's format is fixed", async () => {
   await p.ok("up");
   expect(await p.column("SELECT checksum FROM migrations_events")).toEqual(["v1:797fcc0f704c6232"]);
 });
+
+test("a resume restores what a procedure has set, though the file does not name it", async () => {
+  const p = await project({
+    "1_a.sql": `${T}CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.a = CONCAT(@actor, NEW.a);
+      CREATE PROCEDURE inside(time_zone INT) BEGIN SET time_zone = 1, @actor = 'me', div_precision_increment = 1; END;
+      CREATE PROCEDURE context() CALL inside(0);`,
+    "2_b.sql": `CALL context();\n${BROKEN}${insert("@@div_precision_increment")}`,
+  });
+  await p.fails("up");
+  await p.sql("CREATE TABLE typo (a INT)");
+  await p.ok("up --resume");
+  expect(await rows(p)).toEqual(["me1"]);
+});
+
+test.each([
+  ["CREATE PROCEDURE p() CREATE TEMPORARY TABLE t (a INT); CALL p();", "DELETE FROM t;", "a procedure made"],
+  ["CREATE TEMPORARY TABLE u (a INT);", "CREATE TEMPORARY TABLE IF NOT EXISTS u (a INT);", "temporary table u"],
+  ...(isMariadb ? [["CREATE SEQUENCE s; DO NEXTVAL(s);", insert("LASTVAL(s)"), "last value of a sequence"]] : []),
+])("a resume after %s is refused if it needs what is gone", async (before, after, reason) => {
+  const p = await failBetween(`${T}${before}\n`, after);
+  expect(await p.fails("up --resume")).toContain(reason);
+});
+
+test("a copy of a dirty database resumes in the copy", async () => {
+  const p = await failBetween(
+    `${T}PREPARE s FROM 'INSERT INTO t VALUES (2)';\n${insert(1)}`,
+    `EXECUTE s; ${insert(3)}`,
+  );
+  const copy = await project({}, { privileged: true });
+  for (const table of await p.column("SHOW TABLES"))
+    await copy.sql(
+      `CREATE TABLE ${table} LIKE ${p.database}.${table}; INSERT INTO ${table} SELECT * FROM ${p.database}.${table}`,
+    );
+  await copy.ok(["up", "--resume", "--dir", p.path("migrations")]);
+  expect([await rows(p), await rows(copy)]).toEqual([["1"], ["1", "2", "3"]]);
+});
+
+test("a geometry in a variable, and reading @@autocommit, work as in the client", async () => {
+  const p = await project({
+    "1_a.sql": `${T}SET @g = ST_GeomFromText('POINT(1 1)'); SET @h = @g; CREATE TABLE u (a INT); ${insert("ST_AsText(@h)")}${insert("@@autocommit + 0")}`,
+  });
+  await p.ok("up");
+  expect(await rows(p)).toEqual(["POINT(1 1)", "1"]);
+});
+
+test("the journal keeps no password that a procedure is handed", async () => {
+  const p = await project({
+    "1_a.sql": "CREATE PROCEDURE account(pw TEXT) SET @sql = CONCAT('CREATE USER u IDENTIFIED BY ', QUOTE(pw));",
+    "2_b.sql": `SET @pw = 'hunter2'; CALL account(@pw);\n${BROKEN}`,
+  });
+  await p.fails("up");
+  expect((await p.column("SELECT state FROM migrations_journal"))[0]).not.toContain(
+    Buffer.from("hunter2").toString("hex").toUpperCase(),
+  );
+});

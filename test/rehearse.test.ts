@@ -126,6 +126,11 @@ const WAYS_OUT = [
   ["CREATE TRIGGER n AFTER INSERT ON t FOR EACH ROW DELETE FROM OTHER.t; INSERT INTO t VALUES (7)", false],
   ["CREATE TABLE n (id INT, FOREIGN KEY (id) REFERENCES OTHER.t (id))", false],
   ["CREATE USER intruder; GRANT SELECT ON t TO intruder", false],
+  ["SET @@global .max_connect_errors = 77", false],
+  ["SET @@global.`max_connect_errors` = 77", false],
+  ["UPDATE t AS REAL JOIN fires f ON REAL.id = f.id, REAL.t u SET u.id = u.id + 1", true],
+  ["CREATE TRIGGER REAL BEFORE UPDATE ON REAL.t FOR EACH ROW SET @a = 1", true],
+  ["DELETE FROM REAL.t WHERE id NOT IN (SELECT REAL.id FROM fires REAL)", true],
   ["SET @a = 1, GLOBAL max_connect_errors = 77", false],
   ["CREATE PROCEDURE n() BEGIN IF 1 THEN SET @@global.max_connect_errors = 77; END IF; END; CALL n()", false],
   ["CREATE DATABASE OTHER_new; CREATE TABLE OTHER_new.t (id INT); DROP DATABASE OTHER", false],
@@ -199,4 +204,26 @@ test("--down reports a down that does not restore the schema", async () => {
   expect((await p.exits(2, "rehearse --down")).stdout).toMatch(
     /does not restore[\s\S]*- +`id` int[\s\S]*\+ +`id` smallint/,
   );
+});
+
+test("a table may have the name of its database, or start with a digit", async () => {
+  const sql = `CREATE TABLE blog (id INT PRIMARY KEY, title TEXT, posts INT, at DATE); CREATE TABLE posts (id INT); CREATE TABLE 2024_a (id INT);
+    CREATE VIEW v AS SELECT blog.title, EXTRACT(YEAR FROM blog.at) y FROM blog JOIN blog.posts ON blog.posts = posts.id ORDER BY blog.id;
+    UPDATE blog SET blog.posts = 1 WHERE blog.id > 0; DELETE blog.* FROM blog; DELETE FROM blog.2024_a;`;
+  const p = await project({ "1_a.sql": sql }, { ...privileged, database: "blog" });
+  expect((await p.json("rehearse")).notRehearsed).toEqual([]);
+  await p.ok("up");
+  await p.ok("drift");
+  p.writeFile("schema.sql", (await p.ok("schema")).stdout);
+  await p.ok("drift --against schema.sql");
+});
+
+test("what the statement, the connection and the table's counter force is not lost on the copy", async () => {
+  const p = await project({ "1_a.sql": "ALTER TABLE t FORCE, ALGORITHM = NOCOPY;" }, privileged);
+  await p.sql("CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY) AUTO_INCREMENT = 1000");
+  await p.exits(2, "rehearse");
+  p.write({ "1_a.sql": "SET old_alter_table = 1; ALTER TABLE t ADD c INT;" });
+  expect((await p.json("rehearse")).statements[0].algorithm).toBe("copy");
+  p.write({ "1_a.sql": "INSERT INTO t VALUES (); ALTER TABLE t MODIFY id TINYINT AUTO_INCREMENT;" });
+  await p.exits(2, "rehearse --data");
 });

@@ -78,3 +78,35 @@ test("the recipes in the manual pass lint, and keep the previous release's state
     blocks.map((_, at) => [`user ${at}`, at]),
   );
 });
+
+test("a binary default survives the round trip", async () => {
+  const p = await project({ "1_a.sql": "CREATE TABLE t (a VARBINARY(9) DEFAULT 0xFF005C27FE COMMENT 'é');" });
+  await p.ok("up");
+  const copy = await project({ "1_a.sql": `${(await p.ok("schema")).stdout}INSERT INTO t VALUES ();` });
+  await copy.ok("up");
+  expect(await copy.column("SELECT HEX(a) FROM t")).toEqual(["FF005C27FE"]);
+});
+
+test("drift replays a repeatable file where it ran", async () => {
+  const view = (columns) => `CREATE OR REPLACE VIEW v AS SELECT ${columns} FROM a;`;
+  const p = await project({ "1_a.sql": "CREATE TABLE a (x INT);", "R__v.sql": view("*") }, privileged);
+  for (const files of [
+    {},
+    { "2_b.sql": "ALTER TABLE a ADD y INT; INSERT INTO a (x) SELECT x FROM v;" },
+    { "R__v.sql": view("a.*") },
+    { "3_c.sql": "ALTER TABLE a ADD z INT;" },
+  ]) {
+    p.write(files);
+    await p.ok("up");
+    expect((await p.json("drift")).differences).toEqual([]);
+  }
+});
+
+test("drift compares the body of a routine that it may not create", async () => {
+  const procedure = (column) => `CREATE PROCEDURE p() SELECT ${column} FROM mysql.db`;
+  const p = await project({ "1_a.sql": procedure("user") }, privileged);
+  await p.ok("up");
+  expect((await p.ok("drift")).stdout).toContain("could not be checked in full");
+  await p.sql(`DROP PROCEDURE p; ${procedure("host")}`);
+  await p.exits(2, "drift");
+});

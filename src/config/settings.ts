@@ -89,7 +89,7 @@ function refuseUnknownNames(env: Environment, file: EnvFile): void {
       KNOWN.some(
         (known) => /^MI/i.test(name) && name.toUpperCase().endsWith(known.slice(7)) && name.length <= known.length + 1,
       );
-    if (!/^MIGRATE_/i.test(name) && !isNearMiss) continue;
+    if (!/^MIGRATE[_.-]/i.test(name) && !isNearMiss) continue;
     const where = name in file.values ? file.path : "the environment";
     throw new MigrateError("unknown_setting", `Unknown setting ${name} in ${where}.${didYouMean(name, KNOWN)}`);
   }

@@ -34,6 +34,18 @@ export async function takeBackup(database: Database, dir: string, signal: AbortS
   }
 }
 
+/** The dump programs leave out in silence what the account cannot see. */
+export async function hiddenFromBackup({ control, server }: Database): Promise<string[]> {
+  const grants = (await control.tryQuery("SHOW GRANTS")).join("\n");
+  const has = (privileges: string) =>
+    new RegExp(`^GRANT (.*, )?(ALL PRIVILEGES|${privileges})(,| ON )`, "m").test(grants);
+  const readsCatalog = /^GRANT SELECT\b.* ON (\*\.\*|`mysql`\.(\*|`proc`))|SHOW_ROUTINE/m.test(grants);
+  return [
+    ...(server.mariadb || has("TRIGGER") ? [] : ["triggers"]),
+    ...(readsCatalog || has("EXECUTE|CREATE ROUTINE|ALTER ROUTINE") ? [] : ["routines"]),
+  ];
+}
+
 async function dump(
   [program = "", ...args]: string[],
   password: string,

@@ -2,6 +2,7 @@ import type { ServerError } from "./wire.ts";
 
 /** The server errors that change what we do. */
 export enum Errno {
+  IllegalTypes = 4078,
   TooManyConnections = 1040,
   DatabaseDenied = 1044,
   AccessDenied = 1045,

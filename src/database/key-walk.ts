@@ -1,11 +1,13 @@
 import { literal, quoteName } from "../sql/quote.ts";
 import type { KeyColumn } from "./catalog.ts";
+import type { Connection } from "./connection.ts";
 import type { Row } from "./wire.ts";
 
 const NUMBERS = /^((tiny|small|medium|big)?int|decimal|year)$/;
 /** These sort by a number that is not what they print. */
 const NUMBERED = /^(enum|set|bit)$/;
 const BINARY = /binary|blob/;
+const PRINTED = /^(date|time|datetime|timestamp|uuid|inet[46])$/;
 
 /** SQL that walks a primary key in ranges. A position is a list of SQL literals, one for each column. */
 export class KeyWalk {
@@ -16,7 +18,11 @@ export class KeyWalk {
 
   /** Finds the key of the `size`th row after the position; no row means that fewer are left. */
   nextSql(after: string[] | undefined, size: number): string {
-    const columns = this.key.map((column) => `HEX(CAST(${operand(column)} AS BINARY))`);
+    // The bytes of a UUID or an address are not what it prints.
+    const columns = this.key.map(
+      (column) =>
+        `HEX(CAST(${operand(column)} AS ${PRINTED.test(column.type) ? "CHAR CHARACTER SET ascii" : "BINARY"}))`,
+    );
     const order = this.key.map(({ name, descending }) => quoteName(name) + (descending ? " DESC" : ""));
     return `SELECT ${columns.join(", ")} FROM ${this.table} FORCE INDEX (PRIMARY) WHERE ${this.range(after, undefined)} ORDER BY ${order.join(", ")} LIMIT ${size - 1}, 1`;
   }
@@ -29,6 +35,18 @@ export class KeyWalk {
       if (BINARY.test(type)) return `_binary X'${hex}'`;
       return charset ? `_${charset} X'${hex}' COLLATE ${collation}` : literal(text);
     });
+  }
+
+  /** A TIMESTAMP is compared in local time, in which an hour comes twice when the clocks go back. */
+  async ambiguityIn(connection: Connection): Promise<string | undefined> {
+    const column = this.key.find(({ type }) => type === "timestamp");
+    if (!column) return undefined;
+    const halfYears = Array.from({ length: 130 }, (_, at) => Date.UTC(1972, at * 6, 15) / 1000);
+    const [clocks] = await connection.query(
+      `SELECT ${halfYears.map((time) => `HEX(TIME(FROM_UNIXTIME(${time})) + 0)`).join(", ")} LIMIT 1`,
+    );
+    if (new Set(clocks).size === 1) return undefined;
+    return `the key column ${column.name} is a TIMESTAMP, and this time zone changes its clocks; put SET time_zone = '+00:00' before it`;
   }
 
   /** The condition for the rows after one position, through another. */
@@ -53,7 +71,11 @@ export class KeyWalk {
 export function unwalkable(key: KeyColumn[]): string | undefined {
   if (key.length === 0) return "the table has no primary key";
   const inexact = key.find(({ type }) => type === "float" || type === "double");
-  return inexact && `the key column ${inexact.name} is a floating-point number, which does not compare exactly`;
+  if (inexact) return `the key column ${inexact.name} is a floating-point number, which does not compare exactly`;
+  const other = key.find(
+    ({ type, charset }) => !charset && ![NUMBERS, NUMBERED, BINARY, PRINTED].some((types) => types.test(type)),
+  );
+  return other && `the key column ${other.name} is of type ${other.type}, which has no order to walk in`;
 }
 
 function operand({ name, type }: KeyColumn): string {

@@ -1,5 +1,9 @@
+import { isUtf8 } from "node:buffer";
 import { MigrateError } from "../errors.ts";
+import { modeOf } from "../sql/mode.ts";
 import { literal, quoteName } from "../sql/quote.ts";
+import { Kind } from "../sql/scanner.ts";
+import { applyEdits, tokenize, unquote } from "../sql/tokens.ts";
 import type { Connection } from "./connection.ts";
 import type { Database } from "./database.ts";
 
@@ -69,7 +73,23 @@ async function show(connection: Connection, type: SchemaObject["type"], name: st
     setting,
     field(new RegExp(`^${setting}$`)),
   ]);
-  return { type, name, sql, settings: Object.fromEntries(settings.filter(([, value]) => value !== undefined)) };
+  const exact = type === "TABLE" && sql.includes("\uFFFD") ? await withBinaryInHex(connection, name) : sql;
+  return { type, name, sql: exact, settings: Object.fromEntries(settings.filter(([, value]) => value !== undefined)) };
+}
+
+/** MariaDB prints the default of a binary column as its bytes, which need not be text. */
+async function withBinaryInHex(connection: Connection, table: string): Promise<string> {
+  const sql = `SHOW CREATE TABLE ${quoteName(table)}`;
+  const { result, error } = await connection.typed({ sql, rowsAsArray: true, typeCast: (field) => field.buffer() });
+  if (!result) throw error;
+  const [[, bytes]] = result.rows as [[Buffer, Buffer]];
+  const mode = modeOf("");
+  const edits = tokenize({ bytes, mode }).flatMap(({ kind, start, end }) => {
+    if (kind !== Kind.String || isUtf8(bytes.subarray(start, end))) return [];
+    const value = unquote({ kind, text: bytes.toString("latin1", start, end) }, mode);
+    return { start, end, text: `0x${Buffer.from(value, "latin1").toString("hex").toUpperCase()}` };
+  });
+  return applyEdits(bytes, edits).toString();
 }
 
 /** The two are in different time zones, so only the part below a quarter of an hour is compared, within a day. */

@@ -58,8 +58,13 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
     hasSecrets ||=
       (statement.variables.length > 0 || kind.effect === "session") &&
       mentionsPassword(statement.bytes.toString("latin1"));
+    // OPTIMIZE and its kin report failure as a row, so their answer must be read before they count as done.
     leavesNoState &&=
-      kind.effect === "ddl" && kind.object !== "DATABASE" && traits === 0 && statement.variables.length === 0;
+      kind.effect === "ddl" &&
+      kind.object !== undefined &&
+      kind.object !== "DATABASE" &&
+      traits === 0 &&
+      statement.variables.length === 0;
     last = statement;
   }
   transactions.finish();
@@ -99,6 +104,9 @@ function variablesOf({ variables, kind, head }: ScriptStatement): string[] {
 
 function unsupported({ head, kind, batch }: ScriptStatement): string | undefined {
   if (head === "XA") return "XA transactions are not supported; use START TRANSACTION";
+  const endsWork = kind.effect === "commit" || kind.effect === "rollback";
+  if (endsWork && hasKeys(kind.tokens, "RELEASE") && !hasKeys(kind.tokens, "NO", "RELEASE"))
+    return "RELEASE would close the connection before the migration is recorded; remove that word";
   if (head === "LOAD" && hasKeys(kind.tokens, "LOCAL", "INFILE")) {
     return "LOAD DATA LOCAL is not supported; use INSERT statements, or a file on the server";
   }

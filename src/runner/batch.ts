@@ -1,9 +1,10 @@
 import type { Runnable } from "../checks/interceptor.ts";
 import { listTables, primaryKey, qualified, updateTriggerBodies } from "../database/catalog.ts";
 import type { Connection } from "../database/connection.ts";
+import { reachable, readDefinitions } from "../database/definitions.ts";
 import { KeyWalk, unwalkable } from "../database/key-walk.ts";
 import type { Mode } from "../sql/mode.ts";
-import { parseSingleTableWrite, type SingleTableWrite } from "../sql/single-table-write.ts";
+import { parseSingleTableWrite, readsTable, type SingleTableWrite } from "../sql/single-table-write.ts";
 import { applyEdits, isName, sqlOf, tokenize, unquote } from "../sql/tokens.ts";
 
 export interface BatchPlan {
@@ -40,6 +41,12 @@ export async function planBatch(
     );
     if (changed) return `it changes the primary key column ${changed.name}, so a row could be visited twice`;
   }
+  const rest = statement.kind.tokens.slice(write.afterTable);
+  const used = rest.some(({ key }) => key === "(")
+    ? reachable(await readDefinitions(control, current, "routines and views"), rest)
+    : [];
+  const reader = used.find(({ tokens }) => readsTable(tokens, name));
+  if (reader) return `${reader.name} reads ${name}, so later steps would see what earlier ones changed`;
   return {
     walk: new KeyWalk(qualified(write.table, current), key),
     estimatedRows: table.rows,
@@ -61,7 +68,7 @@ function assignedByTrigger(body: string, mode: Mode): string[] {
   return tokens.flatMap((token, at) => {
     const column = tokens[at + 2];
     const isAssignment =
-      token.key === "NEW" &&
+      unquote(token).toUpperCase() === "NEW" &&
       ["SET", ","].includes(tokens[at - 1]?.key ?? "") &&
       [":", "="].includes(tokens[at + 3]?.key ?? "");
     return isAssignment && isName(column) ? [unquote(column).toLowerCase()] : [];

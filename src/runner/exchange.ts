@@ -77,8 +77,10 @@ export async function exchange(
 }
 
 /** OPTIMIZE TABLE and its kin succeed, with a row that says that they got no lock. */
-export function reportsLockTimeout([result]: Result[]): boolean {
-  return result?.columns[2] === "Msg_type" && result.rows.some(([, , , text]) => text?.startsWith("Lock wait timeout"));
+export function reportsLockTimeout([result]: Result[], wasCancelled: boolean): boolean {
+  const isTimeout = (text: string) =>
+    text.startsWith("Lock wait timeout") || (wasCancelled && /interrupted/.test(text));
+  return result?.columns[2] === "Msg_type" && result.rows.some(([, , , text]) => isTimeout(text ?? ""));
 }
 
 export function leftTransactionOpen(result: Result | undefined): boolean {

@@ -12,6 +12,7 @@ import { DynamicSql } from "./dynamic-sql.ts";
 import { describeError } from "./exchange.ts";
 import type { Execution } from "./execution.ts";
 import { Footprint } from "./footprint.ts";
+import { Procedures } from "./procedures.ts";
 import { StatementQueue } from "./queue.ts";
 import { type Position, Recorder } from "./recorder.ts";
 import { freshState, kindOf } from "./session-state.ts";
@@ -38,6 +39,7 @@ export class Executor {
   private readonly steps: StepRunner;
   private readonly warnings: Warnings;
   private readonly ticker: Ticker;
+  private readonly procedures: Procedures;
   private mustBeAtomic = false;
   private hasUncommittedWork = false;
   private unsafeWrites: { first: Runnable; count: number } | undefined;
@@ -47,7 +49,8 @@ export class Executor {
     readonly session: Session,
     start: Position = { done: 0, digest: 0n, state: freshState(execution.target.database) },
   ) {
-    this.recorder = new Recorder(session, execution.inspection, execution.journal, start, execution.declaredIntent);
+    this.recorder = new Recorder(session, execution, start);
+    this.procedures = new Procedures(execution.database.control);
     this.dynamicSql = new DynamicSql(session);
     this.warnings = new Warnings(execution.file, execution.operator);
     this.steps = new StepRunner(execution, session, this.recorder, this.warnings);
@@ -122,6 +125,8 @@ export class Executor {
         isRefusal: true,
       });
     }
+    const ambiguity = await plan.walk.ambiguityIn(session.connection);
+    if (ambiguity) throw new Stop("failed", `cannot batch this statement: ${ambiguity}`, given, { isRefusal: true });
     const startedAt = performance.now();
     let changed = 0;
     do {
@@ -196,6 +201,8 @@ export class Executor {
     const step: Step = { statements, joined, effect: effectOf(statements), unsafe };
     if (this.execution.journal && step.effect === "ddl")
       step.witness = await witnessOf(database.control, lastOf(step), current);
+    if (this.execution.journal && step.effect === "opaque")
+      this.recorder.expect(await this.procedures.effectsOf(statements, current));
     return step;
   }
 
@@ -259,6 +266,7 @@ export class Executor {
     for (const statement of step.joined ? step.statements : [firstOf(step)]) {
       this.execution.engines.observe(kindOf(statement));
       this.footprint.add(statement);
+      if (kindOf(statement).effect === "ddl") this.procedures.forget();
     }
     const continues = this.session.inTransaction && step.effect !== "commit" && step.effect !== "rollback";
     this.hasUncommittedWork =

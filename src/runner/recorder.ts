@@ -3,13 +3,15 @@ import { COMMIT } from "../database/connection.ts";
 import type { Journal } from "../database/journal.ts";
 import type { BatchPosition, Intent } from "../database/journal-entry.ts";
 import type { Session } from "../database/session.ts";
-import type { Inspection } from "../migrations/inspect.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { setsAutocommit } from "../sql/classify.ts";
 import { isUtf8Mode, type Mode } from "../sql/mode.ts";
 import { Trait } from "../sql/statement.ts";
 import { applyEdits, hasKeys } from "../sql/tokens.ts";
-import { captureSql, type Tracked, track } from "./session-state.ts";
+import type { Execution } from "./execution.ts";
+import type { ProcedureEffects } from "./procedures.ts";
+import { type Tracked, track, withEffects } from "./session-state.ts";
+import { type Capture, captureSql, probeSql, variablesOf } from "./snapshot.ts";
 import { firstOf, lastOf, mainOf, opacityOf, type Step } from "./step.ts";
 
 /** A point between two statements. */
@@ -38,17 +40,36 @@ export const CLOSE = "SET autocommit = 1";
 export class Recorder {
   /** What the journal is known to hold; statements that change only the connection run ahead of it. */
   private saved: number;
+  private readonly file: Capture;
+  private readonly journal: Journal | undefined;
+  /** An intent that was written along with the migration's beginning. */
+  private declared: Intent | undefined;
 
   constructor(
     private readonly session: Session,
-    private readonly file: Pick<Inspection, "variables" | "hasSecrets">,
-    private readonly journal: Journal | undefined,
+    { inspection, database, journal, declaredIntent }: Execution,
     /** After the last statement that succeeded. */
     public position: Position,
-    /** An intent that was written along with the migration's beginning. */
-    private declared?: Intent,
   ) {
+    const { variables, hasSecrets } = inspection;
+    this.file = { variables, hasSecrets, maxPacket: database.server.maxPacket, unreadable: new Set() };
+    this.journal = journal;
+    this.declared = declaredIntent;
     this.saved = position.done;
+  }
+
+  /** Before a call: from now on, what it may set is saved too. */
+  expect(effects: ProcedureEffects): void {
+    this.position = { ...this.position, state: withEffects(this.position.state, effects) };
+  }
+
+  /** After a write failed on a variable's type. Says whether the next one can do better. */
+  async excludeUnreadable(): Promise<boolean> {
+    const { unreadable } = this.file;
+    const before = unreadable.size;
+    for (const name of variablesOf(this.position.state, this.file))
+      if ((await this.session.send([{ sql: probeSql(name) }])).error) unreadable.add(name);
+    return unreadable.size > before;
   }
 
   /** `canWrite` is false where the file has made its connection read-only: then its statements cannot write either. */
@@ -66,8 +87,10 @@ export class Recorder {
     if (isData && !step.unsafe) {
       // A statement that fails halfway may leave variables changed, so their values are saved before it.
       const mayAssign = step.joined || (firstOf(step).traits & Trait.AssignsVariable) !== 0 || step.effect === "query";
+      const seesOpen = step.statements.some(({ traits }) => traits & Trait.ReadsAutocommit);
+      const open = seesOpen && !this.position.state.replay.lock ? "START TRANSACTION" : OPEN;
       return {
-        before: [...(mayAssign ? this.catchUp(mode) : []), OPEN],
+        before: [...(mayAssign ? this.catchUp(mode) : []), open],
         after: [...done(true), COMMIT, CLOSE],
         wrapped: true,
         saves: true,

@@ -126,6 +126,10 @@ async function settleStatement(
     );
   // A statement that plainly failed may have been done by hand since, unless a transaction went down with it.
   const isSettleable = doubt || (ran ? failure?.statement === number : entry.batch);
+  if (!isSettleable && ran && failure?.outcome === "failed" && failure.statement > number)
+    throw refusal(
+      `Statement ${failure.statement} of ${name} failed together with those from ${number} on, which all run again. To leave it out, remove it from the file. ${resume}`,
+    );
   if (!isSettleable) throw refusal(`No statement of ${name} is in doubt. ${resume}`);
   const skipped = (entry.notes.skipped ?? []).filter(({ statement }) => statement !== number);
   if (ran) {

@@ -1,7 +1,7 @@
 import { looseStatement, type ScriptStatement } from "../migrations/script.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import type { Executor } from "./executor.ts";
-import type { Snapshot } from "./session-state.ts";
+import type { Snapshot } from "./snapshot.ts";
 
 /** What it takes to put a fresh connection where an earlier one was. */
 export interface StateSource {

@@ -12,7 +12,8 @@ import type { Executor } from "./executor.ts";
 import type { Position } from "./recorder.ts";
 import { describeDifference } from "./recovery.ts";
 import { restoreLocksAndVariables, restoreSettings } from "./restore.ts";
-import { freshState, parseSnapshot, type Snapshot } from "./session-state.ts";
+import { freshState } from "./session-state.ts";
+import { parseSnapshot, type Snapshot } from "./snapshot.ts";
 
 /** Where a migration goes on, and with what state. Making one changes nothing, and refuses what cannot be exact. */
 export class Resumption {
@@ -30,6 +31,8 @@ export class Resumption {
   /** What cannot be brought back, as `kind name`. The rest of the file must set it anew or not need it. */
   private readonly lost = new Map<string, string>();
   private last: ScriptStatement | undefined;
+  private hasDrawn = false;
+  private readonly calls = new Set<bigint>();
 
   constructor(
     private readonly script: Script,
@@ -37,7 +40,7 @@ export class Resumption {
     private readonly entry: JournalEntry,
     database: string,
   ) {
-    this.snapshot = entry.state ? parseSnapshot(entry.state) : undefined;
+    this.snapshot = entry.state ? parseSnapshot(entry.state, database) : undefined;
     this.skipped = new Set(entry.notes.skipped?.map(({ statement }) => statement));
     let isPastDone = false;
     for (const statement of script) {
@@ -72,6 +75,7 @@ export class Resumption {
 
   private readDone(statement: ScriptStatement): void {
     this.last = statement;
+    if (statement.head === "CALL") this.calls.add(statement.hash);
     const { snapshot } = this;
     if (!snapshot) return;
     const { replay, prepared } = snapshot.tracked;
@@ -108,11 +112,13 @@ export class Resumption {
       if (value !== null || (modesAgree && this.constants.has(name))) continue;
       this.lost.set(
         `variable ${name}`,
-        `@${name}, whose value was not kept because it is very long or may be a password`,
+        `@${name}, whose value was not kept because it is very long, is a geometry or may be a password`,
       );
     }
     for (const name of snapshot.tracked.temporary)
       this.lost.set(`table ${name}`, `the temporary table ${name}, which went with the earlier connection`);
+    for (const name of snapshot.tracked.byProcedures?.temporary ?? [])
+      this.lost.set(`name ${name}`, `the temporary table ${name}, which a procedure made on the earlier connection`);
     for (const { name, statement, text } of snapshot.tracked.prepared) {
       const prepare = this.kept.get(statement);
       const source = prepare && dynamicSqlOf(prepare.kind.tokens)?.source;
@@ -157,6 +163,7 @@ export class Resumption {
         `statement ${number} reads ROW_COUNT(), FOUND_ROWS() or the warnings of an earlier statement, which cannot be restored. Write the value in their place`,
       );
     }
+    this.checkSequences(statement);
     if (lost.size === 0 && this.unneededTexts.size === 0) return;
 
     const dynamic = dynamicSqlOf(kind.tokens);
@@ -164,11 +171,14 @@ export class Resumption {
     const values = assignments.flatMap(({ value }) => value.filter(isUserVariable).map(variableName));
     const defined = [
       ...assignments.filter(({ name }) => !values.includes(name)).map(({ name }) => `variable ${name}`),
-      ...(kind.temporary && (head === "CREATE" || hasKeys(kind.tokens, "IF", "EXISTS"))
-        ? kind.targets.map(({ name }) => `table ${name.toLowerCase()}`)
+      ...(kind.temporary &&
+      (head === "CREATE" ? !hasKeys(kind.tokens, "IF", "NOT", "EXISTS") : hasKeys(kind.tokens, "IF", "EXISTS"))
+        ? kind.targets.flatMap(({ name }) => tableKeys(name.toLowerCase()))
         : []),
       ...(dynamic && dynamic.action !== "execute" ? [`prepared ${dynamic.name}`] : []),
     ];
+    // Repeating a call makes its temporary tables again.
+    if (this.calls.has(statement.hash)) defined.push(...[...lost.keys()].filter((key) => key.startsWith("name ")));
     for (const key of defined) lost.delete(key);
     const text = this.unneededTexts.get(dynamic?.name ?? "");
     if (dynamic?.name !== undefined) this.unneededTexts.delete(dynamic.name);
@@ -179,7 +189,7 @@ export class Resumption {
       ...statement.variables.map((name) => `variable ${name}`),
       ...(hidesNames
         ? [...lost.keys()].filter((key) => key.startsWith("table "))
-        : namesIn(tokenize(statement)).map((name) => `table ${name}`)),
+        : namesIn(tokenize(statement)).flatMap(tableKeys)),
       ...(dynamic ? [`prepared ${dynamic.name}`] : []),
       ...(/LAST_INSERT_ID/i.test(statement.bytes.toString("latin1")) ? ["insert id"] : []),
     ];
@@ -192,6 +202,21 @@ export class Resumption {
     if (/^(INSERT|REPLACE)$/.test(head)) lost.delete("insert id");
   }
 
+  /** MariaDB remembers the last value of a sequence in the connection, and has no way to set it. */
+  private checkSequences(statement: ScriptStatement): void {
+    const { bytes, kind, number, line, mode } = statement;
+    const isDefinition = kind.effect === "ddl";
+    if (this.hasDrawn || this.entry.done === 0 || isDefinition || !mode.server?.mariadb) return;
+    if (!/(NEXT|LAST|CURR|PREVIOUS)\s*VAL/i.test(bytes.toString("latin1"))) return;
+    const tokens = tokenize(statement);
+    this.hasDrawn = hasKeys(tokens, "NEXTVAL", "(") || hasKeys(tokens, "NEXT", "VALUE");
+    if (this.hasDrawn || !(hasKeys(tokens, "LASTVAL", "(") || hasKeys(tokens, "PREVIOUS", "VALUE"))) return;
+    throw this.refusal(
+      line,
+      `statement ${number} reads the last value of a sequence, which went with the earlier connection. Write the value in its place`,
+    );
+  }
+
   private refusal(line: number, problem: string): MigrateError {
     const { name } = this.entry.header;
     const byHand = `Or finish or undo it by hand, then run: migrate resolve ${name} --applied (or --pending)`;
@@ -201,6 +226,11 @@ export class Resumption {
       { file: this.script.path, line },
     );
   }
+}
+
+/** One that a procedure made is missed only where the file names it: procedures make their own anew. */
+function tableKeys(name: string): string[] {
+  return [`table ${name}`, `name ${name}`];
 }
 
 /** The user variables that a statement may give a new value. */

@@ -1,13 +1,12 @@
 import type { Runnable } from "../checks/interceptor.ts";
-import type { Inspection } from "../migrations/inspect.ts";
 import { renamedTables } from "../sql/alter.ts";
 import { assignmentsOf } from "../sql/assignments.ts";
 import { type Classified, headOf, is, listedNames } from "../sql/classify.ts";
 import { dynamicSqlOf } from "../sql/dynamic.ts";
-import { literal, quoteName } from "../sql/quote.ts";
 import { mentionsPassword } from "../sql/redact.ts";
 import { Kind } from "../sql/scanner.ts";
 import { hasKeys, unquote } from "../sql/tokens.ts";
+import type { ProcedureEffects } from "./procedures.ts";
 
 export interface Prepared {
   name: string;
@@ -20,6 +19,10 @@ export interface Prepared {
 /** What a file has done to its connection, as far as its statements tell. */
 export interface Tracked {
   database: string;
+  /** The first USE. Until then it is in DB_NAME, which a restored copy of the database may spell differently. */
+  movedAt?: number;
+  /** What the procedures that it has called do without the file naming it. */
+  byProcedures?: Omit<ProcedureEffects, "settings">;
   /** The session variables that it has set. */
   settings: string[];
   prepared: Prepared[];
@@ -29,16 +32,7 @@ export interface Tracked {
   replay: Partial<Record<"role" | "isolation" | "access" | "lock", number>>;
 }
 
-/** A stored state: the values as SQL literals, or null for one that was withheld. */
-export interface Snapshot {
-  tracked: Tracked;
-  lastInsertId: string;
-  autocommit: boolean;
-  settings: Map<string, string | null>;
-  variables: Map<string, string | null>;
-}
-
-const MAX_STORED_VALUE = 65_536;
+export const MAX_STORED_VALUE = 65_536;
 const CHARSET_SETTINGS = ["character_set_client", "character_set_results", "collation_connection"];
 /** What a procedure is likely to set on its caller's behalf. */
 const SET_BY_PROCEDURES = [
@@ -53,6 +47,33 @@ const NOT_SETTINGS = /^(autocommit|insert_id|last_insert_id|identity|rand_seed\d
 
 export function freshState(database: string): Tracked {
   return { database, settings: [], prepared: [], temporary: [], locked: [], replay: {} };
+}
+
+/** A stored state, for a run whose DB_NAME is `home`. */
+export function rehomed(state: Tracked, home: string): Tracked {
+  const { movedAt = Number.POSITIVE_INFINITY } = state;
+  return {
+    ...state,
+    database: state.movedAt ? state.database : home,
+    prepared: state.prepared.map((each) => (each.statement < movedAt ? { ...each, database: home } : each)),
+  };
+}
+
+export function withEffects(state: Tracked, effects: ProcedureEffects): Tracked {
+  const union = (a: string[] | undefined, b: string[]) => [...new Set([...(a ?? []), ...b])];
+  const { variables, temporary, hasSecrets = false } = state.byProcedures ?? {};
+  return {
+    ...state,
+    settings: union(
+      state.settings,
+      effects.settings.filter((name) => !NOT_SETTINGS.test(name)),
+    ),
+    byProcedures: {
+      variables: union(variables, effects.variables),
+      temporary: union(temporary, effects.temporary),
+      hasSecrets: hasSecrets || effects.hasSecrets,
+    },
+  };
 }
 
 export function kindOf(statement: Runnable): Classified {
@@ -76,7 +97,8 @@ export function track(state: Tracked, statement: Runnable, hasSecrets: boolean):
     return locking(left.length > 0 ? (state.replay.lock ?? 0) : 0, left);
   }
   if (effect === "opaque") return { ...state, settings: [...new Set([...state.settings, ...SET_BY_PROCEDURES])] };
-  if (headOf(kind) === "USE" && tokens[1]) return { ...state, database: unquote(tokens[1]) };
+  if (headOf(kind) === "USE" && tokens[1])
+    return { ...state, database: unquote(tokens[1]), movedAt: state.movedAt ?? statement.number };
   if (headOf(kind) === "SET") return trackSettings(state, kind, statement.number);
   if (kind.temporary || (kind.object === "TABLE" && state.temporary.length > 0)) {
     const names = targets.map(({ name }) => name.toLowerCase());
@@ -114,63 +136,4 @@ function trackSettings(state: Tracked, { tokens }: Classified, number: number): 
     else if (/^\w+$/.test(name)) settings.add(name);
   }
   return { ...state, settings: [...settings], replay };
-}
-
-export interface Overrides {
-  /** We change these two around our own statements; the file's values are the ones to keep. */
-  autocommit?: boolean;
-  clientCharset?: string | undefined;
-}
-
-/** An expression that reads the state on the server, so that it is stored in the same instant as the position. */
-export function captureSql(
-  state: Tracked,
-  file: Pick<Inspection, "variables" | "hasSecrets">,
-  overrides: Overrides,
-): string {
-  const setting = (name: string) =>
-    name === "character_set_client" && overrides.clientCharset ? literal(overrides.clientCharset) : `@@session.${name}`;
-  const values = [
-    ...state.settings.map((name) => valueSql(setting(name), false)),
-    ...file.variables.map((name) => valueSql(`@${quoteName(name)}`, file.hasSecrets)),
-  ];
-  const description = Buffer.from(JSON.stringify({ tracked: state, variables: file.variables })).toString("hex");
-  const autocommit = overrides.autocommit ? "1" : "@@autocommit + 0";
-  return `CONCAT_WS(' ', LAST_INSERT_ID(), ${[autocommit, ...values].join(", ")}, '${description}')`;
-}
-
-/** `type:hex`. SQL has no TYPEOF, but the type that `IF` gives its other branch tells it without a warning. */
-function valueSql(variable: string, withholdText: boolean): string {
-  const isText = `IF(0, ${variable}, 10) < IF(0, ${variable}, 9)`;
-  const withheld = withholdText ? isText : `OCTET_LENGTH(${variable}) > ${MAX_STORED_VALUE}`;
-  const type = `IF(${isText}, COLLATION(${variable}), CAST(IF(0, ${variable}, 1) / 3 AS CHAR CHARACTER SET ascii))`;
-  return `CASE WHEN ${variable} IS NULL THEN 'null' WHEN ${withheld} THEN 'withheld' ELSE CONCAT(${type}, ':', HEX(CAST(${variable} AS BINARY))) END`;
-}
-
-export function parseSnapshot(stored: string): Snapshot {
-  const [lastInsertId = "0", autocommit, ...values] = stored.split(" ");
-  const { tracked, variables } = JSON.parse(Buffer.from(values.pop() ?? "", "hex").toString()) as {
-    tracked: Tracked;
-    variables: string[];
-  };
-  const read = (names: string[]) => new Map(names.map((name) => [name, literalOf(values.shift() ?? "")]));
-  return {
-    tracked,
-    lastInsertId,
-    autocommit: autocommit === "1",
-    settings: read(tracked.settings),
-    variables: read(variables),
-  };
-}
-
-function literalOf(value: string): string | null {
-  if (value === "withheld") return null;
-  const [type = "", hex = ""] = value.split(":");
-  if (type === "null") return "NULL";
-  if (type === "binary") return `_binary X'${hex}'`;
-  if (!type.startsWith("0")) return `_${type.split("_")[0]} X'${hex}' COLLATE ${type}`;
-  const number = Buffer.from(hex, "hex").toString();
-  // A third has 16 digits as a double, a few when integers are divided, and more as a decimal.
-  if (type === "0.3333333333333333") return /e/i.test(number) ? number : `${number}e0`;
-  return type.length > 18 && !number.includes(".") ? `CAST(${number} AS DECIMAL(65, 0))` : number;
 }

@@ -16,6 +16,7 @@ import {
 import type { Execution } from "./execution.ts";
 import { LockWait } from "./lock-wait.ts";
 import { CLOSE, type Frame, intentOf, type Recorder } from "./recorder.ts";
+import { kindOf } from "./session-state.ts";
 import { failedBeforeWork, firstOf, lastOf, mainOf, opacityOf, type Step } from "./step.ts";
 import { Stop } from "./stop.ts";
 import type { Warnings } from "./warnings.ts";
@@ -57,9 +58,12 @@ export class StepRunner {
       if (error) await session.refreshStatus();
       if (error && session.connection.closed) throw lost(step, results.length, error, failedAt !== "before");
 
-      if (!error || (failedAt === "after" && (await this.finishFrame(step, frame, error)))) {
+      const isMended =
+        failedAt !== "statement" && error?.errno === Errno.IllegalTypes && (await recorder.excludeUnreadable());
+      if (isMended && failedAt === "before") continue;
+      if (!error || (failedAt === "after" && (await this.finishFrame(step, frame, error, isMended)))) {
         // The journal already counts it as done, which is harmless for a statement that changes no data.
-        if (short && reportsLockTimeout(results)) {
+        if (short && reportsLockTimeout(results, lockWait.cancelled || this.execution.operator.signal.aborted)) {
           await this.backOff(step);
           continue;
         }
@@ -75,7 +79,7 @@ export class StepRunner {
         else throw this.failure(firstOf(step), error, "could not write to the journal: ");
       } else if (isRolledBack && error.errno === Errno.Deadlock && mayRepeat && tries < DEADLOCK_TRIES) {
         await pause(Math.random() * 50 * tries, this.execution.operator.signal);
-      } else if (short && step.effect !== "opaque" && this.isLockTimeout(error)) await this.backOff(step);
+      } else if (short && hadNoEffect(step, results) && this.isLockTimeout(error)) await this.backOff(step);
       else throw await this.fail(step, outcome, error, wasOpen);
     }
   }
@@ -157,9 +161,14 @@ export class StepRunner {
   }
 
   /** After the statements succeeded and one of ours failed. Says whether the step can count as done. */
-  private async finishFrame(step: Step, frame: Frame, error: ServerError): Promise<boolean> {
+  private async finishFrame(step: Step, frame: Frame, error: ServerError, isMended: boolean): Promise<boolean> {
     const last = lastOf(step);
-    if (frame.wrapped) {
+    if (frame.wrapped && isMended) {
+      await this.send(
+        [...this.recorder.write(this.recorder.after(step), last.mode, undefined, true), COMMIT, CLOSE],
+        last,
+      );
+    } else if (frame.wrapped) {
       if (step.effect !== "query" || !isReadOnly(error, step)) return false;
       await this.send([COMMIT, CLOSE], last);
     } else if (frame.saves && frame.after.length > 0) {
@@ -243,6 +252,11 @@ function lost(step: Step, succeeded: number, error: ServerError, mayHaveRun: boo
   // Without an answer, even the statements before it cannot be told to have failed.
   const doubt = mayHaveRun || error.fatal ? "the connection was lost while it ran" : undefined;
   return new Stop("lost", describeError(error), at, { doubt });
+}
+
+/** Of a step that timed out. DDL counts as opaque when a statement that reads its result is joined to it. */
+function hadNoEffect(step: Step, results: Result[]): boolean {
+  return step.effect !== "opaque" || (results.length === 0 && kindOf(firstOf(step)).effect === "ddl");
 }
 
 function isReadOnly({ errno }: ServerError, { effect }: Step): boolean {

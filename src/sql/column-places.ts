@@ -18,7 +18,8 @@ export function columnPlaces(tokens: Token[]): Set<number> {
   for (const [at, { key, start }] of tokens.entries()) {
     const isExpression: boolean = clause === "expression" || clause === "condition";
     const before = keyAt(at - 1);
-    if (isExpression && BEFORE_OPERAND.test(before) && keyAt(at + 3) !== "(") places.add(start);
+    if (isExpression && BEFORE_OPERAND.test(before) && !(keyAt(at + 1) === "." && keyAt(at + 3) === "("))
+      places.add(start);
     if (key === "(") {
       outer.push({ clause, opener: before });
       // These take a sequence.

@@ -1,3 +1,4 @@
+import { columnPlaces } from "./column-places.ts";
 import { Cursor } from "./cursor.ts";
 import { Kind } from "./scanner.ts";
 import { findKeys, hasKeys, isName, type ObjectName, splitList, type Token, unquote } from "./tokens.ts";
@@ -8,6 +9,8 @@ export interface SingleTableWrite {
   /** In lower case. */
   assignedColumns: string[];
   where: Token | undefined;
+  /** The index of the first token after the table and its alias. */
+  afterTable: number;
 }
 
 /** The parts of the statement, or the reason why running it in ranges would change its meaning. */
@@ -29,7 +32,7 @@ export function parseSingleTableWrite(tokens: Token[]): SingleTableWrite | strin
   }
   if (hasKeys(tokens, ":", "=") && tokens.some(({ kind }) => kind === Kind.Variable))
     return "it assigns a user variable";
-  if (readsTable(tokens.slice(tableEnd), table.name)) {
+  if (readsTable(tokens, table.name, tableEnd)) {
     return `a subquery reads ${table.name}, so later steps would see what earlier ones changed`;
   }
   const assignments = setAt < 0 ? [] : splitList(tokens.slice(setAt + 1, whereAt < 0 ? undefined : whereAt));
@@ -37,13 +40,17 @@ export function parseSingleTableWrite(tokens: Token[]): SingleTableWrite | strin
     const column = assignment.slice(0, findKeys(assignment, ["="])).findLast(isName);
     return column ? [unquote(column).toLowerCase()] : [];
   });
-  return { table, assignedColumns, where: tokens[whereAt] };
+  return { table, assignedColumns, where: tokens[whereAt], afterTable: tableEnd };
 }
 
-function readsTable(tokens: Token[], table: string): boolean {
+export function readsTable(tokens: Token[], table: string, from = 0): boolean {
+  const columns = columnPlaces(tokens);
   return tokens.some((token, at) => {
-    if (token.depth === 0 || !isName(token) || unquote(token).toLowerCase() !== table.toLowerCase()) return false;
-    const before = tokens[at - 1]?.key === "." ? tokens[at - 3] : tokens[at - 1];
-    return tokens[at + 1]?.key !== "." && /^(FROM|,|.*JOIN)$/.test(before?.key ?? "");
+    if (at < from || !isName(token) || unquote(token).toLowerCase() !== table.toLowerCase()) return false;
+    let start = at;
+    while (tokens[start - 1]?.key === ".") start -= 2;
+    if (tokens[at + 1]?.key === "." || columns.has(tokens[start]?.start ?? -1)) return false;
+    while (tokens[start - 1]?.key === "(") start--;
+    return /^(FROM|,|.*JOIN)$/.test(tokens[start - 1]?.key ?? "");
   });
 }

@@ -11,6 +11,7 @@ export enum Trait {
   /** A literal or a name holds bytes that are not UTF-8, in a connection that speaks it. */
   NotUtf8 = 32,
   ContinuesLine = 64,
+  ReadsAutocommit = 128,
 }
 
 export const READS_DIAGNOSTICS = Trait.ReadsRowCount | Trait.ReadsFoundRows | Trait.ReadsWarnings;

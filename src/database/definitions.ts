@@ -1,0 +1,54 @@
+import { modeOf } from "../sql/mode.ts";
+import { literal } from "../sql/quote.ts";
+import { isName, sqlOf, type Token, tokenize, unquote } from "../sql/tokens.ts";
+import type { Connection } from "./connection.ts";
+
+/** A routine or a view, with names in lower case. */
+export interface Definition {
+  name: string;
+  isView: boolean;
+  /** Its body under a stand-in header; only that if the account may not read it. */
+  tokens: Token[];
+  parameters: string[];
+}
+
+export async function readDefinitions(
+  connection: Connection,
+  database: string,
+  wanted: "routines" | "routines and views",
+): Promise<Definition[]> {
+  const schema = literal(database);
+  const [parameters, routines, views] = await connection.results(
+    `SELECT specific_name, parameter_name FROM information_schema.parameters WHERE specific_schema = ${schema}`,
+    `SELECT routine_name, routine_definition, sql_mode FROM information_schema.routines WHERE routine_schema = ${schema}`,
+    wanted === "routines"
+      ? "DO 0"
+      : `SELECT table_name, view_definition FROM information_schema.views WHERE table_schema = ${schema}`,
+  );
+  const parametersOf = Map.groupBy(parameters?.rows ?? [], ([routine]) => routine);
+  return [...(routines?.rows ?? []), ...(views?.rows ?? [])].map(([name, body, sqlMode]) => ({
+    name: String(name).toLowerCase(),
+    isView: sqlMode === undefined,
+    tokens: tokenize(sqlOf(`CREATE PROCEDURE \`\`() ${body ?? ""}`, modeOf(sqlMode ?? ""))),
+    parameters: (parametersOf.get(name) ?? []).map(([, parameter]) => String(parameter).toLowerCase()),
+  }));
+}
+
+/** The definitions that the tokens use, directly or through others. */
+export function reachable(definitions: Definition[], tokens: Token[]): Definition[] {
+  const byName = Map.groupBy(definitions, ({ name }) => name);
+  const found = new Set<Definition>();
+  const visit = (text: Token[]) => {
+    for (const [at, token] of text.entries()) {
+      const before = text[text[at - 1]?.key === "." ? at - 3 : at - 1]?.key ?? "";
+      const isCall = before === "CALL" || text[at + 1]?.key === "(";
+      for (const each of (isName(token) && byName.get(unquote(token).toLowerCase())) || []) {
+        if (found.has(each) || !(each.isView ? /^(FROM|.*JOIN|,|\()$/.test(before) : isCall)) continue;
+        found.add(each);
+        visit(each.tokens);
+      }
+    }
+  };
+  visit(tokens);
+  return [...found];
+}
