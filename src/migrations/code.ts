@@ -56,7 +56,7 @@ export function parseCode(path: string): { checksum: string; marks: string } {
 
 /** The innermost `file:line` of a stack that lies in the migration's folder. */
 export function placeIn(path: string, stack: string | undefined): { file: string; line: number } | undefined {
-  const folders = [dirname(resolve(path)), dirname(realpathSync(path))];
+  const folders = [dirname(resolve(path)), dirname(withoutLinks(path))];
   for (const [, file = "", line] of (stack ?? "").matchAll(
     /^\s*at (?:.*? \()?(?:file:\/\/)?(\/.+?):(\d+)(?::\d+)?\)?$/gm,
   )) {
@@ -65,6 +65,15 @@ export function placeIn(path: string, stack: string | undefined): { file: string
       return { file: `${dirname(path)}/${relative(folder, file)}`, line: Number(line) };
   }
   return undefined;
+}
+
+function withoutLinks(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    // Bun asks /proc, which a chroot may lack.
+    return resolve(path);
+  }
 }
 
 function unloadable(path: string, error: unknown): MigrateError {
