@@ -80,7 +80,7 @@ export class RawQuery {
   execute(packet: Packet | undefined, driver: Driver): boolean {
     if (!packet) {
       driver._resetSequenceId();
-      driver.writePacket(this.request());
+      driver.writePacket(this.request(driver));
       return false;
     }
     if (packet.isError()) {
@@ -96,12 +96,12 @@ export class RawQuery {
     return true;
   }
 
-  private request() {
+  private request(driver: Driver) {
     const size = this.statements.reduce(
       (sum, sql) => sum + Buffer.byteLength(sql) + SEPARATOR.length,
       5 - SEPARATOR.length,
     );
-    const buffer = Buffer.allocUnsafe(size);
+    const buffer = requestBuffer(driver, size);
     buffer[4] = COM_QUERY;
     let at = 5;
     for (const sql of this.statements) {
@@ -147,6 +147,18 @@ export class RawQuery {
       current.rows.push(current.columns.map(() => packet.readLengthCodedString("utf8")));
     return undefined;
   }
+}
+
+const LARGE_REQUEST = 2 ** 16;
+const requestBuffers = new WeakMap<Driver, Buffer>();
+
+/** The server would idle while fresh memory is mapped. A connection's last request has been answered, so it is free. */
+function requestBuffer(driver: Driver, size: number): Buffer {
+  if (size < LARGE_REQUEST) return Buffer.allocUnsafe(size);
+  const kept = requestBuffers.get(driver);
+  const buffer = kept && kept.length >= size ? kept : Buffer.allocUnsafe(size + LARGE_REQUEST);
+  requestBuffers.set(driver, buffer);
+  return buffer.subarray(0, size);
 }
 
 function columnName(packet: Packet): string {
