@@ -1,4 +1,4 @@
-const PACKAGES = /\/node_modules\/(mysql2|dotenv)\/.*\.c?js$/;
+const PACKAGES = /\/node_modules\/(mysql2|dotenv|citty)\/.*\.[cm]?js$/;
 
 /** Modules that are loaded when they are first used. */
 const DEFERRED = /^(net|tls|zlib|os|iconv-lite|long|sql-escaper)$|\/(errors|\w*(text|binary)_parser)\.js$/;
@@ -8,11 +8,21 @@ const NARROWED: Record<string, string> = {
   buffer: "{ Buffer: globalThis.Buffer }",
   timers: "{ setTimeout, clearTimeout }",
   url: "{ URL: globalThis.URL }",
+  util: `{ types: { isAnyArrayBuffer: ${deferred('require("node:util").types.isAnyArrayBuffer')} } }`,
   stream: `{ Readable: ${deferred('require("node:stream").Readable')} }`,
   crypto: `Object.create(${deferred('require("node:crypto")')}, { createHash: { value: (name) => new Bun.CryptoHasher(name) } })`,
 };
 
 const EDITS: Record<string, [from: RegExp, to: string]> = {
+  // commands/command-line.ts hands every line on as `--flag`, `--flag=value`, `--` and the positionals.
+  "citty/dist/index.mjs": [
+    /import \{ parseArgs as parseArgs\$1 \} from "node:util";/,
+    `const parseArgs$$1 = ({ args }) => {
+      const end = args.indexOf("--");
+      const flags = args.slice(0, end).map((flag) => /^--([^=]+)(?:=(.*))?$/s.exec(flag));
+      return { values: Object.fromEntries(flags.map(([, name, value = true]) => [name, value])), positionals: args.slice(end + 1) };
+    };`,
+  ],
   // Pools and the server side.
   "mysql2/index.js": [/^[\s\S]+$/, 'exports.createConnection = require("./lib/create_connection.js");'],
   // A search of the disk for a package that colours debug output.
@@ -22,7 +32,7 @@ const EDITS: Record<string, [from: RegExp, to: string]> = {
 };
 
 /**
- * mysql2 and dotenv load, up front, much that a run over a socket never uses, and that is a large part of an `up`
+ * mysql2, dotenv and citty load, up front, much that a run over a socket never uses, and that is a large part of an `up`
  * with nothing to do. The tests run the binary, so they cover these stand-ins.
  */
 export const leanImports: Bun.BunPlugin = {

@@ -66,7 +66,7 @@ export async function readMarks(database: Database, event: Event): Promise<strin
 
 interface EventOptions {
   fingerprint?: Fingerprint | undefined;
-  /** An SQL expression. */
+  /** An SQL expression over the journal's row, which then also tells the history row. */
   duration?: string;
   /** Marks a note that the journal keeps here for a while, and that is no part of the record. */
   detail?: string;
@@ -74,7 +74,7 @@ interface EventOptions {
 
 /** Records an action on the history row of that name, which must exist. */
 export function eventSql(database: Database, name: string, action: string, options: EventOptions = {}): string {
-  const { fingerprint, duration = "NULL", detail } = options;
+  const { fingerprint, duration, detail } = options;
   const values = [
     action,
     fingerprint?.checksum,
@@ -83,6 +83,9 @@ export function eventSql(database: Database, name: string, action: string, optio
     database.settings.connection.user,
     detail,
   ];
+  const [row, source] = duration
+    ? [`history_id, ${literal(name)}`, `${database.table("_journal")} WHERE id = 1`]
+    : ["id, name", `${database.table()} WHERE name = ${literal(name)}`];
   return `INSERT INTO ${database.table("_events")} (history_id, name, action, checksum, marks, actor, host, account, detail, recorded_at, duration_ms)
-SELECT id, name, ${values.map(literal).join(", ")}, UTC_TIMESTAMP(), ${duration} FROM ${database.table()} WHERE name = ${literal(name)}`;
+SELECT ${row}, ${values.map(literal).join(", ")}, UTC_TIMESTAMP(), ${duration ?? "NULL"} FROM ${source}`;
 }

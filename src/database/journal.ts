@@ -70,7 +70,7 @@ FROM ${database.table()} WHERE name = ${literal(header.name)}`,
     const { database } = this;
     const { name, direction, wasApplied } = this.header;
     const elapsed = "TIMESTAMPDIFF(MICROSECOND, started_at, UTC_TIMESTAMP(6)) DIV 1000";
-    const duration = `(SELECT ${this.fenced(`GREATEST(0, ${elapsed})`)} FROM ${this.table} WHERE id = 1)`;
+    const duration = this.fenced(`GREATEST(0, ${elapsed})`);
     return [
       eventSql(database, name, direction, { duration, fingerprint: direction === "up" ? fingerprint : undefined }),
       direction === "down"

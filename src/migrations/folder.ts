@@ -1,6 +1,6 @@
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { codeOf, MigrateError, systemReason } from "../errors.ts";
-import { canonicalVersion, inRunOrder, isRepeatable, versionOf } from "./names.ts";
+import { canonicalVersion, historyKey, inRunOrder, isRepeatable, versionOf, withoutExtension } from "./names.ts";
 
 export interface Migration {
   /** As in the history: the file name without its extension. */
@@ -36,6 +36,11 @@ export function readFolder(dir: string): Folder {
     const file = entry.name;
     // Hidden files and what editors leave behind.
     if (/^[.#~]/.test(file)) continue;
+    // The usual file, which every deploy lists by the thousand.
+    if (entry.isFile() && /^\d[^.]*\.sql$/.test(file)) {
+      files.push(file);
+      continue;
+    }
     const path = prefix + file;
     const warning = isFolder(entry, path) ? subFolderWarning(path) : notRunWarning(file);
     if (warning !== undefined) {
@@ -55,11 +60,11 @@ export function readFolder(dir: string): Folder {
 }
 
 export function migrationAt(path: string): Migration {
-  const name = path.slice(path.lastIndexOf("/") + 1).replace(/\.\w+$/, "");
+  const name = withoutExtension(path.slice(path.lastIndexOf("/") + 1));
   return {
     name,
     path,
-    language: /\.(ts|[mc]?js)$/.test(path) ? "code" : "sql",
+    language: !path.endsWith(".sql") && /\.(ts|[mc]?js)$/.test(path) ? "code" : "sql",
     repeatable: isRepeatable(name),
     isSnapshot: /^B\d+([._]\d+)*__/.test(name),
     downPath: undefined,
@@ -113,11 +118,10 @@ function pairingKey(file: string): string {
   return isFlyway ? `/${canonicalVersion(versionOf(file) ?? "")}` : file.replace(/(\.up|\.down)?\.\w+$/i, "");
 }
 
-/** The history's unique key ignores case, and `x` matches `x.up`. */
 function refuseSameNames(migrations: Migration[]): void {
   const seen = new Map<string, string>();
   for (const { name, path } of migrations) {
-    const key = name.toLowerCase().replace(/\.up$/, "").trimEnd();
+    const key = historyKey(name).trimEnd();
     const other = seen.get(key);
     if (other)
       throw new MigrateError("duplicate_name", `${other} and ${path} would have one name in the history. Rename one.`);

@@ -2,10 +2,20 @@ import { didYouMean } from "../config/suggest.ts";
 import { MigrateError } from "../errors.ts";
 
 const FLYWAY_VERSION = /^[VBU](\d+(?:[._]\d+)*)(?:__|$)/;
-const LONGEST_SEQUENCE_NUMBER = 7;
+const TIMESTAMP = /^\d{8}/;
 
 export function isRepeatable(name: string): boolean {
   return name.startsWith("R__");
+}
+
+export function withoutExtension(file: string): string {
+  return file.endsWith(".sql") ? file.slice(0, -4) : file.replace(/\.\w+$/, "");
+}
+
+/** The history's unique key ignores case, and 1.x wrote `x` for `x.up.sql`. */
+export function historyKey(name: string): string {
+  const key = name.toLowerCase();
+  return key.endsWith(".up") ? key.slice(0, -3) : key;
 }
 
 /** The leading digits, or a Flyway version with dots. */
@@ -36,7 +46,7 @@ export function inRunOrder<T>(items: T[], fileNameOf: (item: T) => string): T[] 
   return items
     .map((item) => {
       const text = fileNameOf(item);
-      const number = sequenceNumber(text.replace(/\.\w+$/, ""));
+      const number = sequenceNumber(withoutExtension(text));
       return { item, text, number, rank: isRepeatable(text) ? 2 : number === undefined ? 1 : 0 };
     })
     .sort(
@@ -70,8 +80,7 @@ export function findByName<T extends { name: string }>(items: T[], wanted: strin
 }
 
 function sequenceNumber(name: string): string | undefined {
-  const version = versionOf(name);
-  return version && (version.length <= LONGEST_SEQUENCE_NUMBER || !/^\d/.test(name)) ? version : undefined;
+  return TIMESTAMP.test(name) ? undefined : versionOf(name);
 }
 
 function compareText(a: string, b: string): number {

@@ -8,7 +8,6 @@ import type { RunLock } from "../database/lock.ts";
 import { Session, type SessionTarget } from "../database/session.ts";
 import { stopIfSignalled } from "../database/waiting.ts";
 import { MigrateError, messageOf } from "../errors.ts";
-import { CodeRun } from "./code.ts";
 import type { Execution } from "./execution.ts";
 import { Executor } from "./executor.ts";
 import type { Job } from "./job.ts";
@@ -99,6 +98,7 @@ export class Applier {
         script,
         resumption ? { remaining: resumption.remaining(), skipped: resumption.skipped } : turn.prepare(),
       );
+    const { CodeRun } = await import("./code.ts");
     attempt.code = module && new CodeRun(executor.execution, executor, module, earlier);
     await attempt.code?.run(direction);
     return false;

@@ -12,7 +12,6 @@ import { is, listedNames } from "../sql/classify.ts";
 import { parseSingleTableWrite } from "../sql/single-table-write.ts";
 import { namesIn, unquote } from "../sql/tokens.ts";
 import { planBatch } from "./batch.ts";
-import { containCode } from "./code-output.ts";
 import type { Operator } from "./operator.ts";
 import { type Entry, scriptOf } from "./overview.ts";
 import { Resumption } from "./resume.ts";
@@ -127,7 +126,7 @@ class Checker {
 
   private async load(path: string): Promise<CodeModule> {
     (await import("../database/knex.ts")).provideKnex();
-    const release = containCode(this.operator);
+    const release = (await import("./code-output.ts")).containCode(this.operator);
     return loadCode(path).finally(release);
   }
 

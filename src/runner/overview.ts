@@ -5,7 +5,7 @@ import { parseCode } from "../migrations/code.ts";
 import type { Direction } from "../migrations/directives.ts";
 import type { Folder, Migration } from "../migrations/folder.ts";
 import { fingerprintOf } from "../migrations/inspect.ts";
-import { compareVersions, inRunOrder, versionOf } from "../migrations/names.ts";
+import { compareVersions, historyKey, inRunOrder, versionOf } from "../migrations/names.ts";
 import { Script } from "../migrations/script.ts";
 
 export type Status = "applied" | "pending" | "dirty" | "missing";
@@ -32,10 +32,10 @@ const LARGEST_STATEMENT_READ = 64 * 2 ** 20;
 export async function survey(database: Database, folder: Folder): Promise<Overview> {
   const history = await readHistory(database);
   const rows = new Map<string, HistoryRow>();
-  for (const row of history.rows) if (!rows.get(keyOf(row.name))?.dirty) rows.set(keyOf(row.name), row);
+  for (const row of history.rows) if (!rows.get(historyKey(row.name))?.dirty) rows.set(historyKey(row.name), row);
   let entries = folder.migrations.map((migration): Entry => {
-    const row = rows.get(keyOf(migration.name));
-    rows.delete(keyOf(migration.name));
+    const row = rows.get(historyKey(migration.name));
+    rows.delete(historyKey(migration.name));
     return {
       name: row?.name ?? migration.name,
       status: row ? (row.dirty ? "dirty" : "applied") : "pending",
@@ -95,11 +95,6 @@ function tryChecksum(database: Database, migration: Migration): string | null {
   } catch {
     return null;
   }
-}
-
-/** The history's key ignores case, and 1.x wrote `x` for `x.up.sql`. */
-function keyOf(name: string): string {
-  return name.toLowerCase().replace(/\.up$/, "");
 }
 
 /** An empty database starts from the highest Flyway `B` file. The versions that it covers, and other `B` files, never run. */
