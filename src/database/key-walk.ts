@@ -37,6 +37,10 @@ export class KeyWalk {
     });
   }
 
+  get dependsOnTimeZone(): boolean {
+    return this.key.some(({ type }) => type === "timestamp");
+  }
+
   /** A TIMESTAMP is compared in local time, in which an hour comes twice when the clocks go back. */
   async ambiguityIn(connection: Connection): Promise<string | undefined> {
     const column = this.key.find(({ type }) => type === "timestamp");

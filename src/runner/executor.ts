@@ -2,14 +2,12 @@ import type { Replacement, Runnable } from "../checks/interceptor.ts";
 import { COMMIT, type TypedResult } from "../database/connection.ts";
 import { isAboutData } from "../database/errno.ts";
 import type { Session, TypedOptions } from "../database/session.ts";
-import { pause } from "../database/waiting.ts";
 import { MigrateError } from "../errors.ts";
 import type { BatchOptions } from "../migrations/directives.ts";
 import { looseStatement, type Script, type ScriptStatement } from "../migrations/script.ts";
 import { endsTransaction } from "../sql/classify.ts";
-import { planBatch } from "./batch.ts";
+import { batchSteps } from "./batch-steps.ts";
 import { DynamicSql } from "./dynamic-sql.ts";
-import { describeError } from "./exchange.ts";
 import type { Execution } from "./execution.ts";
 import { Footprint } from "./footprint.ts";
 import { Procedures } from "./procedures.ts";
@@ -106,7 +104,7 @@ export class Executor {
   }
 
   /** Walks the table's primary key in steps that each commit with their position. Returns the rows changed. */
-  async runBatch(given: ScriptStatement, { size, pauseMs }: BatchOptions): Promise<number> {
+  async runBatch(given: ScriptStatement, options: BatchOptions): Promise<number> {
     const { session, recorder, execution } = this;
     this.ticker.statement = given;
     const replacement = execution.intercept?.(given);
@@ -116,36 +114,14 @@ export class Executor {
       return 0;
     }
     const statement = { ...given, ...(text !== given.bytes && looseStatement(text, given)) };
-    const plan =
-      session.inTransaction || !session.autocommit
-        ? "it is inside a transaction, and a batch commits each step"
-        : await planBatch(execution.database.control, statement, recorder.position.state.database);
-    if (typeof plan !== "object") {
-      throw new Stop("failed", `cannot batch this statement: ${plan ?? "its table does not exist"}`, given, {
-        isRefusal: true,
-      });
-    }
-    const ambiguity = await plan.walk.ambiguityIn(session.connection);
-    if (ambiguity) throw new Stop("failed", `cannot batch this statement: ${ambiguity}`, given, { isRefusal: true });
     const startedAt = performance.now();
     let changed = 0;
-    do {
-      const from = recorder.position.batch;
-      this.ticker.rows = { done: from?.rows ?? 0, estimated: plan.estimatedRows };
-      const { results, error } = await session.connection.send([plan.walk.nextSql(from?.key, size)]);
-      if (error) throw new Stop(session.connection.closed ? "lost" : "failed", describeError(error), given);
-      const last = results[0]?.rows[0];
-      const batch = last && {
-        hash: given.hash.toString(16),
-        key: plan.walk.position(last),
-        rows: (from?.rows ?? 0) + size,
-      };
-      const step: Step = { statements: [statement], joined: false, effect: "write", unsafe: false, batch };
-      const [result] = await this.steps.run(step, [plan.restrict(plan.walk.range(from?.key, batch?.key))]);
+    for await (const { step, text, rows } of batchSteps(execution, session, recorder, statement, options)) {
+      this.ticker.rows = rows;
+      const [result] = await this.steps.run(step, [text]);
       changed += result?.affectedRows ?? 0;
       this.footprint.add(statement);
-      if (batch && execution.journal) await pause(pauseMs, execution.operator.signal);
-    } while (recorder.position.batch);
+    }
     this.ticker.rows = undefined;
     replacement?.ran?.(0, performance.now() - startedAt);
     return changed;

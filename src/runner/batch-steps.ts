@@ -1,0 +1,58 @@
+import type { Session } from "../database/session.ts";
+import { pause } from "../database/waiting.ts";
+import type { Reply } from "../database/wire.ts";
+import type { BatchOptions } from "../migrations/directives.ts";
+import type { ScriptStatement } from "../migrations/script.ts";
+import { planBatch } from "./batch.ts";
+import { describeError } from "./exchange.ts";
+import type { Execution } from "./execution.ts";
+import type { Recorder } from "./recorder.ts";
+import type { Step } from "./step.ts";
+import { Stop } from "./stop.ts";
+
+interface BatchStep {
+  step: Step;
+  text: Buffer;
+  rows: { done: number; estimated: number };
+}
+
+/** The ranges of a batch, from the recorder's position on. The caller runs each before it asks for the next. */
+export async function* batchSteps(
+  { database, journal, operator }: Execution,
+  session: Session,
+  recorder: Recorder,
+  statement: ScriptStatement,
+  { size, pauseMs }: BatchOptions,
+): AsyncGenerator<BatchStep> {
+  const refusal = (reason: string) =>
+    new Stop("failed", `cannot batch this statement: ${reason}`, statement, { isRefusal: true });
+  if (session.inTransaction || !session.autocommit)
+    throw refusal("it is inside a transaction, and a batch commits each step");
+  const { state } = recorder.position;
+  const plan = await planBatch(database.control, statement, state.database);
+  if (typeof plan !== "object") throw refusal(plan ?? "its table does not exist");
+  const { walk } = plan;
+  const ambiguity = await walk.ambiguityIn(session.connection);
+  if (ambiguity) throw refusal(ambiguity);
+
+  // With no pause, the control connection finds the next range while this one is written.
+  const looksAhead = pauseMs === 0 && !state.replay.lock && !walk.dependsOnTimeZone;
+  let ahead: Promise<Reply> | undefined;
+  do {
+    const from = recorder.position.batch;
+    const early = await ahead;
+    const { results, error } =
+      early && !early.error ? early : await session.connection.send([walk.nextSql(from?.key, size)]);
+    if (error) throw new Stop(session.connection.closed ? "lost" : "failed", describeError(error), statement);
+    const last = results[0]?.rows[0];
+    const done = from?.rows ?? 0;
+    const batch = last && { hash: statement.hash.toString(16), key: walk.position(last), rows: done + size };
+    ahead = batch && looksAhead ? database.control.send([walk.nextSql(batch.key, size)]) : undefined;
+    yield {
+      step: { statements: [statement], joined: false, effect: "write", unsafe: false, batch },
+      text: plan.restrict(walk.range(from?.key, batch?.key)),
+      rows: { done, estimated: plan.estimatedRows },
+    };
+    if (batch && journal) await pause(pauseMs, operator.signal);
+  } while (recorder.position.batch);
+}
