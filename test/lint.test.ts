@@ -26,6 +26,8 @@ const CASES = [
   ["WITH x AS (SELECT 1 FROM b WHERE y) DELETE FROM a", "delete-all"],
   ["ALTER TABLE a CONVERT TO CHARACTER SET latin1; ALTER TABLE b CONVERT TO CHARSET utf8mb4", "narrow-column"],
   ["ALTER TABLE a ADD n INT NOT NULL DEFAULT 0; ALTER TABLE a ALTER n DROP DEFAULT", "not-null-without-default"],
+  ["CREATE TABLE IF NOT EXISTS a (id INT KEY, x INT); ALTER TABLE a DROP x", ""],
+  ["CREATE TABLE IF NOT EXISTS known (id INT KEY); ALTER TABLE known DROP n", "drop-column"],
   ["INSERT INTO a SELECT 1 FROM b JOIN c ON conflict = 1", ""],
   ["ALTER TABLE a ADD x INT, ALGORITHM = COPY", "blocking-alter"],
   ["CREATE INDEX i ON a (x) LOCK=SHARED", "blocking-alter"],
@@ -89,4 +91,14 @@ test("files can be named or skipped, and findings become annotations", async () 
     "::error file=migrations/3_c%2Cd.sql,line=2,title=truncate::",
   );
   expect(await p.fails("lint migrations/absent.sql")).toContain("no such file");
+});
+
+test("a column is known across files through USE and its table's character set", async () => {
+  const change = (charset) => `USE app; ALTER TABLE t MODIFY s VARCHAR(9) CHARACTER SET ${charset};`;
+  const p = await project({
+    "1_a.sql": "USE app; CREATE TABLE t (id INT KEY, s VARCHAR(9)) DEFAULT CHARSET = utf8;",
+    "2_b.sql": change("utf8mb3"),
+    "3_c.sql": change("ascii"),
+  });
+  expect((await p.json("lint", 2)).findings.map(({ file }) => file)).toEqual(["migrations/3_c.sql"]);
 });

@@ -56,6 +56,17 @@ export function holdsAll(definition: Token[], before: Token[] | undefined): bool
   return sizes(next).every((size, at) => size >= (sizes(old)[at] ?? 0));
 }
 
+/** The first clause that names a character set or a collation, through its value. */
+export function charsetClause(tokens: Token[]): Token[] {
+  const at = tokens.findIndex(
+    ({ key }, index) => /^(CHARSET|COLLATE)$/.test(key) || (key === "CHARACTER" && tokens[index + 1]?.key === "SET"),
+  );
+  if (at < 0) return [];
+  const cursor = new Cursor(tokens, at + 1);
+  cursor.skip("SET", "=");
+  return tokens.slice(at, cursor.at + 1);
+}
+
 function capacity({ name, parameters }: ColumnType): { isText: boolean; isLob: boolean; size: number } | undefined {
   const lob = /^(TINY|MEDIUM|LONG|)(TEXT|BLOB)$/.exec(name);
   if (lob) return { isText: lob[2] === "TEXT", isLob: true, size: 2 ** (LOB_BITS[lob[1] ?? ""] ?? 0) - 1 };
@@ -70,10 +81,8 @@ function typeOf(definition: Token[]): ColumnType {
   const parameters = splitList(cursor.parenthesized() ?? []).map((item) =>
     item.map((token) => unquote(token)).join(""),
   );
-  const at = definition.findIndex(
-    ({ key }, index) => key === "CHARSET" || (key === "SET" && definition[index - 1]?.key === "CHARACTER"),
-  );
-  const charset = at < 0 ? undefined : definition[at + 1]?.text.toLowerCase();
+  const value = charsetClause(definition).at(-1);
+  const charset = value && unquote(value).toLowerCase().split("_")[0]?.replace("utf8mb3", "utf8");
   return { name: SYNONYMS[name] ?? name, parameters, unsigned: has(definition, "UNSIGNED"), charset };
 }
 

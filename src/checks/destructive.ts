@@ -9,7 +9,10 @@ import { RULES } from "./rules/index.ts";
 
 /** For MIGRATE_ALLOW_DESTRUCTIVE=false. Sees one file's statements in order, and throws at one that loses data. */
 export function destructiveGuard(file: string): (statement: Runnable, onlyObserve: boolean) => void {
-  const examiner = new Examiner(RULES.filter(({ losesData }) => losesData));
+  const examiner = new Examiner(
+    RULES.filter(({ losesData }) => losesData),
+    "policy",
+  );
   const prepared = new Map<string | undefined, ScriptStatement | undefined>();
   return (statement, onlyObserve) => {
     const { action, name, source } = dynamicSqlOf(statement.kind.tokens) ?? {};

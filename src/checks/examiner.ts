@@ -8,10 +8,16 @@ import type { Hit, Rule } from "./rules/rule.ts";
 
 /** Holds statements against rules, in order, and learns the tables as it goes. */
 export class Examiner {
-  private readonly tables = new KnownTables();
+  private readonly tables: KnownTables;
   private readonly procedures = new Map<string, Classified>();
 
-  constructor(private readonly rules: Rule[]) {}
+  /** Lint must not cry wolf, and the policy must not miss: so they differ on a table that may have existed already. */
+  constructor(
+    private readonly rules: Rule[],
+    purpose: "lint" | "policy",
+  ) {
+    this.tables = new KnownTables(purpose === "lint");
+  }
 
   startFile(): void {
     this.tables.startFile();

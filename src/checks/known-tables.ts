@@ -8,7 +8,8 @@ import {
   tableElements,
 } from "../sql/alter.ts";
 import { type Classified, headOf, is, replacesObject } from "../sql/classify.ts";
-import { hasKeys, type ObjectName, type Token } from "../sql/tokens.ts";
+import { hasKeys, type ObjectName, type Token, unquote } from "../sql/tokens.ts";
+import { charsetClause } from "./column-type.ts";
 
 interface Table {
   /** Made by this file. `maybe` after IF NOT EXISTS: it could be older and hold data. */
@@ -24,7 +25,14 @@ export class KnownTables {
   private readonly tables = new Map<string, Table>();
   private readonly afterStatement: (() => void)[] = [];
 
+  /** After a USE. */
+  private database = "";
+
+  /** With `trustsCreate`, CREATE TABLE IF NOT EXISTS counts as making the table, unless an earlier file has it. */
+  constructor(private readonly trustsCreate: boolean) {}
+
   startFile(): void {
+    this.database = "";
     for (const table of this.tables.values()) {
       table.isNew = false;
       table.newColumns.clear();
@@ -60,14 +68,14 @@ export class KnownTables {
 
   observe(statement: Classified): void {
     const [target] = statement.targets;
-    if (headOf(statement) === "USE") this.tables.clear();
-    else if (is(statement, "DROP", "TABLE")) for (const name of statement.targets) this.tables.delete(keyOf(name));
+    if (headOf(statement) === "USE") this.database = statement.tokens[1] ? unquote(statement.tokens[1]) : "";
+    else if (is(statement, "DROP", "TABLE")) for (const name of statement.targets) this.tables.delete(this.keyOf(name));
     else if (target && is(statement, "CREATE", "TABLE")) this.create(target, statement);
     else if (target && is(statement, "ALTER", "TABLE")) this.alter(target, statement);
     for (const callback of this.afterStatement.splice(0)) callback();
     for (const { from, to } of renamedTables(statement)) {
-      this.tables.set(keyOf(to), this.get(from) ?? unknownTable());
-      if (keyOf(to) !== keyOf(from)) this.tables.delete(keyOf(from));
+      this.tables.set(this.keyOf(to), this.get(from) ?? unknownTable());
+      if (this.keyOf(to) !== this.keyOf(from)) this.tables.delete(this.keyOf(from));
     }
   }
 
@@ -77,17 +85,19 @@ export class KnownTables {
     const elements = tableElements(statement);
     const columns = elements.flatMap((element) => columnOf(element) ?? []);
     const isCopy = elements[0]?.[0]?.key === "LIKE" || (elements.length === 0 && !hasKeys(statement.tokens, "SELECT"));
-    this.tables.set(keyOf(name), {
-      isNew: isConditional && !statement.temporary ? "maybe" : true,
+    const options = statement.tokens.filter(({ depth }) => depth === 0);
+    const inherited = charsetClause(options);
+    this.tables.set(this.keyOf(name), {
+      isNew: isConditional && !statement.temporary && !this.trustsCreate ? "maybe" : true,
       hasKey: isCopy ? undefined : elements.some(declaresPrimaryKey),
-      columns: new Map(columns.map(({ name, definition }) => [name.toLowerCase(), definition])),
+      columns: new Map(columns.map(({ name, definition }) => [name.toLowerCase(), [...definition, ...inherited]])),
       newColumns: new Set(),
     });
   }
 
   private alter(name: ObjectName, statement: Classified): void {
     const table = this.get(name) ?? unknownTable();
-    this.tables.set(keyOf(name), table);
+    this.tables.set(this.keyOf(name), table);
     const clauses = alterClauses(statement);
     for (const clause of clauses) {
       table.columns.delete(droppedColumn(clause)?.toLowerCase() ?? "");
@@ -108,8 +118,12 @@ export class KnownTables {
     else if (clauses.some((clause) => hasKeys(clause, "DROP", "PRIMARY", "KEY"))) table.hasKey = false;
   }
 
+  private keyOf({ database = this.database, name }: ObjectName): string {
+    return `${database}\0${name}`;
+  }
+
   private get(name: ObjectName | undefined): Table | undefined {
-    return name && this.tables.get(keyOf(name));
+    return name && this.tables.get(this.keyOf(name));
   }
 }
 
@@ -122,8 +136,4 @@ function declaresPrimaryKey(element: Token[]): boolean {
 
 function unknownTable(): Table {
   return { isNew: false, hasKey: undefined, columns: new Map(), newColumns: new Set() };
-}
-
-function keyOf({ database = "", name }: ObjectName): string {
-  return `${database}\0${name}`;
 }

@@ -17,7 +17,7 @@ export interface Finding {
 
 /** Reports on the chosen files. Those before them are read too, for the definitions of their columns. */
 export function lint(migrations: Migration[], isChosen: (migration: Migration) => boolean): Finding[] {
-  const examiner = new Examiner(RULES);
+  const examiner = new Examiner(RULES, "lint");
   // Of two files with one version, a chosen one gets the finding.
   const duplicates = duplicateVersions(migrations.toSorted((a, b) => Number(isChosen(a)) - Number(isChosen(b))));
   return migrations.slice(0, migrations.findLastIndex(isChosen) + 1).flatMap((migration) => {
