@@ -123,3 +123,10 @@ test("control characters in names and messages never reach the output", async ()
   expect(JSON.stringify(outputs)).not.toContain("\\u001b");
   expect(await p.history()).toEqual(["1_\x1b[2J'`", "2_b:dirty"]);
 });
+
+test("a pasted no-break space and a setting with hyphens are named", async () => {
+  const p = await project({ "1_a.sql": "CREATE\u00a0TABLE t (id INT);" });
+  expect(await p.fails("up")).toContain("no-break space");
+  p.setEnv({ "MIGRATE-ALLOW-DESTRUCTIVE": "false" });
+  expect(await p.fails("status")).toContain("Unknown setting MIGRATE-ALLOW-DESTRUCTIVE");
+});

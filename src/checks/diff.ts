@@ -47,7 +47,7 @@ function meaningOf(object: SchemaObject): string {
   return tokensKey(sqlOfObject(object));
 }
 
-export function diffLines(before: string | undefined, after: string | undefined): string {
+function diffLines(before: string | undefined, after: string | undefined): string {
   const [a, b] = [before?.split("\n") ?? [], after?.split("\n") ?? []];
   // The comma after a table's last column comes and goes with the line below it.
   const same = (i: number, j: number) => a[i]?.replace(/,$/, "") === b[j]?.replace(/,$/, "");

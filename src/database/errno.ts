@@ -2,7 +2,6 @@ import type { ServerError } from "./wire.ts";
 
 /** The server errors that change what we do. */
 export enum Errno {
-  IllegalTypes = 4078,
   TooManyConnections = 1040,
   DatabaseDenied = 1044,
   AccessDenied = 1045,
@@ -27,6 +26,7 @@ export enum Errno {
   ReadOnlyTransaction = 1792,
   ConnectionKilled = 1927,
   SessionKilled = 3169,
+  IllegalTypes = 4078,
 }
 
 export function errnoOf(error: unknown): number | undefined {

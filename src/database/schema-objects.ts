@@ -7,7 +7,7 @@ import { applyEdits, tokenize, unquote } from "../sql/tokens.ts";
 import type { Connection } from "./connection.ts";
 import type { Database } from "./database.ts";
 
-export const OBJECT_TYPES = ["SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "VIEW", "TRIGGER", "EVENT"] as const;
+const OBJECT_TYPES = ["SEQUENCE", "TABLE", "FUNCTION", "PROCEDURE", "VIEW", "TRIGGER", "EVENT"] as const;
 
 export interface SchemaObject {
   type: (typeof OBJECT_TYPES)[number];

@@ -92,11 +92,15 @@ export function describeError({ message, errno }: ServerError): string {
   const own = message
     .replace(/\n;[\s\S]*?(' at line \d+)$/, "$1")
     .replace(/near ';[\s\S]*?(' at line \d+)$/, "near '$1");
-  const hint =
-    errno === Errno.IncorrectValue && /string value/.test(message)
-      ? " If the file is not UTF-8, save it as UTF-8 or declare its encoding with SET NAMES."
-      : "";
-  return `${own}${errno && errno > 0 ? ` (error ${errno})` : ""}${hint}`;
+  return `${own}${errno && errno > 0 ? ` (error ${errno})` : ""}${hintFor(errno, own)}`;
+}
+
+function hintFor(errno: number | undefined, message: string): string {
+  if (errno === Errno.IncorrectValue && /string value/.test(message))
+    return " If the file is not UTF-8, save it as UTF-8 or declare its encoding with SET NAMES.";
+  if (errno === Errno.Syntax && /[\u00a0\u200b\u2018\u2019\u201c\u201d]/.test(message))
+    return " The quoted text has a no-break space, a zero-width space or a curly quote, as pasted text may.";
+  return "";
 }
 
 function serverError(errno: number, message: string | null | undefined): ServerError {

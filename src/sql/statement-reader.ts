@@ -115,7 +115,7 @@ export function readStatement(reading: Reading): ReadStatement | undefined {
   return { statement, comments, next, ending: ending ?? lineEndingAt(bytes, next) };
 }
 
-export function startsLine(bytes: Buffer, at: number): boolean {
+function startsLine(bytes: Buffer, at: number): boolean {
   let before = at - 1;
   while (bytes[before] === 32 || bytes[before] === 9) before--;
   return before < 0 || lineEndingAt(bytes, before) !== undefined;
