@@ -70,8 +70,11 @@ test.each([
   expect(await p.history()).toEqual([]);
 });
 
-test("a column may have its table's name", async () => {
-  const p = await filled("t INT PRIMARY KEY", "i", { "1_a.sql": batch("UPDATE t SET n = COALESCE(NULL, t) - t + 1") });
+test("a column may have the name of its table or of a view", async () => {
+  const p = await filled("t INT PRIMARY KEY", "i", {
+    "1_a.sql": batch("UPDATE t SET n = COALESCE(NULL, t) - t + ROUND(n) + 1"),
+  });
+  await p.sql("CREATE VIEW n AS SELECT t FROM t");
   await p.ok("up");
   expect(await p.column("SELECT SUM(n) FROM t")).toEqual(["100"]);
 });

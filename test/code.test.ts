@@ -164,3 +164,13 @@ test("code can neither write into the JSON nor end the process, even at its top 
   p.write({ "2_b.js": "process.exit(0);" });
   expect(await p.fails("up")).toContain("2_b.js:1: cannot load this code migration: the code called process.exit(0)");
 });
+
+test("code sees the env file, and its report says what was rolled back", async () => {
+  const code = `exports.up = async (db) => {
+    await db("t").insert({ id: process.env.FIRST_ID });
+    await db.transaction(async (trx) => { await trx("t").delete(); await trx("typo").delete(); });
+  };`;
+  const p = await project({ "1_a.sql": T, "2_b.js": code }, { env: { FIRST_ID: 9 } });
+  expect(await p.fails("up")).toMatch(/values \(\?\)\n.*delete from `t` +\(its transaction was rolled back\)/);
+  expect(await p.column("SELECT MAX(id) FROM t")).toEqual([9]);
+});

@@ -55,3 +55,20 @@ test("a failed down is journalled and resumes", async () => {
   await p.ok("down --resume --yes");
   expect([await p.tables(), await p.history()]).toEqual([["z"], ["0_z"]]);
 });
+
+test("a resumed down ends where the first was to end, and so does the up that is printed", async () => {
+  const files = [1, 2, 3, 4].map((n) => [`${n}_a.sql`, `CREATE TABLE a${n} (i INT);\n-- DOWN\nDROP TABLE a${n};`]);
+  const p = await project(Object.fromEntries(files), { env: { MIGRATE_ALLOW_DOWN: "true" } });
+  await p.ok("up");
+  await p.sql("DROP TABLE a3");
+  await p.fails("down 2 --yes");
+  await p.sql("CREATE TABLE a3 (i INT)");
+  await p.ok("down 2 --yes --resume");
+  expect(await p.history()).toEqual(["1_a", "2_a"]);
+
+  await p.sql("CREATE TABLE a3 (i INT)");
+  const [, resume] = /migrate (up --resume.*)/.exec(await p.fails("up --step 1"));
+  await p.sql("DROP TABLE a3");
+  await p.ok(resume);
+  expect(await p.history()).toEqual(["1_a", "2_a", "3_a"]);
+});

@@ -163,3 +163,10 @@ test("baseline takes a version from before a Flyway baseline file", async () => 
   await p.ok("up");
   expect(await p.history()).toEqual(["V1__a", "V2__b"]);
 });
+
+test("another tool's history under our table's name gets the command that imports it", async () => {
+  const p = await project({ "1_a.js": knexFile(LOG) });
+  await p.sql("CREATE TABLE migrations (id INT, name TEXT, batch INT); INSERT INTO migrations VALUES (1, '1_a.js', 1)");
+  const [, command] = /migrate (baseline .*) <another name>/.exec(await p.fails("up"));
+  expect((await p.json(`${command} ours`)).recorded).toHaveLength(1);
+});

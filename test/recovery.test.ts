@@ -306,7 +306,13 @@ test("a resume restores what a procedure has set, though the file does not name 
 });
 
 test.each([
-  ["CREATE PROCEDURE p() CREATE TEMPORARY TABLE t (a INT); CALL p();", "DELETE FROM t;", "a procedure made"],
+  ["CREATE PROCEDURE p() CREATE TEMPORARY TABLE t (a INT); CALL p();", "DELETE FROM t;", "temporary table t"],
+  [
+    "CREATE PROCEDURE p() CREATE TEMPORARY TABLE t (a INT); CREATE PROCEDURE q() DELETE FROM t; CALL p();",
+    "CALL q();",
+    "temporary table t",
+  ],
+  ["CREATE PROCEDURE p() SET @v = REPEAT('x', 70000); SET @v = 'a'; CALL p();", insert("LENGTH(@v)"), "needs @v"],
   ["CREATE TEMPORARY TABLE u (a INT);", "CREATE TEMPORARY TABLE IF NOT EXISTS u (a INT);", "temporary table u"],
   ...(isMariadb ? [["CREATE SEQUENCE s; DO NEXTVAL(s);", insert("LASTVAL(s)"), "last value of a sequence"]] : []),
 ])("a resume after %s is refused if it needs what is gone", async (before, after, reason) => {
@@ -331,9 +337,10 @@ test("a copy of a dirty database resumes in the copy", async () => {
 test("a geometry in a variable, and reading @@autocommit, work as in the client", async () => {
   const p = await project({
     "1_a.sql": `${T}SET @g = ST_GeomFromText('POINT(1 1)'); SET @h = @g; CREATE TABLE u (a INT); ${insert("ST_AsText(@h)")}${insert("@@autocommit + 0")}`,
+    "2_b.sql": `-- migrate:transaction\nSET @g = POINT(2, 2); ${insert("ST_AsText(@g)")}`,
   });
   await p.ok("up");
-  expect(await rows(p)).toEqual(["POINT(1 1)", "1"]);
+  expect(await rows(p)).toEqual(["POINT(1 1)", "1", "POINT(2 2)"]);
 });
 
 test("the journal keeps no password that a procedure is handed", async () => {
@@ -345,4 +352,18 @@ test("the journal keeps no password that a procedure is handed", async () => {
   expect((await p.column("SELECT state FROM migrations_journal"))[0]).not.toContain(
     Buffer.from("hunter2").toString("hex").toUpperCase(),
   );
+});
+
+test("what a procedure only mentions, or has cleared up, does not stand in a resume's way", async () => {
+  const p = await failBetween(
+    `${T}CREATE PROCEDURE helper() CREATE TEMPORARY TABLE a (n INT);
+    CREATE PROCEDURE p() BEGIN
+      CALL helper(); DROP TEMPORARY TABLE a; SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED;
+      IF 0 THEN SET sql_log_bin = 0; DROP USER 'b'@''; END IF;
+    END;
+    CALL p();\n`,
+    `INSERT INTO t (a) VALUES (@@${isMariadb ? "tx" : "transaction"}_isolation);`,
+  );
+  await p.ok("up --resume");
+  expect(await rows(p)).toEqual(["READ-COMMITTED"]);
 });

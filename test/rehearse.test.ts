@@ -126,6 +126,8 @@ const WAYS_OUT = [
   ["CREATE TRIGGER n AFTER INSERT ON t FOR EACH ROW DELETE FROM OTHER.t; INSERT INTO t VALUES (7)", false],
   ["CREATE TABLE n (id INT, FOREIGN KEY (id) REFERENCES OTHER.t (id))", false],
   ["CREATE USER intruder; GRANT SELECT ON t TO intruder", false],
+  ["CREATE VIEW w AS SELECT 1 AS REAL, f.id * 100. FROM fires f, REAL.t; SELECT * FROM w", true],
+  ["SELECT 1 AS OTHER, f.id * 100. FROM fires f, OTHER.t", false],
   ["SET @@global .max_connect_errors = 77", false],
   ["SET @@global.`max_connect_errors` = 77", false],
   ["UPDATE t AS REAL JOIN fires f ON REAL.id = f.id, REAL.t u SET u.id = u.id + 1", true],
@@ -209,6 +211,7 @@ test("--down reports a down that does not restore the schema", async () => {
 test("a table may have the name of its database, or start with a digit", async () => {
   const sql = `CREATE TABLE blog (id INT PRIMARY KEY, title TEXT, posts INT, at DATE); CREATE TABLE posts (id INT); CREATE TABLE 2024_a (id INT);
     CREATE VIEW v AS SELECT blog.title, EXTRACT(YEAR FROM blog.at) y FROM blog JOIN blog.posts ON blog.posts = posts.id ORDER BY blog.id;
+    INSERT INTO blog SET blog.id = 1; SELECT STRAIGHT_JOIN blog.id, POSITION('a' IN blog.title) FROM blog;
     UPDATE blog SET blog.posts = 1 WHERE blog.id > 0; DELETE blog.* FROM blog; DELETE FROM blog.2024_a;`;
   const p = await project({ "1_a.sql": sql }, { ...privileged, database: "blog" });
   expect((await p.json("rehearse")).notRehearsed).toEqual([]);

@@ -87,13 +87,24 @@ test("a binary default survives the round trip", async () => {
   expect(await copy.column("SELECT HEX(a) FROM t")).toEqual(["FF005C27FE"]);
 });
 
-test("drift replays a repeatable file where it ran", async () => {
-  const view = (columns) => `CREATE OR REPLACE VIEW v AS SELECT ${columns} FROM a;`;
-  const p = await project({ "1_a.sql": "CREATE TABLE a (x INT);", "R__v.sql": view("*") }, privileged);
+const view = (columns) => `CREATE OR REPLACE VIEW v AS SELECT ${columns} FROM a;`;
+
+test.each([
+  ["INSERT INTO a (x) SELECT x FROM v;", "a.*"],
+  ["", "x, y"],
+])("drift replays a repeatable file where it ran (%#)", async (reader, columns) => {
+  const p = await project(
+    {
+      "1_a.sql": "CREATE TABLE a (x INT);",
+      "R__v.sql": view("*"),
+      "R__w.sql": "CREATE OR REPLACE VIEW w AS SELECT x FROM v;",
+    },
+    privileged,
+  );
   for (const files of [
     {},
-    { "2_b.sql": "ALTER TABLE a ADD y INT; INSERT INTO a (x) SELECT x FROM v;" },
-    { "R__v.sql": view("a.*") },
+    { "2_b.sql": `ALTER TABLE a ADD y INT; ${reader}` },
+    { "R__v.sql": view(columns) },
     { "3_c.sql": "ALTER TABLE a ADD z INT;" },
   ]) {
     p.write(files);

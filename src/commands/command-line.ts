@@ -41,8 +41,9 @@ export async function readCommandLine(argv: string[]): Promise<Request> {
   const stray = command.takesMany ? undefined : positionals[expected.length];
   if (stray !== undefined) {
     const hint =
-      didYouMean(`--${stray}`, flagNames(command.args)) ||
-      (name === "create" ? " Put a name with spaces in quotes." : "");
+      name === "create" && stray !== "ts"
+        ? " Put a name with spaces in quotes."
+        : didYouMean(`--${stray}`, flagNames(command.args));
     throw usage(`Unexpected argument "${stray}".${hint}`, name);
   }
   const missing = expected.slice(positionals.length).find(([, { required }]) => required);

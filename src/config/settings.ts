@@ -38,6 +38,8 @@ export interface Settings {
   after: string | undefined;
   /** The flags that a suggested command must repeat to reach the same project, with a leading space. */
   repeatedFlags: string;
+  /** All that the env file holds, for code migrations. */
+  fileValues: Record<string, string>;
 }
 
 type Environment = Record<string, string | undefined>;
@@ -70,6 +72,7 @@ export function loadSettings(flags: Flags, processEnv: Environment): Settings {
     before: env.MIGRATE_BEFORE || undefined,
     after: env.MIGRATE_AFTER || undefined,
     connection: connectionSettings(env, file),
+    fileValues: file.values,
     repeatedFlags: (["env", "dir", "table"] as const)
       .map((name) => (flags[name] ? ` --${name} ${shellWord(flags[name])}` : ""))
       .join(""),

@@ -35,7 +35,8 @@ function explain(error: unknown, { address, user, database, passwordWasCut }: Co
   if (errno === Errno.AccessDenied || errno === Errno.AccessDeniedWithoutPassword) {
     const cut =
       " DB_PASS has an unquoted #, which starts a comment and cuts the password there: put it in single quotes.";
-    return `Access denied for user ${user}. Check DB_USER and DB_PASS.${passwordWasCut ? cut : ""}`;
+    const tls = "tls" in address && !address.tls ? " If the server or the account requires TLS, set DB_SSL=true." : "";
+    return `Access denied for user ${user}. Check DB_USER and DB_PASS.${passwordWasCut ? cut : ""}${tls}`;
   }
   if (errno === Errno.UnknownDatabase)
     return `Unknown database ${database}. Check DB_NAME, or create the database first.`;

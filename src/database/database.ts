@@ -44,6 +44,7 @@ export class Database {
         const { server, name } = await introduce(control);
         return new Database(control, server, name, settings);
       } catch (error) {
+        if (tries > 0 && Date.now() >= deadline) waiter.notice("Gave up waiting for the server (--wait).");
         if (Date.now() >= deadline || !mayBeStarting(error)) throw connectError(error, settings.connection);
         if (tries === 0) waiter.notice("Waiting for the server to come up...");
         await pause(100, waiter.signal);

@@ -74,6 +74,10 @@ export function toolNames(): ForeignTool[] {
   return Object.keys(FOREIGN_TOOLS) as ForeignTool[];
 }
 
+export function toolOf(columns: string[]): ForeignTool | undefined {
+  return toolNames().findLast((tool) => fits(tool, columns));
+}
+
 function fits(tool: ForeignTool, columns: string[]): boolean {
   return (
     FOREIGN_TOOLS[tool].columns.every((column) => columns.includes(column)) &&

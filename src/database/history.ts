@@ -1,7 +1,9 @@
+import { shellWord } from "../config/suggest.ts";
 import { MigrateError } from "../errors.ts";
 import { literal } from "../sql/quote.ts";
 import type { Database } from "./database.ts";
 import { Errno, errnoOf } from "./errno.ts";
+import { toolOf } from "./foreign-history.ts";
 
 export interface HistoryRow {
   id: number;
@@ -30,9 +32,13 @@ export async function readHistory(database: Database): Promise<History> {
   const has = (...names: string[]) => names.every((name) => columns.includes(name));
   const isLegacy = has("id", "name", "ran_at") && columns.every((column) => LEGACY_COLUMNS.includes(column));
   if (!isLegacy && !has("id", "name", "dirty", "applied_at")) {
+    const tool = toolOf(columns);
+    const adoption = tool
+      ? ` It looks like the history of ${tool}; to go on from that, first run:\n  migrate baseline --from ${tool} --from-table ${shellWord(database.settings.table)} --table <another name>`
+      : "";
     throw new MigrateError(
       "foreign_table",
-      `The table ${database.settings.table} has the columns ${columns.join(", ")}, so it belongs to something else and was left untouched. Choose another name with --table or MIGRATE_TABLE.`,
+      `The table ${database.settings.table} has the columns ${columns.join(", ")}, so it belongs to something else and was left untouched. Choose another name with --table or MIGRATE_TABLE.${adoption}`,
     );
   }
   const [id = 0, name = 0, dirty = 0, time = 0] = ["id", "name", "dirty", isLegacy ? "ran_at" : "applied_at"].map(

@@ -30,6 +30,8 @@ export interface Header {
   direction: Direction;
   /** Whether its history row was there before: a repeatable file that runs again, or a down. */
   wasApplied: boolean;
+  /** The last migration of its run, unless a bare `--resume` would end there too. */
+  through?: string | undefined;
   file: string;
   isCode: boolean;
   total: number;

@@ -22,6 +22,10 @@ interface Query {
   response?: unknown;
 }
 
+const LONG_WAIT_MS = 5000;
+const STILL_WAITING =
+  "A transaction is waiting for an open one to end. If the open one awaits it, that never happens: start it from that one's trx.";
+
 let isProvided = false;
 
 /** Lets code migrations import "knex" on a server that has no node_modules. */
@@ -52,9 +56,13 @@ export function createKnex(
     async releaseConnection() {}
     transaction(container: (trx: Knex.Transaction) => unknown, config: object, outer: unknown) {
       const enclosing = current.getStore();
-      const inside = (trx: Knex.Transaction) => current.run(trx, container, trx);
       // On one connection, a second BEGIN would commit the first: so they take turns, or nest as savepoints.
       if (!outer && enclosing && !enclosing.isCompleted()) return enclosing.transaction(container as never, config);
+      const reminder = setTimeout(console.warn, LONG_WAIT_MS, STILL_WAITING).unref();
+      const inside = (trx: Knex.Transaction) => {
+        clearTimeout(reminder);
+        return current.run(trx, container, trx);
+      };
       return super.transaction(inside, config, outer ?? topLevel);
     }
     // A query runs long after the line that wrote it has left the stack.

@@ -41,11 +41,11 @@ export async function planBatch(
     );
     if (changed) return `it changes the primary key column ${changed.name}, so a row could be visited twice`;
   }
-  const rest = statement.kind.tokens.slice(write.afterTable);
-  const used = rest.some(({ key }) => key === "(")
-    ? reachable(await readDefinitions(control, current, "routines and views"), rest)
+  const { tokens } = statement.kind;
+  const used = tokens.some(({ key }) => key === "(")
+    ? reachable(await readDefinitions(control, current, "routines and views"), tokens)
     : [];
-  const reader = used.find(({ tokens }) => readsTable(tokens, name));
+  const reader = used.find((definition) => readsTable(definition.tokens, name));
   if (reader) return `${reader.name} reads ${name}, so later steps would see what earlier ones changed`;
   return {
     walk: new KeyWalk(qualified(write.table, current), key),

@@ -11,7 +11,7 @@ import { ModeTracker } from "../sql/mode-tracker.ts";
 import { mentionsPassword, preview, redactMessage } from "../sql/redact.ts";
 import { splitText } from "../sql/splitter.ts";
 import { sqlOf } from "../sql/tokens.ts";
-import { containCode } from "./code-output.ts";
+import { containCode } from "./code-process.ts";
 import type { Execution } from "./execution.ts";
 import type { Executor } from "./executor.ts";
 import { refusal, Stop } from "./stop.ts";
@@ -30,6 +30,8 @@ export class CodeRun {
   private turn: Promise<unknown> = Promise.resolve();
   private line = 1;
   private sent = 0;
+  /** How many of the statements in `ran` belong to the open transaction. */
+  private uncommitted = 0;
   private notedAt = 0;
   private batches = { count: 0, digest: 0n };
   private interrupt: (reason: unknown) => void = () => {};
@@ -68,6 +70,7 @@ export class CodeRun {
     } catch (error) {
       this.stop ??= this.stopFor(error, phase);
       await this.turn;
+      if (this.executor.session.inTransaction) this.markRolledBack();
       throw this.stop;
     } finally {
       restore();
@@ -81,8 +84,11 @@ export class CodeRun {
       // The text before binding, so that no data is kept.
       const entry = preview(results.length === 0 && bindings.length > 0 ? sqlOf(sql, statement.mode) : statement);
       if (changes) await this.note(entry, statement.kind.effect !== "write");
+      if (!this.executor.session.inTransaction) this.uncommitted = 0;
       const result = await this.executor.runTyped(statement, options);
       if (changes) Object.assign(this.ran, withEntry(this.ran, entry));
+      if (changes) this.uncommitted++;
+      if (statement.kind.effect === "rollback") this.markRolledBack();
       if (statement.head === "SET") this.modes.observe(statement.kind.tokens);
       results.push(result ?? { rows: Object.assign([], { affectedRows: 0, insertId: 0 }), fields: [] });
     }
@@ -131,6 +137,14 @@ export class CodeRun {
     return splitText(text, this.modes.mode).map((statement) =>
       placed(statement, { line: this.line, number: ++this.sent, allowed }),
     );
+  }
+
+  private markRolledBack(): void {
+    const first = this.ran.recent.length - this.uncommitted;
+    this.ran.recent = this.ran.recent.map((entry, at) =>
+      at < first ? entry : `${entry}  (its transaction was rolled back)`,
+    );
+    this.uncommitted = 0;
   }
 
   /** Says in the journal what is about to run, so that a killed run leaves a list too. */
@@ -184,7 +198,7 @@ export class CodeRun {
 
   private takeOverProcess(): () => void {
     const { operator } = this.execution;
-    const release = containCode(operator);
+    const release = containCode(operator, this.execution.database.settings);
     const fail = (error: unknown) => {
       this.stop ??= this.stopFor(error, "");
       this.interrupt(error);

@@ -62,7 +62,12 @@ async function planDown(
     ...(resumed ? [resumed.entry] : []),
     ...applied.sort((a, b) => (b.row?.id ?? 0) - (a.row?.id ?? 0)),
   ];
-  const chosen = newestFirst.slice(0, countOf(target, newestFirst, entries));
+  // A count that is given again still counts from where the first run began.
+  const plannedEnd = resumed && isCount(target) ? (resumed.earlier.header.through ?? resumed.entry.name) : undefined;
+  const count = plannedEnd
+    ? Math.min(Number(target), newestFirst.findIndex(({ name }) => name === plannedEnd) + 1) || 1
+    : countOf(target, newestFirst, entries);
+  const chosen = newestFirst.slice(0, count);
   const jobs = await checkAll(
     database,
     operator,
@@ -73,6 +78,7 @@ async function planDown(
     ...chosen.filter(({ migration }) => !migration).map(({ name }) => `${name} (its file is missing)`),
     ...jobs.filter((job) => !hasDownPart(job)).map(({ name }) => name),
   ];
+  for (const job of jobs.slice(0, -1)) job.through = jobs.at(-1)?.name;
   if (without.length === 0) return jobs;
   throw new MigrateError(
     "no_down",
@@ -81,9 +87,13 @@ async function planDown(
 }
 
 /** A short number without a leading zero is a count; anything else is a name or a version. */
+function isCount(target: string | undefined): boolean {
+  return /^(0|[1-9]\d{0,6})$/.test(target ?? "");
+}
+
 function countOf(target: string | undefined, newestFirst: Entry[], entries: Entry[]): number {
   if (target === undefined) return 1;
-  if (/^(0|[1-9]\d{0,6})$/.test(target)) {
+  if (isCount(target)) {
     if (Number(target) >= 1 && Number(target) <= newestFirst.length) return Number(target);
     throw new MigrateError(
       "invalid_value",

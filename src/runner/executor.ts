@@ -177,8 +177,10 @@ export class Executor {
     const step: Step = { statements, joined, effect: effectOf(statements), unsafe };
     if (this.execution.journal && step.effect === "ddl")
       step.witness = await witnessOf(database.control, lastOf(step), current);
-    if (this.execution.journal && step.effect === "opaque")
-      this.recorder.expect(await this.procedures.effectsOf(statements, current));
+    if (this.execution.journal && step.effect === "opaque") {
+      step.procedures = await this.procedures.effectsOf(statements, current);
+      this.recorder.expect(step.procedures);
+    }
     return step;
   }
 
@@ -280,9 +282,10 @@ export class Executor {
   }
 
   private async endScript(last: ScriptStatement): Promise<void> {
-    if (this.mustBeAtomic)
+    if (this.mustBeAtomic) {
+      await this.recorder.excludeUnreadable();
       await this.steps.send([...this.recorder.write(this.recorder.position, last.mode), COMMIT], last);
-    else if (this.hasUncommittedWork) {
+    } else if (this.hasUncommittedWork) {
       throw await this.steps.stop(
         new Stop("failed", "the file ends inside an open transaction, which was rolled back; add COMMIT", last),
         last,

@@ -18,6 +18,8 @@ export async function runHook(
   const forward = () => send(detached ? -child.pid : child.pid, signal?.reason);
   signal?.addEventListener("abort", forward);
   const status = await child.exited;
+  // Ctrl-C reaches the hook and us at once, and we may hear of its end first.
+  if (status > 128 || child.signalCode) await Bun.sleep(50);
   signal?.removeEventListener("abort", forward);
   // What the hook started must not outlast the after hook.
   const deadline = Date.now() + GROUP_END_WAIT_MS;

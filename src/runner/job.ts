@@ -22,6 +22,8 @@ export interface Job {
   migration: Migration;
   direction: Direction;
   wasApplied: boolean;
+  /** See `Header`. */
+  through?: string | undefined;
   file: string;
   inspection: Inspection;
   /** Absent for a code migration. */
@@ -126,7 +128,7 @@ class Checker {
 
   private async load(path: string): Promise<CodeModule> {
     (await import("../database/knex.ts")).provideKnex();
-    const release = (await import("./code-output.ts")).containCode(this.operator);
+    const release = (await import("./code-process.ts")).containCode(this.operator, this.database.settings);
     return loadCode(path).finally(release);
   }
 

@@ -10,7 +10,7 @@ import { Trait } from "../sql/statement.ts";
 import { applyEdits, hasKeys } from "../sql/tokens.ts";
 import type { Execution } from "./execution.ts";
 import type { ProcedureEffects } from "./procedures.ts";
-import { type Tracked, track, withEffects } from "./session-state.ts";
+import { type Tracked, track, withEffects, withTemporary } from "./session-state.ts";
 import { type Capture, captureSql, probeSql, variablesOf } from "./snapshot.ts";
 import { firstOf, lastOf, mainOf, opacityOf, type Step } from "./step.ts";
 
@@ -63,7 +63,7 @@ export class Recorder {
     this.position = { ...this.position, state: withEffects(this.position.state, effects) };
   }
 
-  /** After a write failed on a variable's type. Says whether the next one can do better. */
+  /** Finds the variables whose type makes a write fail. Says whether there were new ones. */
   async excludeUnreadable(): Promise<boolean> {
     const { unreadable } = this.file;
     const before = unreadable.size;
@@ -120,7 +120,7 @@ export class Recorder {
       (tracked, statement) => track(tracked, statement, this.file.hasSecrets),
       this.position.state,
     );
-    return { done: number, digest, state };
+    return { done: number, digest, state: step.procedures ? withTemporary(state, step.procedures) : state };
   }
 
   advance(position: Position, isSaved: boolean): void {

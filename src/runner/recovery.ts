@@ -1,7 +1,7 @@
 import { shellWord } from "../config/suggest.ts";
 import { definitionHash } from "../database/catalog.ts";
 import { type Database, isSameProcess } from "../database/database.ts";
-import type { Failure, JournalEntry, Place } from "../database/journal-entry.ts";
+import type { Failure, Header, JournalEntry, Place } from "../database/journal-entry.ts";
 import type { Direction } from "../migrations/directives.ts";
 import type { Difference } from "../sql/checksum.ts";
 
@@ -15,6 +15,8 @@ export interface Doubt extends Place {
 export interface Recovery {
   name: string;
   direction: Direction;
+  /** Where its run was to end. */
+  through: string | undefined;
   file: string;
   total: number;
   /** Statements 1 to `done` have taken effect. */
@@ -32,13 +34,14 @@ export async function assess(database: Database, entry: JournalEntry): Promise<R
 }
 
 export function recoveryOf({ header, done, notes, batch }: JournalEntry, doubt?: Doubt): Recovery {
-  const { name, direction, file, total, isCode } = header;
+  const { name, direction, through, file, total, isCode } = header;
   const { count = 0, recent = [] } = notes.code ?? {};
   // Running code again is exact only if all that it changed, it changed through batches.
   const canResume = notes.mayRerun === true || (count === 0 && (done > 0 || batch !== undefined));
   return {
     name,
     direction,
+    through,
     file,
     total,
     done,
@@ -79,7 +82,7 @@ export function describeDifference({ from, to }: Difference): string {
 export function describeRecovery(recovery: Recovery, flags: string, statementStart?: string): string[] {
   const { name, direction, doubt, code } = recovery;
   const resolve = (flag: string) => `migrate resolve ${shellWord(name)} --${flag}${flags}`;
-  const resume = `migrate ${direction} --resume${flags}`;
+  const resume = resumeCommand(recovery, flags);
   const [finished, undone] = direction === "up" ? ["applied", "pending"] : ["pending", "applied"];
   const byHand = [
     "Or settle it by hand:",
@@ -118,6 +121,10 @@ export function describeRecovery(recovery: Recovery, flags: string, statementSta
     `  ${resolve("statement-not-run")}`,
     `  ${resume}`,
   ];
+}
+
+export function resumeCommand({ direction, through }: Pick<Header, "direction" | "through">, flags: string): string {
+  return `migrate ${direction} --resume${through === undefined ? "" : ` ${shellWord(through)}`}${flags}`;
 }
 
 export function describeUnjournalled(name: string, flags: string): string[] {

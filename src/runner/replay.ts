@@ -70,16 +70,27 @@ export async function appliedReplays(database: Database, folder: Folder, operato
       .filter(({ before }) => before === at)
       .sort((a, b) => a.last - b.last || 0)
       .map(({ replay }) => replay);
-  const firstRuns = replays.flatMap((replay, at) => [
-    ...rerunsBefore(at),
-    reruns.some((rerun) => rerun.replay === replay) ? forgiving(replay) : replay,
-  ]);
-  return [...firstRuns, ...rerunsBefore(applied.length)];
+  const inOrder = replays.flatMap((replay, at) => [...rerunsBefore(at), replay]);
+  return withSecondChance([...inOrder, ...rerunsBefore(applied.length)]);
 }
 
-/** Today's text of a repeatable file may not fit the schema of its first run, but later files may need what it makes. */
-function forgiving(replay: Replayable): Replayable {
-  return { ...replay, run: (scratch, intercept) => replay.run(scratch, intercept).then(() => undefined) };
+/** Today's text of a repeatable file may not fit the schema that it met then. One that fails runs again at the end. */
+function withSecondChance(replays: Replayable[]): Replayable[] {
+  const failed = new Set<Replayable>();
+  const forgiven = (replay: Replayable): Replayable => ({
+    ...replay,
+    async run(scratch, intercept) {
+      if (await replay.run(scratch, intercept)) failed.add(replay);
+      else failed.delete(replay);
+      return undefined;
+    },
+  });
+  const retried = (replay: Replayable): Replayable => ({
+    ...replay,
+    run: async (scratch, intercept) => (failed.has(replay) ? replay.run(scratch, intercept) : undefined),
+  });
+  const repeatables = [...new Set(replays.filter(({ repeatable }) => repeatable))];
+  return [...replays.map((replay) => (replay.repeatable ? forgiven(replay) : replay)), ...repeatables.map(retried)];
 }
 
 export function fileReplay(database: Database, path: string, operator: Operator): Promise<Replayable[]> {

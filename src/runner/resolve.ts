@@ -15,7 +15,7 @@ import type { Folder } from "../migrations/folder.ts";
 import { findByName } from "../migrations/names.ts";
 import type { Operator } from "./operator.ts";
 import { type Entry, fingerprint, readRecords, scriptOf, survey } from "./overview.ts";
-import { assess } from "./recovery.ts";
+import { assess, resumeCommand } from "./recovery.ts";
 
 export const RESOLUTIONS = ["applied", "pending", "statement-ran", "statement-not-run"] as const;
 export type Resolution = (typeof RESOLUTIONS)[number];
@@ -100,7 +100,7 @@ async function settleStatement(
   const { doubt, failure, direction, code } = await assess(database, entry);
   const ran = resolution === "statement-ran";
   const number = doubt?.statement ?? entry.done + 1;
-  const resume = `Go on with: migrate ${direction} --resume${database.settings.repeatedFlags}`;
+  const resume = `Go on with: ${resumeCommand(entry.header, database.settings.repeatedFlags)}`;
   const change = (notes: Notes, also: string, message: string): Change => ({
     statements: [
       eventSql(database, name, `resolve --${resolution}${code ? "" : ` (statement ${number})`}`),

@@ -1,7 +1,7 @@
 import { looseStatement, type ScriptStatement } from "../migrations/script.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import type { Executor } from "./executor.ts";
-import type { Snapshot } from "./snapshot.ts";
+import { readSetting, type Snapshot } from "./snapshot.ts";
 
 /** What it takes to put a fresh connection where an earlier one was. */
 export interface StateSource {
@@ -19,11 +19,13 @@ export async function restoreSettings(executor: Executor, source: StateSource): 
   const { tracked } = snapshot;
   const { connection } = executor.session;
   const settings = [...snapshot.settings].filter(([name]) => name !== "character_set_client");
-  await connection.query(
-    ...replayed(source, tracked.replay.role),
-    ...assignments(settings, (name) => `SESSION ${name}`),
-    `USE ${quoteName(tracked.database)}`,
-  );
+  for (const role of replayed(source, tracked.replay.role)) await connection.query(role);
+  for (const [name, value] of settings) {
+    // A procedure may only mention a setting that the account has no right to set.
+    if (value !== null && value !== (await readSetting(connection, name)))
+      await connection.query(`SET SESSION ${name} = ${value}`);
+  }
+  await connection.query(`USE ${quoteName(tracked.database)}`);
   for (const { name, database, statement } of tracked.prepared) {
     const text = source.preparedTexts.get(name);
     const origin = source.kept.get(statement) ?? last;
@@ -54,13 +56,9 @@ export async function restoreLocksAndVariables(executor: Executor, source: State
   if (charset) await connection.query(`SET SESSION character_set_client = ${charset}`);
   for (const { bytes } of source.constantSets) await connection.query(bytes);
   await connection.query(
-    ...assignments([...snapshot.variables], (name) => `@${quoteName(name)}`),
+    ...[...snapshot.variables].flatMap(([name, value]) => (value === null ? [] : `SET @${quoteName(name)} = ${value}`)),
     `DO LAST_INSERT_ID(${snapshot.lastInsertId})`,
   );
-}
-
-function assignments(values: [string, string | null][], target: (name: string) => string): string[] {
-  return values.flatMap(([name, value]) => (value === null ? [] : `SET ${target(name)} = ${value}`));
 }
 
 function replayed({ kept }: StateSource, ...numbers: (number | undefined)[]): Buffer[] {

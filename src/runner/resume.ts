@@ -78,10 +78,12 @@ export class Resumption {
     if (statement.head === "CALL") this.calls.add(statement.hash);
     const { snapshot } = this;
     if (!snapshot) return;
-    const { replay, prepared } = snapshot.tracked;
+    const { replay, prepared, byProcedures } = snapshot.tracked;
     const { number } = statement;
     if (Object.values(replay).includes(number) || prepared.some((each) => each.statement === number))
       this.kept.set(number, statement);
+    if (statement.kind.effect === "opaque")
+      for (const name of byProcedures?.variables ?? []) this.constants.delete(name);
     if (statement.variables.length === 0 || ![...snapshot.variables.values()].includes(null)) return;
     const assignments = assignmentsOf(statement.kind.tokens);
     const isConstant = assignments.every(
@@ -117,8 +119,6 @@ export class Resumption {
     }
     for (const name of snapshot.tracked.temporary)
       this.lost.set(`table ${name}`, `the temporary table ${name}, which went with the earlier connection`);
-    for (const name of snapshot.tracked.byProcedures?.temporary ?? [])
-      this.lost.set(`name ${name}`, `the temporary table ${name}, which a procedure made on the earlier connection`);
     for (const { name, statement, text } of snapshot.tracked.prepared) {
       const prepare = this.kept.get(statement);
       const source = prepare && dynamicSqlOf(prepare.kind.tokens)?.source;
@@ -173,12 +173,13 @@ export class Resumption {
       ...assignments.filter(({ name }) => !values.includes(name)).map(({ name }) => `variable ${name}`),
       ...(kind.temporary &&
       (head === "CREATE" ? !hasKeys(kind.tokens, "IF", "NOT", "EXISTS") : hasKeys(kind.tokens, "IF", "EXISTS"))
-        ? kind.targets.flatMap(({ name }) => tableKeys(name.toLowerCase()))
+        ? kind.targets.map(({ name }) => `table ${name.toLowerCase()}`)
         : []),
       ...(dynamic && dynamic.action !== "execute" ? [`prepared ${dynamic.name}`] : []),
     ];
+    const { variables = [], temporary = [] } = this.snapshot?.tracked.byProcedures ?? {};
     // Repeating a call makes its temporary tables again.
-    if (this.calls.has(statement.hash)) defined.push(...[...lost.keys()].filter((key) => key.startsWith("name ")));
+    if (this.calls.has(statement.hash)) defined.push(...temporary.map((name) => `table ${name}`));
     for (const key of defined) lost.delete(key);
     const text = this.unneededTexts.get(dynamic?.name ?? "");
     if (dynamic?.name !== undefined) this.unneededTexts.delete(dynamic.name);
@@ -186,10 +187,10 @@ export class Resumption {
     // A procedure or dynamic SQL may use a temporary table without the file naming it.
     const hidesNames = head === "CALL" || head === "EXECUTE";
     const used = [
-      ...statement.variables.map((name) => `variable ${name}`),
+      ...[...statement.variables, ...(hidesNames ? variables : [])].map((name) => `variable ${name}`),
       ...(hidesNames
         ? [...lost.keys()].filter((key) => key.startsWith("table "))
-        : namesIn(tokenize(statement)).flatMap(tableKeys)),
+        : namesIn(tokenize(statement)).map((name) => `table ${name}`)),
       ...(dynamic ? [`prepared ${dynamic.name}`] : []),
       ...(/LAST_INSERT_ID/i.test(statement.bytes.toString("latin1")) ? ["insert id"] : []),
     ];
@@ -226,11 +227,6 @@ export class Resumption {
       { file: this.script.path, line },
     );
   }
-}
-
-/** One that a procedure made is missed only where the file names it: procedures make their own anew. */
-function tableKeys(name: string): string[] {
-  return [`table ${name}`, `name ${name}`];
 }
 
 /** The user variables that a statement may give a new value. */

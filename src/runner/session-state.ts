@@ -22,7 +22,7 @@ export interface Tracked {
   /** The first USE. Until then it is in DB_NAME, which a restored copy of the database may spell differently. */
   movedAt?: number;
   /** What the procedures that it has called do without the file naming it. */
-  byProcedures?: Omit<ProcedureEffects, "settings">;
+  byProcedures?: { variables: string[]; temporary: string[]; hasSecrets: boolean };
   /** The session variables that it has set. */
   settings: string[];
   prepared: Prepared[];
@@ -59,6 +59,7 @@ export function rehomed(state: Tracked, home: string): Tracked {
   };
 }
 
+/** Before a call, which may stop anywhere. */
 export function withEffects(state: Tracked, effects: ProcedureEffects): Tracked {
   const union = (a: string[] | undefined, b: string[]) => [...new Set([...(a ?? []), ...b])];
   const { variables, temporary, hasSecrets = false } = state.byProcedures ?? {};
@@ -70,10 +71,16 @@ export function withEffects(state: Tracked, effects: ProcedureEffects): Tracked 
     ),
     byProcedures: {
       variables: union(variables, effects.variables),
-      temporary: union(temporary, effects.temporary),
+      temporary: union(temporary, [...effects.temporary.keys()]),
       hasSecrets: hasSecrets || effects.hasSecrets,
     },
   };
+}
+
+/** After a call that has succeeded. */
+export function withTemporary(state: Tracked, { temporary }: ProcedureEffects): Tracked {
+  const names = new Set([...state.temporary, ...temporary.keys()]);
+  return { ...state, temporary: [...names].filter((name) => temporary.get(name) ?? true) };
 }
 
 export function kindOf(statement: Runnable): Classified {

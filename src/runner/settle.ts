@@ -6,7 +6,7 @@ import { MigrateError } from "../errors.ts";
 import type { CodeRun } from "./code.ts";
 import type { Executor } from "./executor.ts";
 import type { Job } from "./job.ts";
-import { assess, describeRecovery } from "./recovery.ts";
+import { assess, describeRecovery, resumeCommand } from "./recovery.ts";
 import type { Stop } from "./stop.ts";
 
 /** How far one try at a migration has got. */
@@ -82,7 +82,7 @@ export async function settle(
     const advice = [
       "The server cannot be reached, but the journal there knows how far the file got. Once it is back, run:",
       `  migrate status${flags}`,
-      `  migrate ${job.direction} --resume${flags}`,
+      `  ${resumeCommand(job, flags)}`,
     ];
     return { isComplete: false, failure: report([...cause, ...advice]) };
   }

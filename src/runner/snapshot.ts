@@ -1,3 +1,4 @@
+import type { Connection } from "../database/connection.ts";
 import type { Inspection } from "../migrations/inspect.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import { MAX_STORED_VALUE, rehomed, type Tracked } from "./session-state.ts";
@@ -44,6 +45,11 @@ export function captureSql(state: Tracked, file: Capture, overrides: Overrides):
 
 export function variablesOf({ byProcedures }: Tracked, file: Capture): string[] {
   return byProcedures ? [...new Set([...file.variables, ...byProcedures.variables])] : file.variables;
+}
+
+/** As a snapshot holds it. */
+export async function readSetting(connection: Connection, name: string): Promise<string | null> {
+  return literalOf((await connection.value(`SELECT ${valueSql(`@@session.${name}`, MAX_STORED_VALUE)} LIMIT 1`)) ?? "");
 }
 
 /** Fails for a variable that `captureSql` cannot read. */

@@ -3,6 +3,7 @@ import { Errno } from "../database/errno.ts";
 import type { BatchPosition, Witness } from "../database/journal-entry.ts";
 import type { ServerError } from "../database/wire.ts";
 import { type Effect, headOf, isAtomic, setsAutocommit } from "../sql/classify.ts";
+import type { ProcedureEffects } from "./procedures.ts";
 import { kindOf } from "./session-state.ts";
 
 /** Statements that reach the server in one packet, with one journal write. */
@@ -14,6 +15,7 @@ export interface Step {
   /** It may write to a table that a rollback does not restore. */
   unsafe: boolean;
   witness?: Witness | undefined;
+  procedures?: ProcedureEffects;
   /** For one range of a batch: how far the statement has got once this has run. Absent on its last. */
   batch?: BatchPosition | undefined;
   /** For the last step of a file: what to write instead of a checkpoint. */

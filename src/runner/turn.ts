@@ -21,7 +21,7 @@ export class Turn {
     private readonly at = 0,
   ) {
     this.job = jobs[at] as Job;
-    const { name, direction, wasApplied, file, inspection, script } = this.job;
+    const { name, direction, wasApplied, through, file, inspection, script } = this.job;
     const { total, marks } = inspection;
     const [by, host] = actor();
     const server = database.server.identity;
@@ -29,6 +29,7 @@ export class Turn {
       name,
       direction,
       wasApplied,
+      through,
       file,
       isCode: !script,
       total,

@@ -1,6 +1,6 @@
 import type { Database } from "../database/database.ts";
-import { readEvents } from "../database/events.ts";
-import { findForeignHistory } from "../database/foreign-history.ts";
+import { type Event, readEvents } from "../database/events.ts";
+import { findForeignHistory, importedTable } from "../database/foreign-history.ts";
 import { prepareHistory } from "../database/history.ts";
 import { clearJournalSql } from "../database/journal.ts";
 import { readJournal } from "../database/journal-entry.ts";
@@ -76,7 +76,15 @@ async function planUp(
         `Note: ${name} is late: it sorts before a migration that is already applied, and runs out of order.`,
       );
   }
-  return checkAll(database, operator, pending, { direction: "up", earlier: resumed?.earlier, loadsCode, isLive: true });
+  const jobs = await checkAll(database, operator, pending, {
+    direction: "up",
+    earlier: resumed?.earlier,
+    loadsCode,
+    isLive: true,
+  });
+  if (pending.length < selectPending(overview, {}, resumed?.entry).length)
+    for (const job of jobs) job.through = jobs.at(-1)?.name;
+  return jobs;
 }
 
 export function selectPending(
@@ -94,10 +102,14 @@ export async function refuseForeignHistory(database: Database, { history, entrie
   const foreign = history.rows.length === 0 && (await findForeignHistory(database));
   if (!foreign) return;
   const migrations = entries.flatMap(({ migration }) => migration ?? []);
-  const wasRolledBack = (await readEvents(database)).at(-1)?.action === "down";
+  const events = await readEvents(database);
+  const imported = events.filter(({ action }) => importedTable(action) === foreign.table);
+  const isUndone = ({ id, name }: Event) =>
+    events.some((later) => later.id > id && later.name === name && /^(down|resolve --pending)$/.test(later.action));
+  const wasRolledBack = imported.length > 0 && imported.every(isUndone);
   if (wasRolledBack || coversNothing(foreign.tool, foreign.rows, migrations)) return;
   throw new MigrateError(
     "foreign_history",
-    `Our history is empty, but ${foreign.tool} has applied migrations here (table ${foreign.table}). To go on from where it stopped, run:\n  migrate baseline --from ${foreign.tool}${database.settings.repeatedFlags}`,
+    `Our history is empty, but ${foreign.tool} has applied migrations here (table ${foreign.table}). To go on from where it stopped, run:\n  migrate baseline --from ${foreign.tool}${database.settings.repeatedFlags}\nIf that table is a leftover, and all our files are still to run, rename it.`,
   );
 }

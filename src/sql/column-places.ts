@@ -4,7 +4,7 @@ import type { Token } from "./tokens.ts";
 type Clause = "expression" | "tables" | "joined" | "condition" | "other";
 
 const BEFORE_OPERAND =
-  /^([^\w.;)]|SELECT|DISTINCT|WHERE|HAVING|ON|BY|SET|UPDATE|AND|OR|XOR|NOT|CASE|WHEN|THEN|ELSE|BETWEEN|R?LIKE|REGEXP|INTERVAL|BINARY|DIV|MOD|FROM)$/;
+  /^([^\w.;)]|SELECT|DISTINCT(ROW)?|ALL|SQL_\w+|STRAIGHT_JOIN|IN|WHERE|HAVING|ON|BY|SET|UPDATE|AND|OR|XOR|NOT|CASE|WHEN|THEN|ELSE|BETWEEN|R?LIKE|REGEXP|INTERVAL|BINARY|DIV|MOD|FROM)$/;
 
 /**
  * The offsets of the tokens that stand where only a column can, so that `a.b` there names no database.
@@ -15,7 +15,9 @@ export function columnPlaces(tokens: Token[]): Set<number> {
   const outer: { clause: Clause; opener: string }[] = [];
   const keyAt = (at: number) => tokens[at]?.key ?? "";
   let clause: Clause = "other";
-  for (const [at, { key, start }] of tokens.entries()) {
+  for (const [at, { key, start, text }] of tokens.entries()) {
+    // If this is a keyword after all, what follows is tables.
+    if (key === "" && /^(FROM|JOIN)$/i.test(text)) clause = "other";
     const isExpression: boolean = clause === "expression" || clause === "condition";
     const before = keyAt(at - 1);
     if (isExpression && BEFORE_OPERAND.test(before) && !(keyAt(at + 1) === "." && keyAt(at + 3) === "("))
@@ -23,7 +25,8 @@ export function columnPlaces(tokens: Token[]): Set<number> {
     if (key === "(") {
       outer.push({ clause, opener: before });
       // These take a sequence.
-      clause = isExpression && !/^(NEXT|LAST|SET)VAL$/.test(before) ? "expression" : "other";
+      clause =
+        (isExpression && !/^(NEXT|LAST|SET)VAL$/.test(before)) || before === "JSON_TABLE" ? "expression" : "other";
     } else if (key === ")") clause = outer.pop()?.clause ?? "other";
     else if (key !== "FROM" || !/^(EXTRACT|TRIM|SUBSTR(ING)?)$/.test(outer.at(-1)?.opener ?? ""))
       clause = clauseAfter(clause, key, before, keyAt(at - 2));
@@ -46,13 +49,16 @@ function clauseAfter(clause: Clause, key: string, before: string, earlier: strin
     case "FROM":
       return "tables";
     case "JOIN":
-    case "STRAIGHT_JOIN":
       return "joined";
+    case "STRAIGHT_JOIN":
+      return before === "SELECT" || before === "DISTINCT" ? clause : "joined";
+    case "INTO":
+      return /^(INSERT|REPLACE|IGNORE)$/.test(before) ? "tables" : "other";
     case "ON":
       return clause === "joined" || clause === "condition" ? "condition" : "other";
     case ",":
       return clause === "condition" ? "tables" : clause;
     default:
-      return /^(;|INTO|UNION|FOR|TABLES?|DELETE)$/.test(key) ? "other" : clause;
+      return /^(;|UNION|FOR|TABLES?|DELETE)$/.test(key) ? "other" : clause;
   }
 }

@@ -9,8 +9,6 @@ export interface SingleTableWrite {
   /** In lower case. */
   assignedColumns: string[];
   where: Token | undefined;
-  /** The index of the first token after the table and its alias. */
-  afterTable: number;
 }
 
 /** The parts of the statement, or the reason why running it in ranges would change its meaning. */
@@ -40,7 +38,7 @@ export function parseSingleTableWrite(tokens: Token[]): SingleTableWrite | strin
     const column = assignment.slice(0, findKeys(assignment, ["="])).findLast(isName);
     return column ? [unquote(column).toLowerCase()] : [];
   });
-  return { table, assignedColumns, where: tokens[whereAt], afterTable: tableEnd };
+  return { table, assignedColumns, where: tokens[whereAt] };
 }
 
 export function readsTable(tokens: Token[], table: string, from = 0): boolean {

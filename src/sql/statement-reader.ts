@@ -99,7 +99,7 @@ export function readStatement(reading: Reading): ReadStatement | undefined {
 
     hasher.add(kind, at, scanner.end);
     if (blocks.interested && kind >= Kind.Symbol && !skipped) {
-      const key = kind <= Kind.Word && bytes[end - 1] !== 46 ? scanner.text().toUpperCase() : "";
+      const key = kind <= Kind.Word && (bytes[end - 1] !== 46 || at > end) ? scanner.text().toUpperCase() : "";
       if (statement.head === "") {
         statement.head = key || scanner.text().slice(0, 1);
         if (key === "USE") endsAtLine = useLineEnd(bytes, scanner.end);

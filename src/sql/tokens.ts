@@ -33,17 +33,18 @@ export function tokenize({ bytes, mode }: Sql, isLast?: (token: Token, count: nu
   const tokens: Token[] = [];
   let skipping = false;
   let depth = 0;
-  let previous = "";
+  let isMember = false;
   for (let kind = scanner.next(); kind !== Kind.End; kind = scanner.next()) {
     if (kind === Kind.Open) skipping = !serverRuns(scanner.text(), mode.server);
     if (kind === Kind.Close) skipping = false;
     if (kind < Kind.Symbol || skipping) continue;
     const text = scanner.text();
-    const key = kind === Kind.Symbol ? text : kind === Kind.Word && previous !== "." ? text.toUpperCase() : "";
+    const key: string = kind === Kind.Symbol ? text : kind === Kind.Word && !isMember ? text.toUpperCase() : "";
     if (key === ")") depth--;
     const token = { kind, text, key, start: scanner.start, end: scanner.end, depth };
     if (key === "(") depth++;
-    previous = key;
+    // The dot of `100.` ends a number.
+    isMember = key === "." && !/^\d+$/.test(tokens.at(-1)?.text ?? "");
     tokens.push(token);
     if (isLast?.(token, tokens.length)) break;
   }
