@@ -28,7 +28,7 @@ export async function stall(server, { rounds = 3, tools }) {
 }
 
 /** A million rows by one statement, and in batches of the default size with no pause. */
-export async function batch(server, { rounds = 5 }) {
+export async function batch(server, { rounds = 9 }) {
   const project = await Project.create(server);
   await project.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, note VARCHAR(40));
     INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)

@@ -3,10 +3,10 @@ import { random } from "../support/faults.ts";
 
 /** Each writes its files, in dbmate's format, and returns a query that shows the work done, with its answer. */
 export const WORKLOADS = {
-  idle: { rounds: 41, isIdle: true, title: (scale) => `up with ${1000 * scale} applied`, write: tables },
-  tables: { rounds: 7, title: (scale) => `${1000 * scale} files of one CREATE TABLE`, write: tables },
+  idle: { rounds: 101, isIdle: true, title: (scale) => `up with ${1000 * scale} applied`, write: tables },
+  tables: { rounds: 15, title: (scale) => `${1000 * scale} files of one CREATE TABLE`, write: tables },
   inserts: { rounds: 7, title: (scale) => `${30_000 * scale} one-row inserts`, write: inserts },
-  dump: { rounds: 7, title: (scale) => `a ${100 * scale} MB dump`, write: dump },
+  dump: { rounds: 11, title: (scale) => `a ${100 * scale} MB dump`, write: dump },
 };
 
 const COLUMNS = "(id INT PRIMARY KEY, name VARCHAR(100) NOT NULL, note TEXT, created_at DATETIME)";
