@@ -27,19 +27,18 @@ export async function stall(server, { rounds = 3, tools }) {
   }
 }
 
-/** A million rows by one statement, and in batches of the default size with no pause. */
-export async function batch(server, { rounds = 9 }) {
+/** A million rows by one statement, and in batches of two sizes with no pause. */
+export async function batch(server, { rounds = 7 }) {
   const project = await Project.create(server);
   await project.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, note VARCHAR(40));
     INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)
     SELECT a.i * 1000 + b.i, 0, 'a short note' FROM s a, s b ORDER BY 1`);
-  const times = { single: [], batched: [] };
+  const ways = ["single", "size=1000", "size=10000"];
+  const times = Object.fromEntries(ways.map((way) => [way, []]));
   let count = 0;
   for (let round = 0; round < rounds; round++) {
-    for (const [way, directive] of [
-      ["single", ""],
-      ["batched", "-- migrate:batch pause=0ms\n"],
-    ]) {
+    for (const way of ways) {
+      const directive = way === "single" ? "" : `-- migrate:batch ${way} pause=0ms\n`;
       project.write({ [`${++count}_a.sql`]: `${directive}UPDATE t SET n = n + 1;` });
       await settle(server);
       times[way].push((await timed(project, TOOLS.migrate(project, project.dir))).ms);
@@ -47,9 +46,13 @@ export async function batch(server, { rounds = 9 }) {
       if (rows !== 1_000_000) throw new Error(`Only ${rows} rows were changed once.`);
     }
   }
-  const [single, batched] = [median(times.single), median(times.batched)];
-  console.log(`\nan UPDATE of 1000000 rows\n  single   ${single.toFixed(0).padStart(7)} ms`);
-  console.log(`  batched  ${batched.toFixed(0).padStart(7)} ms  ${(batched / single).toFixed(2)} x single`);
+  console.log("\nan UPDATE of 1000000 rows");
+  for (const way of ways) {
+    const ms = median(times[way]);
+    console.log(
+      `  ${way.padEnd(11)}${ms.toFixed(0).padStart(7)} ms  ${(ms / median(times.single)).toFixed(2)} x single`,
+    );
+  }
 }
 
 /** Keeps the server's cleaning up after one run out of the next one's time. */
