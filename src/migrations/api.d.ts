@@ -3,7 +3,7 @@ import type { Knex } from "knex";
 export type { Knex };
 
 export interface BatchOptions {
-  /** Rows of the table in one step. Default 1000. */
+  /** Rows of the table in one step. Default 1000, or 10000 if the pause is 0. */
   size?: number;
   /** Between steps: a duration such as "100ms" (the default), or milliseconds. */
   pause?: string | number;

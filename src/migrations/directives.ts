@@ -15,8 +15,6 @@ export type Directive =
   | { type: "batch"; options: BatchOptions }
   | { type: "allow"; rules: string[] };
 
-export const DEFAULT_BATCH: BatchOptions = { size: 1000, pauseMs: 100 };
-
 const OURS = /^--\s*migrate:\s*(\S*)\s*(.*?)\s*$/is;
 const THEIRS = /^--\s*\+(goose|migrate)\s+(.*?)\s*$/is;
 const PLAIN = /^--\s*(up|down)\s*$/i;
@@ -51,7 +49,7 @@ function ourDirective(word: string, rest: string): Directive {
     .split(/[\s,]+/)
     .filter(Boolean);
   if (word === "up" || word === "down") return section(word);
-  if (word === "batch") return { type: "batch", options: batchOptions(parts) };
+  if (word === "batch") return { type: "batch", options: readBatchOptions(parts) };
   if (word === "transaction") {
     if (parts.length > 0) throw new Error("-- migrate:transaction takes no options");
     return { type: "transaction" };
@@ -65,14 +63,18 @@ function ourDirective(word: string, rest: string): Directive {
   throw new Error(`unknown directive -- migrate:${word}.${hint}`);
 }
 
-function batchOptions(parts: string[]): BatchOptions {
-  const options = { ...DEFAULT_BATCH };
-  for (const part of parts) {
-    if (part.startsWith("size=")) options.size = parseCount(part.slice(5), "size");
-    else if (part.startsWith("pause=")) options.pauseMs = parseDuration(part.slice(6), "pause");
-    else throw new Error(`-- migrate:batch takes size=<rows> and pause=<duration>, not "${part}"`);
-  }
-  return options;
+export function batchOptions(size: string | undefined, pause = "100ms"): BatchOptions {
+  const pauseMs = parseDuration(pause, "pause");
+  // No pause asks for speed, and at 1000 rows a step the commits take a third of the time.
+  return { size: parseCount(size ?? (pauseMs === 0 ? "10000" : "1000"), "size"), pauseMs };
+}
+
+function readBatchOptions(parts: string[]): BatchOptions {
+  const unknown = parts.find((part) => !/^(size|pause)=/.test(part));
+  if (unknown !== undefined)
+    throw new Error(`-- migrate:batch takes size=<rows> and pause=<duration>, not "${unknown}"`);
+  const option = (name: string) => parts.findLast((part) => part.startsWith(name))?.slice(name.length);
+  return batchOptions(option("size="), option("pause="));
 }
 
 function theirDirective(tool: string, words: string): Directive | undefined {

@@ -1,10 +1,9 @@
-import { parseCount, parseDuration } from "../config/values.ts";
 import type { TypedResult } from "../database/connection.ts";
 import type { JournalEntry, Notes } from "../database/journal-entry.ts";
 import type { TypedOptions } from "../database/session.ts";
 import { MigrateError, messageOf } from "../errors.ts";
 import { type CodeModule, placeIn } from "../migrations/code.ts";
-import { DEFAULT_BATCH, type Direction, parseDirective } from "../migrations/directives.ts";
+import { batchOptions, type Direction, parseDirective } from "../migrations/directives.ts";
 import { placed, type ScriptStatement } from "../migrations/script.ts";
 import { extendDigest, formatDigest } from "../sql/checksum.ts";
 import { ModeTracker } from "../sql/mode-tracker.ts";
@@ -102,11 +101,8 @@ export class CodeRun {
     const { sql, bindings } = typeof given === "string" ? { sql: given, bindings: [] } : given.toSQL();
     const [parsed, another] = this.parse(sql, [...bindings]);
     if (!parsed || another) throw new Error("batch() takes one UPDATE or DELETE");
-    const { size = DEFAULT_BATCH.size, pause = DEFAULT_BATCH.pauseMs } = options;
-    const batch = {
-      size: parseCount(String(size), "size"),
-      pauseMs: parseDuration(typeof pause === "number" ? `${pause}ms` : pause, "pause"),
-    };
+    const { size, pause } = options;
+    const batch = batchOptions(size?.toString(), typeof pause === "number" ? `${pause}ms` : pause);
     const before = this.batches;
     const [count, digest] = [before.count + 1, extendDigest(before.digest, parsed.hash)];
     this.batches = { count, digest };

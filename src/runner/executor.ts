@@ -10,16 +10,15 @@ import { batchSteps } from "./batch-steps.ts";
 import { DynamicSql } from "./dynamic-sql.ts";
 import type { Execution } from "./execution.ts";
 import { Footprint } from "./footprint.ts";
-import { Procedures } from "./procedures.ts";
 import { StatementQueue } from "./queue.ts";
 import { type Position, Recorder } from "./recorder.ts";
 import { freshState, kindOf } from "./session-state.ts";
 import { effectOf, firstOf, lastOf, type Step } from "./step.ts";
+import { StepBuilder } from "./step-builder.ts";
 import { StepRunner } from "./step-runner.ts";
 import { refusal, Stop } from "./stop.ts";
 import { Ticker } from "./ticker.ts";
 import { Warnings } from "./warnings.ts";
-import { witnessOf } from "./witness.ts";
 
 export interface ScriptOptions {
   /** The statements to run, for a resume or if they have been read already. */
@@ -37,7 +36,7 @@ export class Executor {
   private readonly steps: StepRunner;
   private readonly warnings: Warnings;
   private readonly ticker: Ticker;
-  private readonly procedures: Procedures;
+  private readonly builder: StepBuilder;
   private mustBeAtomic = false;
   private hasUncommittedWork = false;
   private unsafeWrites: { first: Runnable; count: number } | undefined;
@@ -48,8 +47,8 @@ export class Executor {
     start: Position = { done: 0, digest: 0n, state: freshState(execution.target.database) },
   ) {
     this.recorder = new Recorder(session, execution, start);
-    this.procedures = new Procedures(execution.database.control);
     this.dynamicSql = new DynamicSql(session);
+    this.builder = new StepBuilder(execution, this.dynamicSql);
     this.warnings = new Warnings(execution.file, execution.operator);
     this.steps = new StepRunner(execution, session, this.recorder, this.warnings);
     this.ticker = new Ticker(execution, session);
@@ -73,7 +72,8 @@ export class Executor {
         if (skipped?.has(next.number) || next.kind.effect === "none") this.pass(next);
         else if (next.batch) await this.runBatch(next, next.batch);
         else {
-          step = await this.nextStep(next, queue, skipped);
+          step = await this.builder.next(next, this.recorder.position.state.database, queue, skipped);
+          if (step.procedures) this.recorder.expect(step.procedures);
           if (step.effect === "ddl" && lastOf(step).number === this.execution.inspection.total) step.finale = finale;
           await this.runStep(step, queue);
         }
@@ -143,47 +143,6 @@ export class Executor {
     this.warnings.finish();
   }
 
-  private async nextStep(
-    first: ScriptStatement,
-    queue: StatementQueue,
-    skipped: Set<number> | undefined,
-  ): Promise<Step> {
-    const { engines, inspection, database } = this.execution;
-    const current = this.recorder.position.state.database;
-    let statements = [await this.dynamicSql.resolve(first, true)];
-    for (let number = first.number; inspection.joined.has(number) && queue.peek(); number++) {
-      const next = queue.take() as ScriptStatement;
-      if (next.kind.effect !== "none") statements.push(await this.dynamicSql.resolve(next, false));
-    }
-    const joined = statements.length > 1;
-    let unsafe = false;
-    for (const kind of statements.map(kindOf)) {
-      if (!this.execution.journal || kind.temporary || (kind.effect !== "write" && kind.effect !== "query")) continue;
-      for (const name of engines.unknownDatabases(kind, current)) await engines.load(name);
-      unsafe ||= engines.isUnsafe(kind, current);
-    }
-    const isPlain = ({ kind, traits, variables, number }: ScriptStatement) =>
-      kind.insertsValues === true &&
-      traits === 0 &&
-      variables.length === 0 &&
-      !inspection.joined.has(number) &&
-      !skipped?.has(number);
-    const isSafe = ({ kind }: ScriptStatement) =>
-      !this.execution.journal ||
-      (engines.unknownDatabases(kind, current).length === 0 && !engines.isUnsafe(kind, current));
-    if (!joined && !unsafe && isPlain(first)) {
-      statements = queue.takeGroup(first, database.server.maxPacket / 2, (next) => isPlain(next) && isSafe(next));
-    }
-    const step: Step = { statements, joined, effect: effectOf(statements), unsafe };
-    if (this.execution.journal && step.effect === "ddl")
-      step.witness = await witnessOf(database.control, lastOf(step), current);
-    if (this.execution.journal && step.effect === "opaque") {
-      step.procedures = await this.procedures.effectsOf(statements, current);
-      this.recorder.expect(step.procedures);
-    }
-    return step;
-  }
-
   private async runStep(step: Step, queue: StatementQueue): Promise<void> {
     const { session, recorder, execution } = this;
     const first = firstOf(step);
@@ -242,9 +201,8 @@ export class Executor {
 
   private observe(step: Step): void {
     for (const statement of step.joined ? step.statements : [firstOf(step)]) {
-      this.execution.engines.observe(kindOf(statement));
+      this.builder.observe(kindOf(statement));
       this.footprint.add(statement);
-      if (kindOf(statement).effect === "ddl") this.procedures.forget();
     }
     const continues = this.session.inTransaction && step.effect !== "commit" && step.effect !== "rollback";
     this.hasUncommittedWork =

@@ -33,12 +33,12 @@ export async function batch(server, { rounds = 7 }) {
   await project.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, note VARCHAR(40));
     INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)
     SELECT a.i * 1000 + b.i, 0, 'a short note' FROM s a, s b ORDER BY 1`);
-  const ways = ["single", "size=1000", "size=10000"];
+  const ways = ["single", "pause=0", "pause=0 size=1000"];
   const times = Object.fromEntries(ways.map((way) => [way, []]));
   let count = 0;
   for (let round = 0; round < rounds; round++) {
     for (const way of ways) {
-      const directive = way === "single" ? "" : `-- migrate:batch ${way} pause=0ms\n`;
+      const directive = way === "single" ? "" : `-- migrate:batch ${way}\n`;
       project.write({ [`${++count}_a.sql`]: `${directive}UPDATE t SET n = n + 1;` });
       await settle(server);
       times[way].push((await timed(project, TOOLS.migrate(project, project.dir))).ms);
@@ -50,7 +50,7 @@ export async function batch(server, { rounds = 7 }) {
   for (const way of ways) {
     const ms = median(times[way]);
     console.log(
-      `  ${way.padEnd(11)}${ms.toFixed(0).padStart(7)} ms  ${(ms / median(times.single)).toFixed(2)} x single`,
+      `  ${way.padEnd(18)}${ms.toFixed(0).padStart(7)} ms  ${(ms / median(times.single)).toFixed(2)} x single`,
     );
   }
 }
