@@ -3,6 +3,7 @@ import { random } from "../support/faults.ts";
 
 const WRITERS = 4;
 const MEAN_PAUSE_MS = 4;
+export const OVERLAPPING = { writers: 8, transactionMs: 30 };
 const COLUMNS = ["id", "customer", "n", "note"];
 const ROWS_AT_ONCE = 1_000_000;
 
@@ -19,12 +20,17 @@ export class Application {
     }
     await project.sql("ANALYZE TABLE t");
     const writers = Array.from({ length: WRITERS }, (_, number) => new Writer(number, rows));
-    return Object.assign(new Application(), { project, writers });
+    const slowWriters = Array.from(
+      { length: OVERLAPPING.writers },
+      (_, number) => new SlowWriter(number, rows, writers[number % WRITERS].gone),
+    );
+    return Object.assign(new Application(), { project, writers, slowWriters });
   }
 
-  /** Runs the work under the writers. Returns its result, with what the application saw. */
-  async during(work) {
-    const { project, writers } = this;
+  /** Runs the work under the brief writers, or the overlapping ones. Returns its result, with what the application saw. */
+  async during(work, { isOverlapping = false } = {}) {
+    const { project } = this;
+    const writers = isOverlapping ? this.slowWriters : this.writers;
     const seen = { isOver: false, worstWaitMs: 0, errors: [], committed: [] };
     const connections = await Promise.all(writers.map(() => project.server.connect(project.database)));
     const loops = writers.map((writer, at) => writer.run(connections[at], seen));
@@ -64,6 +70,7 @@ export class Application {
 class Writer {
   gone = new Set();
   added = 0;
+  shares = WRITERS;
 
   constructor(number, rows) {
     Object.assign(this, { number, rows, next: random(number + 1) });
@@ -81,20 +88,29 @@ class Writer {
     // Half of the writers keep statements prepared on the server.
     const method = this.number % 2 ? "execute" : "query";
     while (!seen.isOver) {
-      const isTransaction = this.next() < 0.5;
-      const writes = isTransaction ? [this.nextWrite(), this.nextWrite()] : [this.nextWrite()];
+      await this.pause();
       try {
-        await timed(method, "SELECT note FROM $ WHERE id = ?", [this.oldId()]);
-        if (isTransaction) await timed("query", "BEGIN");
-        for (const [sql, values] of writes) await timed(method, sql, values);
-        if (isTransaction) await timed("query", "COMMIT");
-        seen.committed.push(...writes);
+        seen.committed.push(...(await this.transact(timed, method)));
       } catch (error) {
         seen.errors.push(`${error.message} (${error.errno})`);
         await connection.query("ROLLBACK");
       }
-      await Bun.sleep(this.next() * 2 * MEAN_PAUSE_MS);
     }
+  }
+
+  pause() {
+    return Bun.sleep(this.next() * 2 * MEAN_PAUSE_MS);
+  }
+
+  /** Returns the writes that it has committed. */
+  async transact(timed, method) {
+    const isTransaction = this.next() < 0.5;
+    const writes = isTransaction ? [this.nextWrite(), this.nextWrite()] : [this.nextWrite()];
+    await timed(method, "SELECT note FROM $ WHERE id = ?", [this.oldId()]);
+    if (isTransaction) await timed("query", "BEGIN");
+    for (const [sql, values] of writes) await timed(method, sql, values);
+    if (isTransaction) await timed("query", "COMMIT");
+    return writes;
   }
 
   nextWrite() {
@@ -110,11 +126,36 @@ class Writer {
   }
 
   oldId() {
-    const id = 1 + this.number + WRITERS * Math.floor((this.next() * this.rows) / WRITERS);
+    const id = 1 + this.number + this.shares * Math.floor((this.next() * this.rows) / this.shares);
     return this.gone.has(id) ? this.oldId() : id;
   }
 
   newId() {
     return this.rows + 1 + this.number + WRITERS * this.added++;
+  }
+}
+
+/** It keeps each change uncommitted for a while. Among several of these, the table is never without an open transaction. */
+class SlowWriter extends Writer {
+  shares = OVERLAPPING.writers;
+
+  /** `gone` is that of the brief writer whose share holds this one's. */
+  constructor(number, rows, gone) {
+    super(number, rows);
+    this.gone = gone;
+  }
+
+  /** A lock of the copy releases all writers at once. This spreads them out again. */
+  pause() {
+    return Bun.sleep(this.next() * MEAN_PAUSE_MS);
+  }
+
+  async transact(timed, method) {
+    const write = ["UPDATE $ SET n = n + 1 WHERE id = ?", [this.oldId()]];
+    await timed("query", "BEGIN");
+    await timed(method, ...write);
+    await Bun.sleep(OVERLAPPING.transactionMs);
+    await timed("query", "COMMIT");
+    return [write];
   }
 }

@@ -5,13 +5,13 @@ import { Project } from "../support/project.ts";
 import { Server } from "../support/server.ts";
 import { batch, settle } from "./live.ts";
 import { databases } from "./many.ts";
-import { copy, indexed, stall } from "./online.ts";
+import { copy, indexed, overlapping, stall } from "./online.ts";
 import { median, TOOLS, timed } from "./tools.ts";
 import { WORKLOADS } from "./workloads.ts";
 import { from } from "./writing.ts";
 
 /** These measure and report in their own way. */
-const LIVE = { databases, from, stall, batch, copy, indexed };
+const LIVE = { databases, from, stall, batch, copy, indexed, overlapping };
 /** Only for the copies. `plain` is migrate without the directive. */
 const COPIERS = ["pt-osc", "plain"];
 const tools = [...Object.keys(TOOLS), ...COPIERS];

@@ -1,7 +1,7 @@
 // What a live application sees of an ALTER: behind an open transaction, and while its table is copied.
 import { Project } from "../support/project.ts";
 import { isMariadb, Server } from "../support/server.ts";
-import { Application } from "./application.ts";
+import { Application, OVERLAPPING } from "./application.ts";
 import { settle } from "./live.ts";
 import { median, TOOLS, timed } from "./tools.ts";
 
@@ -9,6 +9,9 @@ const CHANGE = "MODIFY n BIGINT NOT NULL";
 /** MariaDB 11.2 and later could otherwise copy online by itself. */
 const SHADOW_COPY = `-- migrate:online\nALTER TABLE t ALGORITHM=COPY, LOCK=SHARED, ${CHANGE};`;
 const NO_MIGRATION = "no migration";
+
+/** A copy that takes this many times as long beside overlapping transactions is left to finish alone. */
+const HOPELESS_RATIO = 10;
 
 let count = 0;
 
@@ -44,19 +47,73 @@ export async function stall(server, { rounds = 3, tools }) {
 export const copy = (_, options) => copies(options, { hasIndex: false });
 export const indexed = (_, options) => copies(options, { hasIndex: true });
 
-/** On a server of its own, with a buffer pool that holds the tables at ten times the size too, and a redo log to match. */
-async function copies({ rounds = 5, scale, tools }, shape) {
+/** Its buffer pool holds the tables at ten times the size too, and it has a redo log to match. */
+function startBigServer() {
   const redoLog = isMariadb ? "--innodb-log-file-size=1G" : "--innodb-redo-log-capacity=1G";
-  using server = await Server.start(["--innodb-buffer-pool-size=3G", redoLog], { durable: true });
+  return Server.start(["--innodb-buffer-pool-size=3G", redoLog], { durable: true });
+}
+
+/** `migrate` adds a migration, and returns the command that applies it. */
+async function bigTable(server, rows, shape) {
   await allowTriggers(server);
-  const rows = 1_000_000 * scale;
   const project = await Project.create(server);
   await server.sql(`GRANT PROCESS ON *.* TO ${project.user}@localhost`);
-  const application = await Application.create(project, rows, shape);
   const migrate = (sql) => {
     project.write({ [`${++count}_a.sql`]: sql });
     return TOOLS.migrate(project, project.dir);
   };
+  return { project, migrate, application: await Application.create(project, rows, shape) };
+}
+
+/** The same copy beside brief transactions, and beside longer ones of which some are always open. */
+export async function overlapping(_, { rounds = 3, scale }) {
+  using server = await startBigServer();
+  const rows = 1_000_000 * scale;
+  const { project, migrate, application } = await bigTable(server, rows);
+  const [brief, slow] = [0, 1].map(() => new Map(["migrate", NO_MIGRATION].map((way) => [way, []])));
+  for (let round = 0; round < rounds; round++) {
+    for (const runs of [brief, slow]) {
+      const writers = { isOverlapping: runs === slow };
+      await project.sql("ALTER TABLE t MODIFY n INT NOT NULL");
+      await settle(server);
+      let copying = Promise.resolve();
+      const seen = await application.during(() => {
+        copying = timed(project, migrate(SHADOW_COPY));
+        if (runs === brief) return copying;
+        return Promise.race([copying, givenUpAfter(HOPELESS_RATIO * brief.get("migrate").at(-1).ms)]);
+      }, writers);
+      const run = { ...seen, ...(await copying) };
+      await requireColumn(project, "migrate", run, "n bigint");
+      runs.get("migrate").push(run);
+      await settle(server);
+      runs.get(NO_MIGRATION).push(await application.during(() => Bun.sleep(brief.get("migrate").at(-1).ms), writers));
+    }
+  }
+  const { writers, transactionMs } = OVERLAPPING;
+  report(`${CHANGE} on ${rows} rows, with brief transactions`, brief);
+  report(`the same, with ${writers} overlapping transactions of ${transactionMs} ms`, slow);
+  const all = (runs, way, name) => runs.get(way).map((run) => run[name]);
+  const ratio = median(all(slow, "migrate", "ms")) / median(all(brief, "migrate", "ms"));
+  const usualWait = median(all(slow, NO_MIGRATION, "worstWaitMs"));
+  const added = all(slow, "migrate", "worstWaitMs").map((ms) => Math.max(0, ms - usualWait));
+  console.log(`\n  beside overlapping transactions, the copy takes ${ratio.toFixed(2)} x the time`);
+  console.log(
+    `  it adds ${median(added).toFixed(0)} ms to the worst wait, and at most ${Math.max(...added).toFixed(0)} ms`,
+  );
+  if (all(slow, "migrate", "isHopeless").includes(true)) {
+    console.log(`  the writers were stopped after ${HOPELESS_RATIO} x the time, so the true ratio is higher`);
+    process.exitCode = 1;
+  }
+}
+
+function givenUpAfter(ms) {
+  return new Promise((resolve) => setTimeout(resolve, ms, { isHopeless: true }).unref());
+}
+
+async function copies({ rounds = 5, scale, tools }, shape) {
+  using server = await startBigServer();
+  const rows = 1_000_000 * scale;
+  const { project, migrate, application } = await bigTable(server, rows, shape);
   const commands = {
     migrate: () => migrate(SHADOW_COPY),
     "pt-osc": () => [
