@@ -1,5 +1,6 @@
 // For tests of online statements, which must end exactly as the plain ones do.
 import { afterAll, beforeAll } from "bun:test";
+import { Project, until } from "./project.ts";
 import { isMariadb } from "./server.ts";
 
 /** The directive, and an ALTER that every server could only run by blocking writes. */
@@ -37,4 +38,115 @@ function fromHex(hex) {
 /** Without this right, a copy learns that old transactions have ended from the server's purge, which takes a second. */
 export function seeTransactions(p) {
   return p.server.sql(`GRANT PROCESS ON *.* TO ${p.user}@localhost`);
+}
+
+/** A SELECT of the numbers from 1 to `count`, as the column `i`, that every server takes. */
+export function numbers(count) {
+  const digit = `(SELECT 0 d ${[1, 2, 3, 4, 5, 6, 7, 8, 9].map((d) => `UNION ALL SELECT ${d}`).join(" ")})`;
+  const places = [...String(count - 1)].map((_, place) => place);
+  const sum = places.map((place) => `d${place}.d * ${10 ** place}`).join(" + ");
+  return `(SELECT 1 + ${sum} AS i FROM ${places.map((place) => `${digit} d${place}`)} WHERE ${sum} < ${count}) numbers`;
+}
+
+/** The table of most tests, and the change that they make to it. */
+export const simpleTable = (count = 10) =>
+  `CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL); INSERT INTO t SELECT i, i FROM ${numbers(count)};`;
+export const WIDEN_N = copied("t", "MODIFY n BIGINT NOT NULL");
+
+/** Runs SQL on a connection of its own, so that its settings reach nothing else. */
+export async function asApplication(p, sql) {
+  const connection = await p.server.connect(p.database);
+  try {
+    await connection.query(sql);
+  } finally {
+    await connection.end();
+  }
+}
+
+/** A project whose database has had `setup`, and whose one pending migration is `sql`. */
+export async function pending(server, setup, sql = WIDEN_N, options = {}) {
+  const p = await Project.create(server, { "1_a.sql": sql }, options);
+  await seeTransactions(p);
+  await asApplication(p, setup);
+  return p;
+}
+
+/** The contents that the SQL leaves when it goes to the server as written. */
+export async function plainly(server, ...scripts) {
+  const twin = await Project.create(server);
+  for (const sql of scripts) await asApplication(twin, sql);
+  return contentsOf(twin);
+}
+
+/** A transaction that holds no lock, and yet keeps a cutover waiting. */
+export async function openSnapshot(server) {
+  const connection = await server.connect();
+  await connection.query("START TRANSACTION WITH CONSISTENT SNAPSHOT");
+  return connection;
+}
+
+/** Fails at once, and with the run's output, if the run ends first. */
+export function whileRunning(run, condition) {
+  return until(
+    async () => {
+      if (run.child.exitCode === null) return condition();
+      const { code, stdout, stderr } = await run.done;
+      throw new Error(`The run ended early, with ${code}:\n${stdout}${stderr}`);
+    },
+    () => String(condition),
+  );
+}
+
+/** A run that has copied and compared all rows, and waits for the snapshot `old`. `release` lets it run to its end. */
+export async function held(p) {
+  const old = await openSnapshot(p.server);
+  const run = p.start("up");
+  const isCompared = async () =>
+    (await p.sql("SELECT batch FROM migrations_journal").catch(() => []))[0]?.[0]?.includes('"swap"');
+  return holding(run, old, isCompared);
+}
+
+/** As `held`, but further on: the triggers write each change to both tables. */
+export async function heldInDualWrite(p) {
+  const { run, old } = await held(p);
+  const younger = await openSnapshot(p.server);
+  await old.end();
+  return holding(run, younger, async () => {
+    const names = await p.column(
+      "SELECT trigger_name FROM information_schema.triggers WHERE trigger_schema = DATABASE()",
+    );
+    return names.some((name) => name.endsWith("__migrate_mirror_insert"));
+  });
+}
+
+/** For `test.each`. */
+export const HOLDS = [
+  ["after the comparison", held],
+  ["under the dual write", heldInDualWrite],
+];
+
+async function holding(run, old, isThere) {
+  try {
+    await whileRunning(run, isThere);
+  } catch (error) {
+    run.child.kill("SIGKILL");
+    old.destroy();
+    throw error;
+  }
+  const release = async () => {
+    await old.end();
+    return run.done;
+  };
+  // A snapshot that a failed test leaves open would hold up every later copy on the server.
+  const dispose = () => {
+    run.child.kill("SIGKILL");
+    old.destroy();
+  };
+  return { run, old, release, [Symbol.dispose]: dispose };
+}
+
+export async function killed(p, hold = held) {
+  const { run, old } = await hold(p);
+  run.child.kill("SIGKILL");
+  await Promise.all([run.done, old.end()]);
 }

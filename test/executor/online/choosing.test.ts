@@ -1,7 +1,6 @@
 // Which way an online statement takes, what is refused, and how a copy that has stopped goes on or is given up.
 import { expect, test } from "bun:test";
-import { allowTriggers, contentsOf, copied, seeTransactions } from "../../support/online.ts";
-import { until } from "../../support/project.ts";
+import { allowTriggers, contentsOf, copied, held, killed, seeTransactions } from "../../support/online.ts";
 import { hasRelease, releasedBinary } from "../../support/released.ts";
 import { isMariadb } from "../../support/server.ts";
 import { isMariadbFrom, project, server } from "../../support/shared.ts";
@@ -29,23 +28,6 @@ async function copies(p) {
   const before = await triggersMade();
   await p.ok("up");
   return (await triggersMade()) > before;
-}
-
-/** A run that has copied all rows and waits, before the mirror, for an old transaction. */
-async function held(p) {
-  const old = await server.connect(p.database);
-  await old.query("START TRANSACTION WITH CONSISTENT SNAPSHOT");
-  const run = p.start("up");
-  await until(async () =>
-    (await p.sql("SELECT batch FROM migrations_journal").catch(() => []))[0]?.[0]?.includes('"swap"'),
-  );
-  return { run, old };
-}
-
-async function killed(p) {
-  const { run, old } = await held(p);
-  run.child.kill("SIGKILL");
-  await Promise.all([run.done, old.end()]);
 }
 
 test.each([
