@@ -41,6 +41,7 @@ export class Handover {
       total,
       marks,
       server,
+      database: database.name,
       by,
       host,
     });

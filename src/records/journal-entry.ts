@@ -8,6 +8,7 @@ import type { Direction } from "../migrations/reading/directives.ts";
 import { definitionHash } from "../server/catalog.ts";
 import type { Database, ServerIdentity } from "../server/database.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
+import { quoteName } from "../sql/quote.ts";
 import { opened } from "../sql/secrets/sealing.ts";
 import type { HistoryRow } from "./history.ts";
 
@@ -47,6 +48,8 @@ export interface Header {
   total: number;
   marks: string;
   server: ServerIdentity;
+  /** DB_NAME, which tells when a dump was loaded under another name. Earlier releases did not store it. */
+  database?: string;
   by: string;
   host: string;
 }
@@ -102,6 +105,8 @@ export interface CopyPosition {
   /** Of the statement, which must not change halfway. */
   hash: string;
   table: { database: string; name: string };
+  /** What the table's database was called before a dump was loaded under another name. The copy's plan still says so. */
+  formerNames?: string[] | undefined;
   phase: "setup" | "copy" | "compare" | "swap" | "swapped";
   /** The last key that this phase has done, as SQL literals. */
   key?: string[] | undefined;
@@ -201,7 +206,45 @@ export async function readJournal(database: Database, { wait } = { wait: true })
     notes: parsed<Notes>(notes) ?? {},
     unsafeWrites: unsafeWrites && unsafeWrites.statement > Number(done) ? unsafeWrites : undefined,
   };
-  return advancedByWitness(database, entry);
+  return advancedByWitness(database, rehomed(entry, database));
+}
+
+/** A dump that is loaded under another name brings its journal along, which must then speak of the new database. */
+function rehomed(entry: JournalEntry, { name: home, server }: Database): JournalEntry {
+  const fold = (name: string) => (server.lowerCaseNames ? name.toLowerCase() : name);
+  const former = entry.header.database ?? homeInState(entry.state);
+  if (former === undefined || fold(former) === fold(home)) return entry;
+  const { copy, intent } = entry;
+  const moved = (object: string) => {
+    const [from, at] = [`${quoteName(former)}.`, object.indexOf(" ") + 1];
+    if (!fold(object.slice(at)).startsWith(fold(from))) return object;
+    return `${object.slice(0, at)}${quoteName(home)}.${object.slice(at + from.length)}`;
+  };
+  const sighted = <T extends Sighting>(sighting: T) => ({ ...sighting, object: moved(sighting.object) });
+  const { witness, creates } = intent ?? {};
+  return {
+    ...entry,
+    intent: intent && {
+      ...intent,
+      ...(creates && { creates: moved(creates) }),
+      ...(witness && { witness: { ...sighted(witness), others: witness.others?.map(sighted) ?? [] } }),
+    },
+    copy:
+      copy?.table.database === fold(former)
+        ? {
+            ...copy,
+            table: { ...copy.table, database: fold(home) },
+            formerNames: [...(copy.formerNames ?? []), copy.table.database],
+          }
+        : copy,
+  };
+}
+
+/** For an earlier release's journal: until its first USE, a file is in DB_NAME. The state ends with that, as hex JSON. */
+function homeInState(state: string | null): string | undefined {
+  const json = Buffer.from(state?.split(" ").at(-1) ?? "", "hex").toString();
+  const { record, lacking } = opened(parsed<{ tracked: { database: string; movedAt?: number } }>(json));
+  return lacking || record?.tracked.movedAt ? undefined : record?.tracked.database;
 }
 
 function positionOf<T extends object>(stored: T | undefined): T | undefined {

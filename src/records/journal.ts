@@ -60,9 +60,12 @@ VALUES (1, ${JOURNAL_FORMAT}, @migrate_row, @migrate_time, ${this.run}, UTC_TIME
   /** Takes over the row that an earlier run left. */
   resumeSql(earlier: JournalEntry): string[] {
     const { skipped } = earlier.notes;
+    // The header is about to name this database, so a position that came with a dump must do so too.
+    const { copy } = earlier;
+    const position = copy?.formerNames && !copy.lacking ? `${positionSql(this.sealed(copy))},` : "";
     return [
       `UPDATE ${this.table} SET run = ${this.run}, started_at = UTC_TIMESTAMP(6), header = ${json(this.header)},
-        ${withoutIntentSql(earlier)} notes = ${json({ skipped })} WHERE id = 1`,
+        ${withoutIntentSql(earlier)} ${position} notes = ${json({ skipped })} WHERE id = 1`,
       forgetUnsafeWritesSql(this.database),
     ];
   }

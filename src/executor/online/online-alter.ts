@@ -46,9 +46,13 @@ export class OnlineAlter {
     const { database } = context;
     const actual = statement.dynamic ?? statement;
     const { copy, state } = checkpointer.position;
+    const table = tableOf(actual.kind, state.database, database);
+    if (copy?.formerNames && copy.table.database !== table.database) {
+      const problem = `the unfinished copy came to ${copy.table.database} with a dump, but its statement names the database ${table.database}. Give the copy up with \`resolve --pending\``;
+      throw new Stop("failed", problem, statement);
+    }
     if (copy) return void (await this.copy(step, copy));
     if (!changesTable(actual.kind)) throw new Stop("failed", MISPLACED_ONLINE, statement, { isRefusal: true });
-    const table = tableOf(actual.kind, state.database, database);
     const definition = await readTable(database.control, table);
     if (!definition || state.temporary.includes(table.name.toLowerCase())) return send();
     if (partitionWork(actual.kind, definition) === "quick") return send();
