@@ -30,6 +30,7 @@ export async function giveUpCopy(
     session,
     operator,
     place: entry.header.file,
+    formerNames: position.formerNames,
     stopIfAsked: () => stopIfSignalled(operator.signal),
   };
   const bench = new Workbench(site, position.table.database, database.name);

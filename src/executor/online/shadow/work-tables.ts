@@ -7,6 +7,7 @@ import type { WorkNames } from "../../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
 import { openedOrRefused, sealed } from "../../../sql/secrets/sealing.ts";
+import { rehomedPlan } from "../restored-plan.ts";
 import { type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
 import { following, pointedAt, setForeignKeys, standIn } from "./foreign-keys.ts";
 import { BALLAST_IDS } from "./old-snapshots.ts";
@@ -55,7 +56,7 @@ export class WorkTables {
     ]);
     if (error && errnoOf(error) !== Errno.NoSuchTable) throw error;
     const json = results[0]?.rows[0]?.[0];
-    return json ? openedOrRefused(JSON.parse(json) as CopyPlan) : undefined;
+    return json ? rehomedPlan(openedOrRefused(JSON.parse(json) as CopyPlan), this.bench) : undefined;
   }
 
   /** The shadow's foreign keys while the log feeds it. A key into the table itself points at the original, which is whole. */

@@ -25,6 +25,8 @@ export interface Site {
   place: string;
   /** The variables whose values must stay out of the stored plan. */
   variables?: string[] | undefined;
+  /** As in `CopyPosition`. */
+  formerNames?: string[] | undefined;
   /** Throws if the run has been asked to stop. */
   stopIfAsked(): void;
 }
