@@ -67,6 +67,11 @@ export function capabilitiesOf(version: string) {
     takesAlgorithmAsLimit: mariadb(),
     /** MariaDB accepts ALGORITHM=INSTANT with ENGINE, ORDER BY or partitioning, and copies the table all the same. */
     overstatesInstant: mariadb(),
+    /**
+     * An in-place ALTER replays writes that were undone, such as an upsert's first try, and takes them for duplicates.
+     * MariaDB has replayed only committed ones since 10.6.8.
+     */
+    replaysUndoneWrites: !mariadb(100608),
     /** MariaDB 11.8 locks an InnoDB table to REPAIR it. Up to 10.11, and in MySQL, the statement does nothing. */
     repairsInnodb: mariadb(110000),
     /** From MySQL 8.0 and MariaDB 10.6 on, a crash leaves an ALTER wholly done or wholly undone. */

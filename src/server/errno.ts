@@ -42,6 +42,7 @@ export enum Errno {
   UnknownAlgorithm = 1800,
   NotInThatWay = 1845,
   NotInThatWayBecause = 1846,
+  DuplicateOfUnknownValue = 1859,
   ConnectionKilled = 1927,
   InsecureTransport = 3159,
   SessionKilled = 3169,

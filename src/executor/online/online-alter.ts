@@ -20,13 +20,21 @@ import { describeError } from "../steps/packet.ts";
 import { firstOf, type Step } from "../steps/step.ts";
 import type { StepRunner } from "../steps/step-runner.ts";
 import { Stop, type StopPlace } from "../stop.ts";
-import { isGalera, obstacleToCopy, refusalOf } from "./obstacles.ts";
+import { isGalera, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
 import { CannotCopy, type CopySettings } from "./shadow/copy-plan.ts";
-import { readTable, type TableName } from "./shadow/table-definition.ts";
+import { readTable, type TableDefinition, type TableName } from "./shadow/table-definition.ts";
 import { WorkTables } from "./shadow/work-tables.ts";
 import { Paused, Workbench } from "./shadow/workbench.ts";
 import { ShadowCopy } from "./shadow-copy.ts";
-import { isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "./ways.ts";
+import {
+  isDuplicate,
+  isSmall,
+  isWayRefused,
+  mayFindFalseDuplicates,
+  partitionWork,
+  serverWays,
+  tableOf,
+} from "./ways.ts";
 
 /** The parts of the executor that an online statement uses. */
 export interface Surroundings {
@@ -35,6 +43,14 @@ export interface Surroundings {
   checkpointer: Checkpointer;
   steps: StepRunner;
   ticker: ProgressTicker;
+}
+
+/** A statement that no way of the server has done, with its table. */
+interface Target {
+  step: Step;
+  statement: Runnable;
+  table: TableName;
+  definition: TableDefinition;
 }
 
 export class OnlineAlter {
@@ -58,34 +74,21 @@ export class OnlineAlter {
     if (partitionWork(actual.kind, definition) === "quick") return send();
     if (!statement.online && (await isSmall(database.control, table, definition))) return send();
     if (step.joined) throw this.refuse(statement, "a later statement reads its ROW_COUNT() or its warnings");
-    for (const { algorithm, text } of serverWays(actual, database, await isGalera(database))) {
-      step.online = algorithm;
+    const target = { step, statement, table, definition };
+    for (const way of serverWays(actual, database, await isGalera(database))) {
+      step.online = way.algorithm;
       try {
-        return await send(text);
+        return await send(way.text);
       } catch (error) {
         const { errno, doubt } = error instanceof Stop ? error.options : (error as ServerError & { doubt?: string });
+        if (!doubt && isDuplicate(errno) && mayFindFalseDuplicates(way, definition, database))
+          return void (await this.copyAfterDuplicate(target, error));
         if (doubt || !isWayRefused(errno)) throw error;
       }
     }
-    if (partitionWork(actual.kind, definition) === "blocking")
-      throw this.refuse(statement, "no copy can do this to a partition or a tablespace");
-    const obstacle =
-      state.locked.length > 0
-        ? "the file holds LOCK TABLES"
-        : await obstacleToCopy(database, actual, table, definition);
+    const obstacle = await this.obstacleTo(target);
     if (obstacle) throw this.refuse(statement, obstacle);
-    await this.checkReplicas(statement);
-    const { isFirstChange } = step;
-    const hash = actual.hash.toString(16);
-    await this.copy(step, {
-      hash,
-      table,
-      phase: "setup",
-      rows: 0,
-      estimatedRows: definition.estimatedRows,
-      isFirstChange,
-    });
-    return undefined;
+    return void (await this.startCopy(target));
   }
 
   /** For when the migration no longer gets to the statement whose copy is unfinished. */
@@ -94,6 +97,40 @@ export class OnlineAlter {
     if (isFinished) return this.forgetPosition();
     const problem = `the copy of ${position.table.name} is unfinished, and its statement has changed or is not reached. Put it back as it was, or give the copy up with \`resolve --pending\``;
     throw new Stop("failed", problem, at);
+  }
+
+  private async obstacleTo({ statement, table, definition }: Target): Promise<string | undefined> {
+    const { context, checkpointer } = this.around;
+    const actual = statement.dynamic ?? statement;
+    if (partitionWork(actual.kind, definition) === "blocking")
+      return "no copy can do this to a partition or a tablespace";
+    if (checkpointer.position.state.locked.length > 0) return "the file holds LOCK TABLES";
+    return obstacleToCopy(context.database, actual, table, definition);
+  }
+
+  /** A shadow copy sees only committed rows, so it tells a true duplicate from a false one. Without it, the server's word stands. */
+  private async copyAfterDuplicate(target: Target, duplicate: unknown): Promise<void> {
+    const { operator, file } = this.around.context;
+    const suspicion = `${file}:${target.statement.line}: the server reports a duplicate, which a concurrent write can also cause`;
+    const standBy = (obstacle: string) => {
+      operator.notice(`${suspicion}. No shadow copy can check that: ${obstacle}.`);
+      return duplicate;
+    };
+    const obstacle = await this.obstacleTo(target);
+    if (obstacle) throw standBy(obstacle);
+    operator.notice(`${suspicion}; trying a shadow copy.`);
+    await this.startCopy(target).catch((error) => {
+      // Work that is left behind needs the copy's own report.
+      if (!(error instanceof Stop) || this.around.checkpointer.position.copy) throw error;
+      if (isRefusal(error.message)) throw standBy(reasonIn(error.message));
+      // Code may catch the server's error, and not a stop.
+      throw isDuplicate(error.options.errno) && !(duplicate instanceof Stop) ? duplicate : error;
+    });
+  }
+
+  private async startCopy(target: Target): Promise<void> {
+    await this.checkReplicas(target.statement);
+    await this.copy(target.step, firstPosition(target));
   }
 
   /** A replica that cannot be asked must show before the table has our triggers. */
@@ -205,4 +242,9 @@ export class OnlineAlter {
   private refuse(at: StopPlace, reason: string): Stop {
     return new Stop("failed", refusalOf(reason), at, { isRefusal: true });
   }
+}
+
+function firstPosition({ step: { isFirstChange }, statement, table, definition }: Target): CopyPosition {
+  const hash = (statement.dynamic ?? statement).hash.toString(16);
+  return { hash, table, phase: "setup", rows: 0, estimatedRows: definition.estimatedRows, isFirstChange };
 }

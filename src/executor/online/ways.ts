@@ -47,6 +47,20 @@ export function isWayRefused(errno: number | undefined): boolean {
   return REFUSALS.includes(errno as Errno);
 }
 
+export function isDuplicate(errno: number | undefined): boolean {
+  return errno === Errno.Duplicate || errno === Errno.DuplicateOfUnknownValue;
+}
+
+/** A write that meets the primary key is refused before it is logged, so a false duplicate takes another unique key. */
+export function mayFindFalseDuplicates(
+  { algorithm }: ServerWay,
+  { indexes }: TableDefinition,
+  { server }: Database,
+): boolean {
+  const hasUniqueKey = indexes.some(({ name, isUnique }) => isUnique && name !== "PRIMARY");
+  return algorithm === "inplace" && hasUniqueKey && server.capabilities.replaysUndoneWrites;
+}
+
 /** For clauses that a copy cannot stand in for. They either touch no row, or block in a way that nothing avoids. */
 export function partitionWork(
   kind: Classified,
