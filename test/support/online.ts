@@ -97,6 +97,12 @@ export function whileRunning(run, condition) {
   );
 }
 
+/** The run's result. One that makes no progress is killed, so that it does not hold up the tests after it. */
+export function endOf(run) {
+  const limit = setTimeout(() => run.child.kill("SIGKILL"), 60_000);
+  return run.done.finally(() => clearTimeout(limit));
+}
+
 /** A run that has copied and compared all rows, and waits for the snapshot `old`. `release` lets it run to its end. */
 export async function held(p) {
   const old = await openSnapshot(p.server);

@@ -5,6 +5,7 @@ import {
   asApplication,
   contentsOf,
   copied,
+  endOf,
   HOLDS,
   killed,
   numbers,
@@ -36,7 +37,7 @@ async function upBeside(p, clients, act) {
       await connection.end();
     }
   });
-  const { code, stderr } = await p.run("up");
+  const { code, stderr } = await endOf(p.start("up"));
   isOver = true;
   await Promise.all(loops);
   expect(seen.errors).toEqual([]);

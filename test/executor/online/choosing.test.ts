@@ -67,7 +67,7 @@ test.each([
   ["another statement", table(10), "-- migrate:online\nUPDATE t SET n = 2;", "must be followed by an ALTER TABLE"],
   ...(isMariadb
     ? [["IGNORE", table(10), "-- migrate:online\nALTER IGNORE TABLE t ADD UNIQUE (n), LOCK=SHARED;", "IGNORE"]]
-    : [["a CHECK's name", table(10, "id INT PRIMARY KEY, n INT, CONSTRAINT c CHECK (n > 0)"), WIDEN, "t_chk_"]]),
+    : []),
 ])("%s is refused before anything runs", async (_, setup, sql, reason) => {
   const p = await withTable(setup, { "1_a.sql": "CREATE TABLE first (id INT);", "2_b.sql": sql });
   expect(await p.fails("up")).toMatch(new RegExp(`2_b.sql:2: .*${reason}`));

@@ -5,6 +5,7 @@ import {
   allowTriggers,
   asApplication,
   copied,
+  endOf,
   held,
   pending,
   seeTransactions,
@@ -12,7 +13,6 @@ import {
   WIDEN_N,
   whileRunning,
 } from "../../support/online.ts";
-import { until } from "../../support/project.ts";
 import { project, server } from "../../support/shared.ts";
 
 allowTriggers(server);
@@ -21,11 +21,7 @@ test("a copy ends although some transaction on its table is always open", async 
   const p = await project({ "1_a.sql": WIDEN_N });
   await seeTransactions(p);
   const application = await Application.create(p, 100_000);
-  const up = async () => {
-    const run = p.start("up");
-    await until(() => run.child.exitCode !== null).finally(() => run.child.kill("SIGKILL"));
-    return run.done;
-  };
+  const up = () => endOf(p.start("up"));
   expect(await application.during(up, { isOverlapping: true })).toMatchObject({ code: 0, errors: [], differing: 0 });
 });
 
