@@ -40,6 +40,11 @@ export function isRefusal(message: string): boolean {
   return message.startsWith(REFUSAL);
 }
 
+/** Rights are checked last, so this also says that `obstacleToCopy` has found nothing else. */
+export function isMissingRight(reason: string): boolean {
+  return /^(the account lacks|with the binary log on)/.test(reason);
+}
+
 export async function isGalera(database: Database): Promise<boolean> {
   return (await database.variables("wsrep_on")).get("wsrep_on") === "ON";
 }
