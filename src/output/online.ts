@@ -12,6 +12,8 @@ const WAYS = {
 
 export function describeWay({ way, diskBytes, obstacle }: Forecast): string {
   const disk = `about ${formatBytes(diskBytes)} of disk`;
+  if (way === "direct" && obstacle)
+    return `online: directly, as the table is empty; with rows, a shadow copy would be refused: ${obstacle}`;
   if (way)
     return `online: ${WAYS[way]}, needs ${diskBytes > 0 ? `${way === "inplace" ? "up to " : ""}${disk}` : "no disk to speak of"}`;
   const otherwise = obstacle ? `it is refused: ${obstacle}` : `a shadow copy, which needs ${disk}`;

@@ -3,9 +3,9 @@
 import type { Forecast } from "../deploy/dry-run.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
 import { MigrateError } from "../errors.ts";
-import { isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
+import { isMissingRight, isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
 import { readTable } from "../executor/online/shadow/table-definition.ts";
-import { isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
+import { isEmpty, isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
 import { isCopyOf, isOnline } from "../executor/online/which-statements.ts";
 import type { Operator } from "../executor/operator.ts";
 import { invalidFile, type ScriptStatement } from "../migrations/reading/script.ts";
@@ -40,7 +40,9 @@ export async function forecastOnline(
   const asked = plan.slice(0, known.findLastIndex(({ size }) => size > 0) + 1);
   for (const { migration, online } of await askServer(database, asked, operator)) {
     const own = forecasts[plan.findIndex(({ name }) => name === migration)];
-    if (online) own?.set(online.statement, { way: online.way, diskBytes: online.diskBytes });
+    if (!online) continue;
+    const { statement, ...forecast } = online;
+    own?.set(statement, forecast);
   }
   return forecasts;
 }
@@ -59,6 +61,8 @@ async function fromCatalog(
   if (partitionWork(statement.kind, definition) === "quick") return { way: "direct", diskBytes: 0 };
   if (!statement.online && (await isSmall(database.control, table, definition))) return { way: "direct", diskBytes };
   const obstacle = await obstacleToCopy(database, statement, table, definition);
+  if (obstacle && isMissingRight(obstacle) && (await isEmpty(database.control, table)))
+    return { way: "direct", diskBytes, obstacle };
   return { way: null, diskBytes, ...(obstacle && { obstacle }) };
 }
 

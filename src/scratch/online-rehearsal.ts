@@ -1,12 +1,12 @@
 /** Rehearses an online statement: finds the way that `up` would take, and refuses what `up` would refuse. */
 
 import type { Replacement, Stage } from "../executor/interceptor.ts";
-import { obstacleToCopy, refusalOf } from "../executor/online/obstacles.ts";
+import { isMissingRight, obstacleToCopy, refusalOf } from "../executor/online/obstacles.ts";
 import { CannotCopy } from "../executor/online/shadow/copy-plan.ts";
-import { ShadowTable } from "../executor/online/shadow/shadow-table.ts";
 import { readTable, type TableDefinition } from "../executor/online/shadow/table-definition.ts";
 import { Workbench } from "../executor/online/shadow/workbench.ts";
-import { isSmall, partitionWork, type ServerWay, serverWays, tableOf } from "../executor/online/ways.ts";
+import { isDenial, tryShadow } from "../executor/online/shadow-trial.ts";
+import { isEmpty, isSmall, partitionWork, type ServerWay, serverWays, tableOf } from "../executor/online/ways.ts";
 import { describeError } from "../executor/steps/packet.ts";
 import { Stop } from "../executor/stop.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
@@ -17,7 +17,6 @@ import { isConnectionLost } from "../server/errno.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import { classify } from "../sql/classify.ts";
-import { quoteName } from "../sql/quote.ts";
 import type { Sql } from "../sql/tokens.ts";
 import type { Scratch } from "./scratch-database.ts";
 
@@ -26,6 +25,8 @@ export interface OnlineWay {
   way: ServerWay["algorithm"] | "shadow" | "direct";
   /** An estimate, from the table's size today. */
   diskBytes: number;
+  /** The right that a shadow copy lacks, if the table is empty and so is altered directly. */
+  obstacle?: string;
 }
 
 interface Subject {
@@ -34,6 +35,8 @@ interface Subject {
   statement: Runnable;
   /** Undefined for a table that a pending migration makes. */
   real: TableFacts | undefined;
+  /** Whether the table is sure to have no rows when the deploy gets to the statement. */
+  isEmpty(): Promise<boolean>;
 }
 
 export class OnlineRehearsal {
@@ -48,6 +51,7 @@ export class OnlineRehearsal {
     const ways = serverWays(subject.safe, this.real, this.isGalera);
     let definition: TableDefinition | undefined;
     let isDirect: boolean | undefined;
+    let missingRight: string | undefined;
     return {
       alternatives: [...ways.map(({ text }) => text), subject.safe.bytes],
       before: async (alternative, stage) => {
@@ -59,16 +63,27 @@ export class OnlineRehearsal {
         }
         if (isDirect || !definition || alternative < ways.length) return;
         const obstacle = await this.obstacle(subject, definition, stage);
-        if (obstacle) throw new Stop("failed", refusalOf(obstacle), subject.statement);
+        if (obstacle && isMissingRight(obstacle) && (await subject.isEmpty())) missingRight = obstacle;
+        const reason =
+          obstacle && !missingRight ? obstacle : await this.tryShadow(subject, definition, stage, !!missingRight);
+        if (reason) throw new Stop("failed", refusalOf(reason), subject.statement);
       },
       after: async (_, outcome) => {
         if (!outcome) return;
+        if (missingRight) return ran({ way: "direct", diskBytes: 0, obstacle: missingRight }, null);
         const algorithm = ways[outcome.alternative]?.algorithm ?? null;
         const way = isDirect && algorithm !== "instant" ? "direct" : (algorithm ?? "shadow");
         const isQuick = definition && partitionWork(subject.statement.kind, definition) === "quick";
         ran({ way, diskBytes: way === "instant" || isQuick ? 0 : (subject.real?.bytes ?? 0) }, algorithm);
       },
     } satisfies Replacement;
+  }
+
+  /** For a statement that is judged by today's tables, with no deploy before it. */
+  async isEmptyToday({ kind }: Runnable): Promise<boolean> {
+    const table = tableOf(kind, this.real.name, this.real);
+    const { control } = this.scratch.database;
+    return (await isEmpty(control, table)) && isEmpty(control, { ...table, database: this.scratch.name });
   }
 
   private async isDirect({ safe, statement, real }: Subject, definition: TableDefinition): Promise<boolean> {
@@ -89,13 +104,16 @@ export class OnlineRehearsal {
     if (stage.state.locked.length > 0) return "the file holds LOCK TABLES";
     // The rights that count are those on the real database.
     const table = tableOf(statement.kind, this.real.name, this.real);
-    return (
-      (await obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition)) ??
-      (await this.tryShadow(subject, table.name, definition, stage))
-    );
+    return obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition);
   }
 
-  private async tryShadow({ safe, statement }: Subject, table: string, definition: TableDefinition, stage: Stage) {
+  private async tryShadow(
+    { safe, statement }: Subject,
+    definition: TableDefinition,
+    stage: Stage,
+    lacksRight: boolean,
+  ) {
+    const table = tableOf(statement.kind, this.real.name, this.real).name;
     const { database, name } = this.scratch;
     const { session, operator, place } = stage;
     const names = workNamesOf(table);
@@ -104,17 +122,15 @@ export class OnlineRehearsal {
     const settings = await bench.readFileSettings();
     await bench.enter(settings);
     try {
-      await new ShadowTable(bench, names, definition).build({ ...safe, kind: classify(safe) }, settings);
+      await tryShadow(bench, names, definition, { ...safe, kind: classify(safe) }, settings);
       return undefined;
     } catch (error) {
+      if (lacksRight && isDenial(error)) return undefined;
       if (error instanceof CannotCopy) return error.message;
       if (isConnectionLost(error)) throw error;
       throw new Stop("failed", describeError(error as ServerError).replaceAll(names.shadow, table), statement);
     } finally {
-      if (!session.connection.closed) {
-        await session.connection.query(`DROP TABLE IF EXISTS ${quoteName(names.shadow)}`);
-        await bench.leave();
-      }
+      if (!session.connection.closed) await bench.leave();
     }
   }
 }

@@ -1,8 +1,8 @@
 /** Finds, before anything runs, an online statement that the server would block writes for and that no copy can stand in for. */
-import { isGalera, obstacleToCopy, refusalOf } from "../../executor/online/obstacles.ts";
+import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../executor/online/obstacles.ts";
 import { targetEdit } from "../../executor/online/shadow/shadow-statement.ts";
 import { readTable, type TableName } from "../../executor/online/shadow/table-definition.ts";
-import { isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../executor/online/ways.ts";
+import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../executor/online/ways.ts";
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
 import { workNamesOf } from "../../schema/work-names.ts";
 import type { Database } from "../../server/database.ts";
@@ -18,6 +18,7 @@ export async function checkOnline(database: Database, file: string, statement: S
   if (!definition || partitionWork(statement.kind, definition) === "quick") return;
   if (!statement.online && (await isSmall(control, table, definition))) return;
   const obstacle = await obstacleToCopy(database, statement, table, definition);
+  if (obstacle && isMissingRight(obstacle) && (await isEmpty(control, table))) return;
   if (obstacle && (await needsCopy(database, statement, table)))
     throw invalidFile(file, statement.line, refusalOf(obstacle));
 }

@@ -20,14 +20,16 @@ import { describeError } from "../steps/packet.ts";
 import { firstOf, type Step } from "../steps/step.ts";
 import type { StepRunner } from "../steps/step-runner.ts";
 import { Stop, type StopPlace } from "../stop.ts";
-import { isGalera, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
+import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
 import { CannotCopy, type CopySettings } from "./shadow/copy-plan.ts";
 import { readTable, type TableDefinition, type TableName } from "./shadow/table-definition.ts";
 import { WorkTables } from "./shadow/work-tables.ts";
 import { Paused, Workbench } from "./shadow/workbench.ts";
 import { ShadowCopy } from "./shadow-copy.ts";
+import { isDenial, tryShadow } from "./shadow-trial.ts";
 import {
   isDuplicate,
+  isEmpty,
   isSmall,
   isWayRefused,
   mayFindFalseDuplicates,
@@ -87,8 +89,14 @@ export class OnlineAlter {
       }
     }
     const obstacle = await this.obstacleTo(target);
-    if (obstacle) throw this.refuse(statement, obstacle);
-    return void (await this.startCopy(target));
+    if (!obstacle) return void (await this.startCopy(target));
+    if (!isMissingRight(obstacle) || !(await this.isEmpty(target))) throw this.refuse(statement, obstacle);
+    await this.tryShadow(target);
+    context.operator.notice(
+      `${context.file}:${statement.line}: ${table.name} is empty, so it is altered directly. With rows, it would be refused: ${obstacle}.`,
+    );
+    delete step.online;
+    return send();
   }
 
   /** For when the migration no longer gets to the statement whose copy is unfinished. */
@@ -106,6 +114,26 @@ export class OnlineAlter {
       return "no copy can do this to a partition or a tablespace";
     if (checkpointer.position.state.locked.length > 0) return "the file holds LOCK TABLES";
     return obstacleToCopy(context.database, actual, table, definition);
+  }
+
+  /** The rows of a transaction that the file has open count, and the statement would commit it anyway. */
+  private async isEmpty({ statement, table }: Target): Promise<boolean> {
+    const { context, session, checkpointer, steps } = this.around;
+    if (session.inTransaction) {
+      await steps.send(checkpointer.write(checkpointer.position, statement.mode, { commits: true }), statement);
+      checkpointer.markSaved();
+    }
+    return isEmpty(context.database.control, table);
+  }
+
+  /** A pipeline that builds an empty database must meet the refusals that the real one would. */
+  private async tryShadow(target: Target): Promise<void> {
+    const { statement, definition } = target;
+    await this.onWorkbench(firstPosition(target), statement, async ({ work: { bench, names } }, settings) => {
+      await tryShadow(bench, names, definition, statement.dynamic ?? statement, settings).catch((error) => {
+        if (!isDenial(error)) throw error;
+      });
+    });
   }
 
   /** A shadow copy sees only committed rows, so it tells a true duplicate from a false one. Without it, the server's word stands. */

@@ -80,6 +80,12 @@ export function partitionWork(
   return has(/^((OPTIMIZE|REPAIR) PARTITION|DISCARD|IMPORT)/) ? "blocking" : undefined;
 }
 
+/** False if the account may not look. */
+export async function isEmpty(connection: Connection, table: TableName): Promise<boolean> {
+  const { results, error } = await connection.send([`SELECT 1 FROM ${quoteObject(table)} LIMIT 1`]);
+  return error ? error.errno === Errno.NoSuchTable : results[0]?.rows.length === 0;
+}
+
 /** The server's statistics can be far behind, so this reads the rows. */
 export async function isSmall(
   connection: Connection,

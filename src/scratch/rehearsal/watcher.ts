@@ -139,10 +139,13 @@ export class Watcher implements Probe {
   private tried(safe: Sql, statement: Runnable, work: TableWork[]): Replacement {
     const { kind } = statement;
     const [{ table, attempts, isStandIn }] = work as [TableWork];
+    const { rows } = this.around;
+    let observations: Observation[] | undefined;
+    const isEmpty = async () => (await rows.hasRows(table.name, observations?.[0]?.state.hasRows ?? null)) === false;
     let online: (Method & { online: OnlineWay }) | undefined;
     const replacement: Replacement = isOnline(statement, this.around.database.settings)
       ? this.around.online.replacement(
-          { safe, statement, real: this.around.rows.realTable(table.name) },
+          { safe, statement, real: rows.realTable(table.name), isEmpty },
           (way, algorithm) => {
             online = { algorithm: way.way === "shadow" ? "copy" : algorithm, blocksWrites: false, online: way };
           },
@@ -150,7 +153,6 @@ export class Watcher implements Probe {
       : { alternatives: [...(isStandIn ? [] : attempts.map(({ text }) => text)), safe.bytes] };
     // A table can be read under LOCK TABLES only once it is among the locked ones.
     const isLock = kind.effect === "lock";
-    let observations: Observation[] | undefined;
     return {
       ...replacement,
       before: async (alternative, stage) => {

@@ -36,9 +36,12 @@ export class OnlineChoice implements Probe {
     const verdict: Verdict = { isOnline: false };
     this.verdicts.push(verdict);
     if (this.newTables.has(table)) return { alternatives: [safe.bytes] };
-    const subject = { safe, statement: { ...statement, online: true }, real: undefined };
-    const replacement = this.rehearsal.replacement(subject, ({ way }) => {
-      verdict.isOnline = !verdict.obstacle && (way === "shadow" || way === "copy" || this.flagged.has(line));
+    const isEmpty = () => this.rehearsal.isEmptyToday(statement);
+    const subject = { safe, statement: { ...statement, online: true }, real: undefined, isEmpty };
+    const replacement = this.rehearsal.replacement(subject, ({ way, obstacle: missingRight }) => {
+      // The file is for other databases too, where the table has rows and the account has the right.
+      const needsCopy = way === "shadow" || way === "copy" || missingRight !== undefined;
+      verdict.isOnline = !verdict.obstacle && (needsCopy || this.flagged.has(line));
     });
     return {
       ...replacement,
