@@ -1,12 +1,16 @@
-/** Asks the replicas how far behind they are, so that a copy or a batch can pause for them. It connects when first asked. */
+/**
+ * Asks the replicas how far behind they are, so that a copy or a batch can pause for them, and lets a cutover look at
+ * their transactions. It connects when first asked.
+ */
 
 import type { Address } from "../config/address.ts";
 import type { Settings } from "../config/settings.ts";
 import { codeOf, MigrateError, messageOf } from "../errors.ts";
 import { connectError, mayBeStarting } from "./connect-errors.ts";
-import { Connection } from "./connection.ts";
+import { Connection, ROLLBACK } from "./connection.ts";
 import { Errno, errnoOf, isConnectionLost } from "./errno.ts";
 import { pause, type Waiter } from "./waiting.ts";
+import type { Reply } from "./wire/raw-query.ts";
 
 const ASK_EVERY_MS = 100;
 const ANSWER_WITHIN_MS = 5000;
@@ -15,25 +19,25 @@ const REMINDER_MS = 30_000;
 const QUESTIONS = ["SHOW ALL SLAVES STATUS", "SHOW REPLICA STATUS", "SHOW SLAVE STATUS"];
 
 export class Replicas {
-  private readonly replicas: Replica[];
+  readonly all: Replica[];
   private clearAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     settings: Settings,
     private readonly waiter: Waiter,
   ) {
-    this.replicas = settings.replicas.map((address) => new Replica(address, settings));
+    this.all = settings.replicas.map((address) => new Replica(address, settings));
   }
 
   /** What holds the work up now. Throws where waiting cannot help, as for a server that is no replica. */
   async problems(): Promise<string[]> {
-    const found = await Promise.all(this.replicas.map((replica) => replica.problem(this.waiter.signal)));
+    const found = await Promise.all(this.all.map((replica) => replica.problem(this.waiter.signal)));
     return found.filter((problem) => problem !== undefined);
   }
 
   /** Returns once every replica can take more. `stopIfAsked` ends the wait by throwing. */
   async wait(place: string, stopIfAsked: () => void): Promise<void> {
-    if (this.replicas.length === 0 || performance.now() - this.clearAt < ASK_EVERY_MS) return;
+    if (this.all.length === 0 || performance.now() - this.clearAt < ASK_EVERY_MS) return;
     let told: { gist: string; at: number } | undefined;
     for (;;) {
       const text = (await this.problems()).join("; ");
@@ -51,12 +55,12 @@ export class Replicas {
   }
 
   [Symbol.dispose](): void {
-    for (const replica of this.replicas) replica.close();
+    for (const replica of this.all) replica.close();
   }
 }
 
-class Replica {
-  private readonly name: string;
+export class Replica {
+  readonly name: string;
   private connection: Promise<Connection> | undefined;
   private questions = QUESTIONS;
 
@@ -68,11 +72,33 @@ class Replica {
   }
 
   async problem(signal: AbortSignal): Promise<string | undefined> {
+    return this.reach(signal, async (connection) => this.judge(await this.ask(connection)));
+  }
+
+  /** Whether it has applied all that it has received, as far as its own figure says. */
+  async isLevel(signal: AbortSignal): Promise<boolean> {
+    const sources = await this.reach(signal, (connection) => this.ask(connection));
+    return typeof sources !== "string" && !this.judge(sources) && sources.every(({ seconds }) => seconds === "0");
+  }
+
+  /** Leaves no transaction open, which would hold up the replica's DDL. A text says why there is no answer. */
+  async read(statements: string[], signal: AbortSignal): Promise<Reply | string> {
+    return this.reach(signal, async (connection) => {
+      const reply = await connection.send(statements);
+      await connection.send([ROLLBACK]);
+      if (connection.closed) throw new Disconnected("the connection was lost");
+      return reply;
+    });
+  }
+
+  private async reach<T>(signal: AbortSignal, work: (connection: Connection) => Promise<T>): Promise<T | string> {
     const answered = new AbortController();
     const silence = pause(ANSWER_WITHIN_MS, AbortSignal.any([signal, answered.signal]));
     try {
-      const sources = await Promise.race([this.ask(), silence]);
-      if (sources) return this.judge(sources);
+      // With no database, since a replica that is behind may not have ours yet.
+      this.connection ??= Connection.open({ ...this.settings.connection, address: this.address, database: "" });
+      const answer = await Promise.race([this.connection.then(async (open) => ({ value: await work(open) })), silence]);
+      if (answer) return answer.value;
       this.close();
       return `the replica ${this.name} is unreachable (no answer)`;
     } catch (error) {
@@ -92,10 +118,7 @@ class Replica {
     this.connection = undefined;
   }
 
-  private async ask(): Promise<Source[]> {
-    // With no database, since a replica that is behind may not have ours yet.
-    this.connection ??= Connection.open({ ...this.settings.connection, address: this.address, database: "" });
-    const connection = await this.connection;
+  private async ask(connection: Connection): Promise<Source[]> {
     for (;;) {
       const { results, error } = await connection.send(this.questions.slice(0, 1));
       if (error?.errno === Errno.Syntax && this.questions.length > 1) this.questions = this.questions.slice(1);

@@ -217,7 +217,7 @@ export class OnlineAlter {
     const site = { database, session, operator, place: `${file}:${at.line}`, stopIfAsked: () => steps.stopIfAsked(at) };
     using replicas = new Replicas(database.settings, operator);
     const bench = new Workbench(
-      { ...site, variables: context.inspection.filled?.names, formerNames: position.formerNames },
+      { ...site, replicas, variables: context.inspection.filled?.names, formerNames: position.formerNames },
       position.table.database,
       checkpointer.position.state.database,
     );

@@ -1,6 +1,6 @@
 // Copies and batches pause for a real replica, and what a paused copy has in the database is reported.
 import { afterAll, expect, test } from "bun:test";
-import { contentsOf, copied, seeTransactions } from "../../support/online.ts";
+import { contentsOf, copied, openSnapshot, seeTransactions, whileRunning } from "../../support/online.ts";
 import { Project, until } from "../../support/project.ts";
 import { freePort, isMariadb, isMysqlSince, Server } from "../../support/server.ts";
 
@@ -88,6 +88,71 @@ test("a copy pauses for a stopped replica, is reported, stops on a signal, and e
   await replica.sql("START REPLICA");
   expect(await resumed.done).toMatchObject({ code: 0, stderr: expect.stringContaining("going on") });
   await expectSameOnReplica(p);
+});
+
+test.each([true, false])("the cutover waits for a snapshot on a replica (PROCESS: %p)", async (maySee) => {
+  const p = await prepared({ "2_b.sql": COPY });
+  if (!maySee) await p.sql(`REVOKE PROCESS ON *.* FROM ${p.user}@localhost`);
+  await caughtUp();
+  await replica.sql("STOP REPLICA SQL_THREAD");
+  const run = p.start("up");
+  await run.says("is stopped");
+  const reader = await openSnapshot(replica);
+  try {
+    await replica.sql("START REPLICA");
+    await whileRunning(run, () => /older than the copy .* on the replica/.test(run.stderr));
+    await caughtUp();
+    expect((await reader.query(`SELECT COUNT(*) AS n FROM ${p.database}.t`))[0]).toEqual([{ n: 900 }]);
+  } finally {
+    await reader.end();
+  }
+  expect(await run.done).toMatchObject({ code: 0, stderr: expect.not.stringContaining("cannot wait") });
+  await expectSameOnReplica(p);
+});
+
+test("a snapshot that opens on a replica before it has applied the copy counts too", async () => {
+  const p = await prepared({ "2_b.sql": COPY }, { MIGRATE_MAX_LAG: "100s" });
+  const holder = await replica.connect(p.database);
+  await holder.query("LOCK TABLES p WRITE");
+  await p.sql("INSERT INTO p VALUES (2)");
+  const run = p.start("up");
+  await whileRunning(run, () => run.stderr.includes("to apply the copy")).catch(async (error) => {
+    await holder.end();
+    throw error;
+  });
+  const reader = await openSnapshot(replica);
+  await holder.end();
+  await caughtUp();
+  // Time for a cutover that does not wait.
+  await Bun.sleep(700);
+  await caughtUp();
+  const [seen] = await reader.query(`SELECT COUNT(*) AS n FROM ${p.database}.t`).finally(() => reader.end());
+  expect(seen).toEqual([{ n: 900 }]);
+  expect(await run.done).toMatchObject({ code: 0 });
+});
+
+test("an account that may only ask a replica for its lag gets one warning", async () => {
+  const p = await prepared({ "2_b.sql": COPY });
+  await replica.sql(`REVOKE ALL ON ${p.database}.* FROM ${p.user}@localhost`);
+  expect((await p.ok("up")).stderr.match(/cannot wait for old transactions.*lacks SELECT/g)).toHaveLength(1);
+  await expectSameOnReplica(p);
+});
+
+test("a replica that leaves the database out does not hold up the cutover", async () => {
+  const p = await prepared({ "2_b.sql": COPY });
+  const ignore = (pattern) => {
+    const filter = isMariadb
+      ? `SET GLOBAL replicate_wild_ignore_table = '${pattern}'`
+      : `CHANGE REPLICATION FILTER REPLICATE_WILD_IGNORE_TABLE = (${pattern && `'${pattern}'`})`;
+    return replica.sql(`STOP REPLICA; ${filter}; START REPLICA`);
+  };
+  await ignore(`${p.database}.%`);
+  try {
+    expect((await p.ok("up")).stderr).toContain("does not replicate the work tables");
+  } finally {
+    await caughtUp();
+    await ignore("");
+  }
 });
 
 test("a swap that the journal has not heard of is reported as having taken effect", async () => {

@@ -5,6 +5,7 @@
 import { COMMIT, type Connection, ROLLBACK } from "../../../server/connection.ts";
 import { type Database, NEVER_IDLE_OUT } from "../../../server/database.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
+import type { Replicas } from "../../../server/replicas.ts";
 import type { Session } from "../../../server/session.ts";
 import { pause } from "../../../server/waiting.ts";
 import type { Reply, Row } from "../../../server/wire/raw-query.ts";
@@ -25,6 +26,8 @@ export interface Site {
   place: string;
   /** The variables whose values must stay out of the stored plan. */
   variables?: string[] | undefined;
+  /** The cutover waits for their snapshots too. */
+  replicas?: Replicas;
   /** As in `CopyPosition`. */
   formerNames?: string[] | undefined;
   /** Throws if the run has been asked to stop. */
