@@ -5,6 +5,7 @@
 
 import type { Interceptor, Replacement } from "../executor/interceptor.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
+import { findImplicitKeys, withImplicitKeys } from "../schema/implicit-keys.ts";
 import { parseObject, type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts";
 import { parseTable, tableSql } from "../schema/model/table.ts";
 import { settingsOf, settingsSql } from "../schema/print.ts";
@@ -22,7 +23,6 @@ import { Confinement } from "./confinement/confinement.ts";
 import { DynamicGate } from "./confinement/dynamic-gate.ts";
 import { UNKNOWN } from "./confinement/escapes.ts";
 import { Withheld } from "./confinement/withheld.ts";
-import { findImplicitKeys, withImplicitKeys } from "./implicit-keys.ts";
 import type { Scratch } from "./scratch-database.ts";
 
 export interface ReplayFailure {

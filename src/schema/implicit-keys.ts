@@ -3,12 +3,12 @@
  * the server prints tells it from a declared one, so a copy made from the printed text would behave differently.
  */
 
-import type { Key } from "../schema/model/keys.ts";
-import type { Table } from "../schema/model/schema-object.ts";
-import { parseTable, tableSql } from "../schema/model/table.ts";
 import type { Connection } from "../server/connection.ts";
 import { Errno } from "../server/errno.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
+import type { Key } from "./model/keys.ts";
+import type { Table } from "./model/schema-object.ts";
+import { parseTable, tableSql } from "./model/table.ts";
 
 const PROBE = "migrate_probe";
 const MOST_KEYS = 64;
