@@ -33,7 +33,7 @@ test.each([
     sql,
   );
   const before = await contentsOf(p);
-  expect(await p.fails("up")).toMatch(/1_a.sql:2: Duplicate entry '0' for key '(t\.)?by_n'/);
+  expect(await p.fails("up")).toMatch(/Duplicate entry '0' for key '(t\.)?by_n' \(error 1062\)/);
   expect(await contentsOf(p)).toEqual(before);
 });
 
