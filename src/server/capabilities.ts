@@ -112,6 +112,18 @@ export function capabilitiesOf(version: string) {
     hasRoutineTable: mariadb(),
     /** MariaDB 10.5 prints `?` for each byte of a binary default that is not text. 10.11 does not. */
     garblesBinaryDefaults: mariadb() && !mariadb(101100),
+
+    // Changes of type
+    /** MariaDB's ALTER reads an old value as the new type's kind: '2.5' as an integer. MySQL's hands over its text. */
+    altersByTargetType: mariadb(),
+    /** MySQL's ALTER stores each date anew from its local time, even if its type stays. MariaDB's copies its bytes. */
+    altersTimesAsLocal: mysql(),
+    /** MySQL rounds a fraction of a second that does not fit, and MariaDB cuts it. Each has a mode for the other way. */
+    roundsFractions: mysql(),
+    /** From a TEXT to a DECIMAL, MySQL's ALTER reads '3x' as 3 even in strict mode. No expression does that. */
+    altersTextToDecimalLaxly: mysql(),
+    /** To a smaller TEXT, MySQL's ALTER cuts bytes: spaces count, and in lax mode half a character may stay. */
+    cutsTextByBytes: mysql(),
   };
 }
 

@@ -6,7 +6,8 @@
 import type { WorkNames } from "../../../schema/work-names.ts";
 import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
-import { comparisonOf, originalMatch, shadowMatch } from "./columns.ts";
+import { originalMatch, shadowMatch } from "./columns.ts";
+import { safeConversion } from "./conversions.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
 import { pointedAt } from "./foreign-keys.ts";
 import { sameChecksumSql } from "./range-checksum.ts";
@@ -15,8 +16,7 @@ import type { Workbench } from "./workbench.ts";
 
 export interface Suspect {
   key: Key;
-  /** What is wrong with the row. Undefined if it could only not be shown to be right. */
-  fault: Fault | undefined;
+  fault: Fault;
 }
 
 interface Fault {
@@ -29,7 +29,6 @@ interface Fault {
 export class Comparison {
   private readonly walk: KeyWalk;
   private readonly faults: Fault[] = [];
-  private readonly unsure: string[] = [];
 
   constructor(
     private readonly bench: Workbench,
@@ -53,9 +52,9 @@ export class Comparison {
           false,
         );
       }
-      const { sql, isCertain } = comparisonOf(from, to, settings.sqlMode.includes("STRICT_"));
-      if (isCertain) add(`NOT (${sql})`, `Data truncated for column '${to.name}'`, true);
-      else this.unsure.push(`NOT (${sql})`);
+      const { check } = safeConversion(each, settings, bench.capabilities);
+      const isRight = check(`o.${quoteName(from.name)}`, `n.${quoteName(to.name)}`);
+      add(`NOT (${isRight})`, `a value of ${to.name} in the copy is not what the plain statement would store`, true);
     }
     for (const { name, columns, parent, parentColumns } of this.keysToCheck()) {
       const values = columns.map((column) => `n.${quoteName(column)}`);
@@ -68,21 +67,21 @@ export class Comparison {
   /** The rows of a range that are not shown to be right. While the log feeds the shadow, its rows are expected to differ. */
   async suspectsIn(after: Key | undefined, through: Key | undefined, feed: "log" | "mirror"): Promise<Suspect[]> {
     const { names, plan, walk, faults } = this;
-    const isOnlyComparing = feed === "log" && this.unsure.length === 0 && faults.every((each) => each.isDifference);
+    const isOnlyComparing = feed === "log" && faults.every((each) => each.isDifference);
     const quickLook = isOnlyComparing && sameChecksumSql(names, plan, after, through);
     if (quickLook && (await this.bench.query(quickLook))[0]?.[0] === "1") return [];
     const values = plan.key.columns.map(({ name }) => `o.${quoteName(name)}`);
     const isLogged = `EXISTS (SELECT 1 FROM ${quoteName(names.log)} l WHERE l.${LOG_ID} > 0 AND ${originalMatch(plan.key, values, "l.")})`;
     const cases = faults.map(({ condition }, at) => `WHEN ${condition} THEN ${literal(at)}`);
-    const conditions = [...faults.map(({ condition }) => condition), ...(feed === "log" ? this.unsure : [])];
+    const conditions = faults.map(({ condition }) => condition);
     const rows = await this.bench.query(
-      `SELECT CASE ${feed === "log" ? `WHEN ${isLogged} THEN 'logged'` : ""} ${cases.join(" ")} ELSE 'unsure' END, ${walk.columnsSql()}
+      `SELECT CASE ${feed === "log" ? `WHEN ${isLogged} THEN 'logged'` : ""} ${cases.join(" ")} END, ${walk.columnsSql()}
         FROM ${quoteName(names.table)} o FORCE INDEX (${quoteName(plan.key.index)})
         LEFT JOIN ${quoteName(names.shadow)} n ON ${shadowMatch(plan.key, values, "n.")}
         WHERE ${walk.range(after, through)} AND ((${conditions.join(") OR (")}))`,
     );
     return rows.flatMap(([found, ...key]) =>
-      found === "logged" ? [] : { key: walk.position(key), fault: faults[Number(found)] },
+      found === "logged" ? [] : { key: walk.position(key), fault: faults[Number(found)] as Fault },
     );
   }
 

@@ -1,0 +1,74 @@
+/** Conversions to text, bytes and JSON. Outside strict mode, what does not fit is cut off. */
+import { type Change, type ColumnType, type Rule, sameBytes } from "./column-type.ts";
+
+const BLOB_BYTES: Record<string, number> = {
+  tiny: 2 ** 8 - 1,
+  "": 2 ** 16 - 1,
+  medium: 2 ** 24 - 1,
+  long: 2 ** 32 - 1,
+};
+const BYTES_PER_CHARACTER: [RegExp, number][] = [
+  [/^(utf8mb4|utf16|utf16le|utf32|gb18030)$/, 4],
+  [/^(utf8|utf8mb3|ujis|eucjpms)$/, 3],
+  [/^(ucs2|big5|sjis|cp932|euckr|gb2312|gbk)$/, 2],
+];
+
+export const toText: Rule = (change) => {
+  const { from, to, isStrict, capabilities } = change;
+  const isString = from.family === "text" || from.family === "bytes" || from.family === "json";
+  // INSERT would store a number as a number: without its ZEROFILL, and with as many digits as there is room for.
+  const printed = (sql: string) => (isString ? sql : `CONCAT(${sql})`);
+  const converted = (sql: string) => `CONVERT(${printed(sql)} USING ${to.charset ?? "binary"})`;
+  const room = blobBytes(to);
+  const cutsBytes =
+    capabilities.cutsTextByBytes &&
+    to.family === "text" &&
+    from.collation === to.collation &&
+    room &&
+    room < (blobBytes(from) ?? 0);
+  if (cutsBytes && !isStrict) return "inStrictMode";
+  // A compressed VARCHAR takes more characters than it says, if their bytes fit.
+  const isElastic = to.isCompressed && !room;
+  if (isElastic && !(from.type.endsWith("char") && from.size <= to.size)) return "never";
+  return {
+    value: (sql) => {
+      if (isStrict && countsSpaces(change)) return `IF(CHAR_LENGTH(${sql}) > ${to.size}, CONCAT(${sql}, '.'), ${sql})`;
+      if (cutsBytes) return `IF(LENGTH(${sql}) > ${room}, CONCAT(LEFT(${sql}, ${room}), '.'), ${sql})`;
+      // From a bare column, INSERT may keep only the low bytes of a length that is too great, and give no warning.
+      const mayOverflow = room && room < (blobBytes(from) ?? from.size * bytesPerCharacter(from));
+      return isString && mayOverflow ? `SUBSTRING(${sql}, 1)` : printed(sql);
+    },
+    matches: (before, after) => {
+      const whole = converted(before);
+      if (room) {
+        const oneMore = `LEFT(${whole}, CHAR_LENGTH(${after}) + 1)`;
+        const isCut = `LENGTH(${oneMore}) > ${room} AND ${sameBytes(after, `LEFT(${whole}, CHAR_LENGTH(${after}))`)}`;
+        return `${sameBytes(after, whole)} OR ${isCut}`;
+      }
+      if (isElastic) return sameBytes(after, whole);
+      if (to.type === "binary") return sameBytes(after, `RPAD(${whole}, ${to.size}, x'00')`);
+      const cut = `LEFT(${whole}, ${to.size})`;
+      return to.type === "char" ? sameBytes(`RTRIM(${after})`, `RTRIM(${cut})`) : sameBytes(after, cut);
+    },
+  };
+};
+
+export const toJson: Rule = () => ({
+  matches: (before, after) => sameBytes(after, `CAST(${before} AS JSON)`),
+});
+
+/** INSERT drops the spaces that do not fit. Between like VARCHARs, ALTER TABLE fails on them. */
+function countsSpaces({ from, to }: Change): boolean {
+  const isLong = (type: ColumnType) => type.size * bytesPerCharacter(type) > 255;
+  const isAlike = from.type === "varchar" && to.type === "varchar" && from.collation === to.collation;
+  return isAlike && !from.isCompressed && !to.isCompressed && to.size < from.size && isLong(from) === isLong(to);
+}
+
+/** Undefined unless it is a TEXT or a BLOB. */
+function blobBytes({ type }: ColumnType): number | undefined {
+  return BLOB_BYTES[/^(\w*)(?:text|blob)$/.exec(type)?.[1] ?? "none"];
+}
+
+function bytesPerCharacter({ charset }: ColumnType): number {
+  return BYTES_PER_CHARACTER.find(([names]) => names.test(charset ?? ""))?.[1] ?? 1;
+}

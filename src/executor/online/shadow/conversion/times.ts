@@ -1,0 +1,58 @@
+/** Conversions to a date or a time. Outside strict mode, one that the new type cannot hold becomes zero. */
+import type { Change, Rule } from "./column-type.ts";
+
+export const toTime: Rule = (change) => {
+  const { from, to, isStrict, modes } = change;
+  if (from.family === "text" && !isStrict) return "inStrictMode";
+  // In that mode INSERT takes the 30th of February from a text, and MariaDB's ALTER does not.
+  if (from.family === "text" && modes.includes("ALLOW_INVALID_DATES")) return "never";
+  if (to.family === "time") return { matches: (before, after) => `${after} = CAST(${before} AS TIME(${to.size}))` };
+  if (from.type === "timestamp" && to.type === "timestamp") return { matches: sameInstant(change) };
+  return {
+    matches: (before, after) => {
+      const cast = castOf(change, before);
+      if (to.type !== "timestamp") return `IFNULL(CONCAT(${after}) = CONCAT(${cast}), ${after} + 0 = 0)`;
+      const seconds = `UNIX_TIMESTAMP(${cast})`;
+      return `IF(IFNULL(UNIX_TIMESTAMP(${after}), 0) < 1, (${seconds} BETWEEN 1 AND ${2 ** 31 - 1}) IS NOT TRUE, UNIX_TIMESTAMP(${after}) = ${seconds})`;
+    },
+  };
+};
+
+/** For a date or a time whose type stays. */
+export const sameTime: Rule = (change) => {
+  const { to, isStrict, modes, capabilities } = change;
+  if (to.type === "timestamp") return { matches: sameInstant(change) };
+  const isChecked = modes.some((mode) => /^(NO_ZERO_|ALLOW_INVALID_DATES)/.test(mode));
+  return {
+    // Unless one of those modes is on, INSERT copies the bytes and does not look at them.
+    ...(capabilities.altersTimesAsLocal && !isChecked && { value: (sql) => `CONCAT(${sql})`, isForCopyOnly: true }),
+    matches: (before, after) =>
+      `CONCAT(${after}) = CONCAT(${before})${isStrict ? "" : ` OR ${after} + 0 = 0 AND ${castOf(change, before)} IS NULL`}`,
+  };
+};
+
+function sameInstant(change: Change) {
+  const { from, to, isStrict, capabilities } = change;
+  return (before: string, after: string) => {
+    const seconds = `${rounds(change) ? "ROUND" : "TRUNCATE"}(UNIX_TIMESTAMP(${before}), ${to.size})`;
+    const ways = [`UNIX_TIMESTAMP(${after}) <=> ${seconds}`];
+    // When the clocks go back, a local time stands for two instants, and the server takes the first.
+    if (capabilities.altersTimesAsLocal)
+      ways.push(`UNIX_TIMESTAMP(${after}) = UNIX_TIMESTAMP(${castOf(change, before)})`);
+    if (!isStrict && to.size < from.size) ways.push(`${after} + 0 = 0 AND ${seconds} >= ${2 ** 31}`);
+    return ways.join(" OR ");
+  };
+}
+
+/** NULL for a date that the mode does not allow. Only the cast of a text looks at that. */
+function castOf({ to, capabilities }: Change, column: string): string {
+  const sql = `CONCAT(${column})`;
+  if (to.type !== "date") return `CAST(${sql} AS DATETIME(${to.size}))`;
+  return `CAST(${capabilities.roundsFractions ? `CAST(${sql} AS DATETIME)` : sql} AS DATE)`;
+}
+
+function rounds({ modes, capabilities }: Change): boolean {
+  return capabilities.roundsFractions
+    ? !modes.includes("TIME_TRUNCATE_FRACTIONAL")
+    : modes.includes("TIME_ROUND_FRACTIONAL");
+}
