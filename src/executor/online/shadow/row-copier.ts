@@ -8,6 +8,7 @@ import { Errno } from "../../../server/errno.ts";
 import { quoteName, quoteObject } from "../../../sql/quote.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
 import { originalMatch, shadowMatch } from "./columns.ts";
+import { valuesOf } from "./conversions.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
 import { following } from "./foreign-keys.ts";
 import type { ForeignKey } from "./table-definition.ts";
@@ -72,7 +73,7 @@ export class RowCopier {
 
   private async tryWrite(before: string[], rows: string, after: string[]): Promise<boolean> {
     const { bench, names, plan } = this;
-    const values = plan.columns.map((each) => ("from" in each ? quoteName(each.from.name) : each.constant));
+    const values = valuesOf(plan, bench.capabilities);
     const insert = `INSERT INTO ${quoteName(names.shadow)} (${plan.columns.map(({ to }) => quoteName(to.name))}) SELECT ${values} FROM ${this.table} WHERE ${rows}`;
     const first = [...this.lockParentsSql(rows), ...before, insert];
     const seen = { message: "", times: 0 };

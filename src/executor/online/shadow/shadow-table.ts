@@ -10,6 +10,7 @@ import { alterClauses } from "../../../sql/parsing/alter.ts";
 import { quoteName } from "../../../sql/quote.ts";
 import type { Sql } from "../../../sql/tokens.ts";
 import { chooseKey, mapColumns } from "./columns.ts";
+import { refuseUnsafeConversions } from "./conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
 import { pointedAt, readChildren, setForeignKeys, standIn } from "./foreign-keys.ts";
 import { readOwnTriggers } from "./own-triggers.ts";
@@ -59,6 +60,7 @@ export class ShadowTable {
     await this.nameIndexes(altered, edited.renamedKeys);
     const kept = original.foreignKeys.filter(({ name }) => !edited.droppedKeys.includes(name));
     const columns = mapColumns(statement.kind, original, altered);
+    refuseUnsafeConversions(columns, settings, bench.capabilities);
     const key = chooseKey(statement.kind, original, columns);
     const { elements, options, checks, counter, comment } = original;
     const plan: CopyPlan = {

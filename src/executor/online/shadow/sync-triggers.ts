@@ -7,6 +7,7 @@ import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
 import { Errno } from "../../../server/errno.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
 import { shadowMatch } from "./columns.ts";
+import { dependsOnZone, valuesOf } from "./conversions.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
 import { ReplaceMirror } from "./replace-mirror.ts";
 import { readPrinted } from "./table-definition.ts";
@@ -100,7 +101,8 @@ export class SyncTriggers {
     return `${note("OLD")} IF ${changes.join(" OR ")} THEN ${note("NEW")} END IF;`;
   }
 
-  private mirrorBody(event: Event, { key, columns, settings }: CopyPlan, replace: ReplaceMirror | undefined): string {
+  private mirrorBody(event: Event, plan: CopyPlan, replace: ReplaceMirror | undefined): string {
+    const { key, columns, settings } = plan;
     const shadow = quoteName(this.names.shadow);
     const where = shadowMatch(
       key,
@@ -108,17 +110,14 @@ export class SyncTriggers {
     );
     const remove = `DELETE FROM ${shadow} WHERE ${where};`;
     if (event === "DELETE") return replace?.deleteSql(remove) ?? remove;
-    const values = columns.map((each) => ("from" in each ? `NEW.${quoteName(each.from.name)}` : each.constant));
+    const values = valuesOf(plan, this.bench.capabilities, "NEW.");
     const targets = columns.map(({ to }) => quoteName(to.name));
     const change =
       event === "INSERT"
         ? `INSERT INTO ${shadow} (${targets}) VALUES (${values});`
         : `UPDATE ${shadow} SET ${targets.map((target, at) => `${target} = ${values[at]}`)} WHERE ${where};`;
     const write = change + (replace?.forgetSql() ?? "");
-    const dependsOnZone = columns.some(
-      (each) => "from" in each && (each.from.type === "timestamp") !== (each.to.type === "timestamp"),
-    );
-    if (!dependsOnZone) return write;
+    if (!dependsOnZone(plan)) return write;
     // A trigger runs in the application's time zone, and the copy converted in the file's.
     const restore = "SET SESSION time_zone = migrate_zone;";
     return `DECLARE migrate_zone VARCHAR(64) DEFAULT @@session.time_zone;
