@@ -7,10 +7,10 @@ import type { WorkNames } from "../../../schema/work-names.ts";
 import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
 import { originalMatch, shadowMatch } from "./columns.ts";
+import { sameChecksumSql } from "./conversion/range-checksum.ts";
 import { safeConversion } from "./conversions.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
 import { pointedAt } from "./foreign-keys.ts";
-import { sameChecksumSql } from "./range-checksum.ts";
 import type { Key } from "./row-copier.ts";
 import type { Workbench } from "./workbench.ts";
 

@@ -3,12 +3,12 @@
  * joining them. It is used only where equal values print alike and different ones differently.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { quoteName } from "../../../sql/quote.ts";
-import { KeyWalk } from "../../batch/key-walk.ts";
-import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
-import type { Key } from "./row-copier.ts";
-import type { ColumnDefinition } from "./table-definition.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { KeyWalk } from "../../../batch/key-walk.ts";
+import { type CopyPlan, LOG_ID } from "../copy-plan.ts";
+import type { Key } from "../row-copier.ts";
+import type { ColumnDefinition } from "../table-definition.ts";
 
 const INTEGER = /^(tiny|small|medium|big)?int$/;
 /** FLOAT prints too few digits, and two TIMESTAMPs print alike when the clocks go back. */
