@@ -15,6 +15,8 @@ import type { HistoryRow } from "./history.ts";
 export const JOURNAL_FORMAT = 1;
 /** While a shadow copy is unfinished. A release that knows only format 1 would take its position for a batch's. */
 export const JOURNAL_FORMAT_WITH_COPY = 2;
+/** While a copy has CHECK constraints to rename. A release that knows only format 2 would leave them misnamed. */
+export const JOURNAL_FORMAT_WITH_CHECK_NAMES = 3;
 
 /** One row at most, since nothing starts while a migration is unfinished. */
 export const JOURNAL_DEFINITION = `(
@@ -117,10 +119,18 @@ export interface CopyPosition {
   hasDiffered?: boolean;
   /** In a code migration: nothing but batches came before it, so the code may run again. */
   isFirstChange?: boolean | undefined;
+  /** After the cutover: the CHECK constraints that still have a name of ours. A second copy renames them. */
+  checkNames?: CheckName[] | undefined;
+  secondCopy?: CopyPosition | undefined;
   /** `resolve` has found it swapped, removed what was left, and said so. */
   isTidied?: boolean;
   /** Not stored: the variable whose value it takes to read the position, if that is gone or has changed. */
   lacking?: string | undefined;
+}
+
+export interface CheckName {
+  temporary: string;
+  name: string;
 }
 
 export interface Failure extends Place {
@@ -181,7 +191,7 @@ export async function readJournal(database: Database, { wait } = { wait: true })
   const row = results[0]?.rows[0];
   if (!row) return undefined;
   const [format, historyId, appliedAt, run, header, done, digest, intent, batch, state, notes] = row;
-  if (Number(format) > JOURNAL_FORMAT_WITH_COPY) {
+  if (Number(format) > JOURNAL_FORMAT_WITH_CHECK_NAMES) {
     throw new MigrateError(
       "newer_format",
       "The journal was written by a newer release of migrate. Use that release to go on.",

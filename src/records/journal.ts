@@ -14,6 +14,7 @@ import {
   type Intent,
   JOURNAL_DEFINITION,
   JOURNAL_FORMAT,
+  JOURNAL_FORMAT_WITH_CHECK_NAMES,
   JOURNAL_FORMAT_WITH_COPY,
   type JournalEntry,
   type Notes,
@@ -172,7 +173,8 @@ export async function prepareTables(database: Database, history: History): Promi
 }
 
 function positionSql(copy: CopyPosition | undefined, batch?: BatchPosition): string {
-  return `format = ${copy ? JOURNAL_FORMAT_WITH_COPY : JOURNAL_FORMAT}, batch = ${json(copy ? { copy } : batch)}`;
+  const format = copy?.checkNames ? JOURNAL_FORMAT_WITH_CHECK_NAMES : copy ? JOURNAL_FORMAT_WITH_COPY : JOURNAL_FORMAT;
+  return `format = ${format}, batch = ${json(copy ? { copy } : batch)}`;
 }
 
 function json(value: object | undefined): string {

@@ -20,9 +20,10 @@ const MOST_KEYS = 64;
  */
 export async function findImplicitKeys(
   connection: Connection,
-  table: Table,
+  table: Pick<Table, "name" | "keys" | "options" | "partitioning">,
   real: string,
   scratch: string,
+  probeName = PROBE,
 ): Promise<{ implicit: string[]; problem?: string }> {
   // A partitioned table takes no foreign key, and its copy could be large or lie elsewhere.
   if (table.partitioning) return { implicit: [] };
@@ -31,7 +32,7 @@ export async function findImplicitKeys(
     ({ kind, parts, options }) =>
       kind === "KEY" && options === "" && parts.every((part) => part.column && !part.prefixLength && !part.descending),
   );
-  const probe = quoteObject({ database: scratch, name: PROBE });
+  const probe = quoteObject({ database: scratch, name: probeName });
   const room = Math.max(1, MOST_KEYS - table.keys.length);
   const implicit: string[] = [];
   for (let from = 0; from < candidates.length; from += room) {

@@ -23,7 +23,7 @@ export function workNamesOf(table: string): WorkNames {
 
 export function isWorkName(name: string): boolean {
   return new RegExp(
-    `.${MARK}(new|log|old|try|key|(log|mirror)_(insert|update|delete|replace)|(own|fk)_[0-9a-f]+[a-z]?)$`,
+    `.${MARK}(new|log|old|try|key|(log|mirror)_(insert|update|delete|replace)|(own|fk|chk)_[0-9a-f]+[a-z]?)$`,
   ).test(name);
 }
 

@@ -92,10 +92,21 @@ export function capabilitiesOf(version: string) {
       : { hidden: "INVISIBLE", shown: "VISIBLE" },
     /** MySQL asks for the REFERENCES privilege to add a foreign key. */
     needsReferencesRight: mysql(),
+    /** In MySQL, `FOREIGN KEY name (…)` names only the index. MariaDB gives the name to the constraint too. */
+    namesIndexOfForeignKey: mysql(),
+    /** MariaDB has ALGORITHM=NOCOPY, which refuses a rebuild that INPLACE would do. */
+    hasNoCopyAlgorithm: mariadb(),
+    /** MariaDB fires AFTER UPDATE triggers with values that it has not stored, after IGNORE or for an unchanged row. */
+    firesTriggersForUnwrittenRows: mariadb(),
     /** MariaDB does not prepare a statement again when its table gains or loses a trigger. */
     keepsPreparedAcrossTriggers: mariadb(),
 
     // Stored code
+    /**
+     * Before 11.2, MariaDB does not parse a statement of a running routine again when a trigger is added. It keeps its list
+     * of tables to lock, and fails with 1146 if the trigger uses another. Seen on 10.5 and 10.11, and not on 11.8.
+     */
+    keepsTableListInRoutines: mariadb() && !mariadb(110200),
     /** MariaDB has CREATE OR REPLACE for routines and triggers. In MySQL they are dropped and made again. */
     replacesStoredCode: mariadb(),
     /** MySQL takes `ALTER PROCEDURE … COMMENT ''` for no comment given, and keeps the old one. */

@@ -41,7 +41,8 @@ export class KeyWalk {
       const text = Buffer.from(hex, "hex").toString();
       if (NUMBERS.test(type) || NUMBERED.test(type)) return text;
       if (BINARY.test(type)) return `_binary X'${hex}'`;
-      return charset ? `_${charset} X'${hex}' COLLATE ${collation}` : literal(text);
+      // From bytes, or the optimizer takes `k = 'ab' OR k = 'Ab'` for one condition, whatever their COLLATE says.
+      return charset ? `CONVERT(X'${hex}' USING ${charset}) COLLATE ${collation}` : literal(text);
     });
   }
 

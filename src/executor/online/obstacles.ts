@@ -5,8 +5,8 @@ import type { Database } from "../../server/database.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
 import { renamedTables } from "../../sql/parsing/alter.ts";
 import { findKeys } from "../../sql/tokens.ts";
-import { usableKeys } from "./shadow/columns.ts";
-import { droppedConstraints, followsTable } from "./shadow/shadow-statement.ts";
+import { lackOfKey, usableKeys } from "./shadow/columns.ts";
+import { followsTable } from "./shadow/shadow-statement.ts";
 import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
 
 const RIGHTS = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER", "TRIGGER", "LOCK TABLES"];
@@ -22,7 +22,7 @@ export async function obstacleToCopy(
   return (
     inStatement(statement) ??
     inTable(statement.kind, table, definition) ??
-    inChecks(database, statement.kind, table, definition) ??
+    inChecks(database, table, definition) ??
     (await inServer(database, table, definition))
   );
 }
@@ -63,24 +63,17 @@ function inTable(kind: Classified, { name }: TableName, definition: TableDefinit
     return `${name} uses ${definition.engine}, whose writes cannot commit together with a log of them`;
   if (definition.isVersioned) return `${name} is system-versioned, and a copy would lose its past rows`;
   if (usableKeys(kind, definition).length > 0) return undefined;
-  return `${name} has no usable key: a primary key, or a unique key of NOT NULL columns, that the statement keeps; add one first`;
+  return `${name} has no usable key: ${lackOfKey(kind, definition)}; add one first`;
 }
 
-/** A CHECK constraint cannot be renamed, and adding one copies the table. So the shadow must have its name from the start. */
-function inChecks(
-  { server }: Database,
-  kind: Classified,
-  table: TableName,
-  { checks }: TableDefinition,
-): string | undefined {
+/** MySQL renames such a CHECK constraint along with its table, so its name grows in the shadow. */
+function inChecks({ server }: Database, table: TableName, { checks }: TableDefinition): string | undefined {
   if (!server.capabilities.sharesCheckNames) return undefined;
-  const dropped = droppedConstraints(kind, checks);
   const growth = workNamesOf(table.name).shadow.length - table.name.length;
-  const fixed = checks.find(({ name }) =>
-    followsTable(name, table.name) ? name.length + growth > LONGEST_NAME : !dropped.includes(name),
+  const long = checks.find(({ name }) => followsTable(name, table.name) && name.length + growth > LONGEST_NAME);
+  return (
+    long && `the name of the CHECK constraint ${long.name} would be too long in a copy; give it a shorter one first`
   );
-  if (!fixed) return undefined;
-  return `on this server, two tables cannot both have the CHECK constraint ${fixed.name}; in the same statement, drop it and add it again with a short name that starts with ${table.name}_chk_`;
 }
 
 async function inServer(

@@ -25,8 +25,7 @@ export async function tryShadow(
     await new ShadowTable(bench, names, definition).build(statement, settings);
   } finally {
     // No journal knows of this table, so a signal must not leave it behind.
-    bench.isTidying = true;
-    if (!bench.connection.closed) await drop();
+    if (!bench.connection.closed) await bench.despiteSignal(drop);
   }
 }
 

@@ -32,6 +32,10 @@ const DOUBLES_EVERY_MS = 3000;
 const WORK_AT_STAKE_MS = 250;
 /** Any wait can deadlock with a transaction that has read the table and goes on to write it. */
 const NO_WAIT_FOR_MS = 1500;
+/** The same, once an earlier statement of a series has shown that the table is never idle. */
+const NO_WAIT_IF_BUSY_MS = 100;
+/** Transactions that overlap leave no gap, so a series then waits long enough for those of up to 100 ms to end. */
+const OVERLAP = { afterMs: 8000, waitMs: 130 };
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 1000;
 const REMINDER_MS = 30_000;
@@ -56,6 +60,9 @@ export class LockWait {
   private isKnownToBeLong = false;
   private isRestarting = false;
   private isTiedToTables: () => Promise<boolean> = async () => false;
+  /** What the tries of a series have shown so far. */
+  private isTableBusy = false;
+  private needsLongerWaits = false;
   /** The last cancel was ours, in place of a timeout. */
   cancelled = false;
 
@@ -63,6 +70,8 @@ export class LockWait {
     private readonly database: Database,
     private readonly session: Session,
     private readonly operator: Operator,
+    /** The statements all lock one table, as those of a shadow copy do, so each learns from those before it. */
+    private readonly isSeries = false,
   ) {}
 
   /** Before the first try. Without a patience, the waits are the server's own. */
@@ -83,14 +92,17 @@ export class LockWait {
     this.tryStartedAt = this.workingAt = Date.now();
     if (!this.patience) return {};
     const trying = this.tryStartedAt - this.firstTryAt;
-    this.waitsNotAtAll =
-      canSkipLockWait && this.patience === "instant" && trying < Math.min(NO_WAIT_FOR_MS, settings.ddlRetryMs / 2);
+    const noWaitMs = Math.min(this.isTableBusy ? NO_WAIT_IF_BUSY_MS : NO_WAIT_FOR_MS, settings.ddlRetryMs / 2);
+    this.waitsNotAtAll = canSkipLockWait && this.patience === "instant" && trying < noWaitMs;
+    this.isTableBusy ||= this.isSeries && !this.waitsNotAtAll;
+    this.needsLongerWaits ||= this.isSeries && trying > OVERLAP.afterMs;
     const seconds = this.waitsNotAtAll ? 0 : Math.max(canSkipLockWait ? 0 : 1, Math.ceil(settings.ddlWaitMs / 1000));
     if (innerLocks === "rows") return { lock_wait_timeout: seconds };
     // MariaDB does not let such a wait be cancelled, so it is cut short by not allowing it.
     this.skipsInnerLocks =
       canSkipLockWait && innerLocks === "tables, unseen" && !this.isKnownToBeLong && this.allowedMs() < 500;
-    const skips = this.waitsNotAtAll || this.skipsInnerLocks;
+    const skips =
+      this.waitsNotAtAll || this.skipsInnerLocks || (canSkipLockWait && this.isSeries && !this.needsLongerWaits);
     return { lock_wait_timeout: seconds, innodb_lock_wait_timeout: skips ? 0 : Math.max(1, seconds) };
   }
 
@@ -159,6 +171,8 @@ export class LockWait {
     const { ddlWaitMs } = this.database.settings;
     if (this.patience === "whole" || this.hasWorkAtStake()) return ddlWaitMs;
     const overtime = this.tryStartedAt - this.firstTryAt - GROWS_AFTER_MS;
-    return Math.min(ddlWaitMs, BRIEF_WAIT_MS * (overtime < 0 ? 1 : 2 ** (1 + overtime / DOUBLES_EVERY_MS)));
+    const grownMs = BRIEF_WAIT_MS * (overtime < 0 ? 1 : 2 ** (1 + overtime / DOUBLES_EVERY_MS));
+    // The first try of each statement stays brief, since the transactions that were in the way may be gone.
+    return Math.min(ddlWaitMs, Math.max(grownMs, this.needsLongerWaits && this.backOffs > 0 ? OVERLAP.waitMs : 0));
   }
 }

@@ -102,7 +102,7 @@ test.each([true, false])("the swap waits for an older snapshot (PROCESS: %p)", a
   if (maySee) await seeTransactions(p);
   const { run, old } = await held(p);
   await Bun.sleep(maySee ? 400 : 2200);
-  expect((await old.query("SELECT COUNT(*) FROM t"))[0]).toEqual([{ "COUNT(*)": 10 }]);
+  expect((await old.query(`SELECT COUNT(*) FROM ${p.database}.t`))[0]).toEqual([{ "COUNT(*)": 10 }]);
   await old.end();
   expect((await run.done).code).toBe(0);
 });

@@ -24,12 +24,6 @@ const withChild = (columns) => `${simpleTable()} SET sql_mode = '';
   CREATE TABLE child (id INT PRIMARY KEY, t INT, ${columns}, FOREIGN KEY (t) REFERENCES t (id));
   INSERT INTO child (id, t) VALUES (1, 1)`;
 
-test.if(isMariadb)("a table with a long unique key is altered", async () => {
-  const p = await pending(server, WITH_LONG_UNIQUE);
-  await p.ok("up");
-  expect(await contentsOf(p)).toEqual(await plainly(server, WITH_LONG_UNIQUE, WIDEN_N));
-});
-
 test("a child with a zero date as a default follows the table", async () => {
   const setup = withChild("seen DATE NOT NULL DEFAULT '0000-00-00'");
   const p = await pending(server, setup);
@@ -41,7 +35,12 @@ const OWN_TRIGGER = `${simpleTable()} CREATE TRIGGER own AFTER INSERT ON t FOR E
 
 test.each([
   ["a trigger of its own", OWN_TRIGGER],
-  ...(isMariadb ? [["a child that has a long unique key", withChild(LONG_UNIQUE)]] : []),
+  ...(isMariadb
+    ? [
+        ["a long unique key", WITH_LONG_UNIQUE],
+        ["a child that has a long unique key", withChild(LONG_UNIQUE)],
+      ]
+    : []),
 ])("a table with %s is altered, or refused as early as the dry run", async (_, setup) => {
   const p = await pending(server, setup, WIDEN_N, { privileged: true });
   const foretold = await p.run("up --dry-run");
@@ -53,13 +52,15 @@ test.each([
 
 describe.each(HOLDS)("%s", (_, hold) => {
   test.if(isMariadb).each(["--pending", "--statement-not-run"])(
-    "resolve %s gives up the copy of a table with a long unique key",
+    "resolve %s gives up the copy of a table that has gained a long unique key",
     async (flag) => {
-      const p = await pending(server, WITH_LONG_UNIQUE);
-      const before = await contentsOf(p);
+      const p = await pending(server, simpleTable());
+      const [change, write] = [`ADD ${LONG_UNIQUE.replace(",", ", ADD")}`, "INSERT INTO t VALUES (50, 1, 'a')"];
       await killed(p, hold);
+      await p.sql(`ALTER TABLE t ${change}`);
       await p.ok(`resolve 1_a ${flag}`);
-      expect(await contentsOf(p)).toEqual(before);
+      await p.sql(write);
+      expect(await contentsOf(p)).toEqual(await plainly(server, `${simpleTable()} ALTER TABLE t ${change}; ${write}`));
     },
   );
 

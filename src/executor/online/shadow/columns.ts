@@ -57,32 +57,71 @@ export function mapColumns(
 
 /** The indexes that tell each row from all others, before and after the statement. The primary key comes first. */
 export function usableKeys(statement: Classified, table: TableDefinition): IndexDefinition[] {
-  const isUsable = ({ name }: { name: string }) => {
-    const column = columnNamed(table, name);
-    if (!column || column.isNullable || column.isGenerated || newNameOf(statement, name) === undefined) return false;
-    return !unwalkable([{ ...column, descending: false, changesByItself: false }]);
-  };
-  return table.indexes
-    .filter(({ isUnique, isPlain, columns }) => isUnique && isPlain && columns.every(isUsable))
+  return uniqueKeys(table).filter((index) => !flawOf(index, statement, table));
+}
+
+/** Why the table has no usable key. */
+export function lackOfKey(statement: Classified, table: TableDefinition): string {
+  const flaws = uniqueKeys(table).map((index) => `${index.name} ${flawOf(index, statement, table)}`);
+  return `a primary key, or a unique key of NOT NULL columns, that the statement keeps${flaws.length > 0 ? ` (${flaws.join("; ")})` : ""}`;
+}
+
+function uniqueKeys({ indexes }: TableDefinition): IndexDefinition[] {
+  return indexes
+    .filter(({ isUnique }) => isUnique)
     .sort((a, b) => Number(b.name === "PRIMARY") - Number(a.name === "PRIMARY"));
 }
 
-export function chooseKey(
-  statement: Classified,
-  original: TableDefinition,
-  columns: CopyPlan["columns"],
-): CopyPlan["key"] {
+function flawOf({ isPlain, columns }: IndexDefinition, statement: Classified, table: TableDefinition) {
+  for (const { name, isPrefix } of columns) {
+    const column = columnNamed(table, name);
+    if (!column) return "is on an expression";
+    if (isPrefix) return `is on a prefix of ${name}, so the rows cannot be read in its order`;
+    if (column.isNullable) return `allows NULL in ${name}`;
+    if (column.isGenerated && !column.storedAs) return `is on the virtual column ${name}`;
+    if (newNameOf(statement, name) === undefined) return `loses the column ${name}`;
+    const reason = unwalkable([{ ...column, descending: false, changesByItself: false }]);
+    if (reason) return `cannot be used, as ${reason}`;
+  }
+  return isPlain ? undefined : "is invisible, or not a B-tree";
+}
+
+export function chooseKey(statement: Classified, original: TableDefinition, shadow: TableDefinition): CopyPlan["key"] {
   for (const index of usableKeys(statement, original)) {
     const parts = index.columns.flatMap(({ name, descending }) => {
-      const pair = columns.find((each) => "from" in each && sameName(each.from.name, name));
-      if (!pair || !("from" in pair) || !keepsIdentity(pair.from, pair.to)) return [];
-      return { ...pair.from, descending, changesByItself: false, to: pair.to };
+      const [from, to] = [columnNamed(original, name), columnNamed(shadow, newNameOf(statement, name) ?? "")];
+      if (!from || !to || !keepsIdentity(from, to)) return [];
+      return { ...from, descending, changesByItself: false, to };
     });
     if (parts.length === index.columns.length) return { index: index.name, columns: parts };
   }
   throw new CannotCopy(
     "it changes the key to a type in which the rows could not be found again; add another unique key first",
   );
+}
+
+/** The key of a row in the original, given that in the shadow. `values` are SQL, one for each column. */
+export function originalKey({ columns }: CopyPlan["key"], values: string[]): string[] {
+  return columns.map(({ type, charset, collation, to }, at) => {
+    const value = values[at] as string;
+    if (TEXT.test(type)) return `CONVERT(${value} USING ${charset}) COLLATE ${collation}`;
+    return TEXT.test(to.type) ? `CAST(${value} AS DECIMAL(65))` : value;
+  });
+}
+
+/** For an UPDATE trigger. */
+export function keyChangesSql({ columns }: CopyPlan["key"]): string {
+  const changes = columns.map(({ name, charset }) => {
+    const value = (row: string) =>
+      charset ? `CAST(${row}.${quoteName(name)} AS BINARY)` : `${row}.${quoteName(name)}`;
+    return `${value("OLD")} <> ${value("NEW")}`;
+  });
+  return changes.join(" OR ");
+}
+
+/** `match` gives the condition for one key. */
+export function anyOf<Key>(keys: Key[], match: (key: Key) => string): string {
+  return `(${keys.map((key) => `(${match(key)})`).join(" OR ") || "FALSE"})`;
 }
 
 /** The condition that finds a row in the shadow by its key in the original. `values` are SQL, one for each column. */
@@ -106,37 +145,6 @@ export function originalMatch({ columns }: CopyPlan["key"], values: string[], pr
   return parts.join(" AND ");
 }
 
-/**
- * The condition that a value in the shadow (`n`) is the conversion of the original's (`o`). Where it is not `isCertain`,
- * the server may convert in a way that the condition does not foresee, so a mismatch proves nothing.
- */
-export function comparisonOf(
-  from: ColumnDefinition,
-  to: ColumnDefinition,
-  isStrict: boolean,
-): { sql: string; isCertain: boolean } {
-  const [before, after] = [`o.${quoteName(from.name)}`, `n.${quoteName(to.name)}`];
-  const sameBytes = (value: string) => `CAST(${after} AS BINARY) <=> CAST(${value} AS BINARY)`;
-  const fillsNull = from.isNullable && !to.isNullable && (!isStrict || to.type === "timestamp");
-  const isSameType = from.fullType === to.fullType && from.charset === to.charset;
-  if (isSameType) return { sql: to.charset ? sameBytes(before) : `${after} <=> ${before}`, isCertain: !fillsNull };
-  const isCertain = isStrict && !fillsNull;
-  const scale = /,(\d+)\)/.exec(to.fullType)?.[1] ?? 0;
-  if (INTEGER.test(from.type) && EXACT_NUMBER.test(to.type)) return { sql: `${after} <=> ${before}`, isCertain };
-  if (from.type === "decimal" && EXACT_NUMBER.test(to.type))
-    return { sql: `${after} <=> ROUND(${before}, ${scale})`, isCertain };
-  if (TEXT.test(from.type) && TEXT.test(to.type)) {
-    const converted = `CONVERT(${before} USING ${to.charset})`;
-    return { sql: sameBytes(to.type === "char" ? `RTRIM(${converted})` : converted), isCertain };
-  }
-  const cast = /^(float|double)$/.test(to.type)
-    ? to.type
-    : /^(date|time)/.test(to.type)
-      ? to.fullType.replace(/^timestamp/, "datetime")
-      : "";
-  return { sql: cast ? `${after} <=> CAST(${before} AS ${cast})` : sameBytes(before), isCertain: false };
-}
-
 /** The first half uses the index. The second tells `a` from `A`, which may be two rows in one table and one in the other. */
 function sameText(column: string, value: string): string {
   return `${column} = ${value} AND CAST(${column} AS BINARY) = CAST(${value} AS BINARY)`;
@@ -144,6 +152,7 @@ function sameText(column: string, value: string): string {
 
 /** Whether different values stay different, and the new one can be worked out from the old. */
 function keepsIdentity(from: ColumnDefinition, to: ColumnDefinition): boolean {
+  if (to.isGenerated && (!to.storedAs || to.storedAs !== from.storedAs)) return false;
   if (from.fullType === to.fullType) return true;
   if (INTEGER.test(from.type))
     return (EXACT_NUMBER.test(to.type) || to.type === "varchar") && !/zerofill/.test(from.fullType);

@@ -6,12 +6,12 @@
 import type { WorkNames } from "../../../schema/work-names.ts";
 import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
+import type { Key } from "./change-log.ts";
 import { originalMatch, shadowMatch } from "./columns.ts";
 import { sameChecksumSql } from "./conversion/range-checksum.ts";
 import { safeConversion } from "./conversions.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
 import { pointedAt } from "./foreign-keys.ts";
-import type { Key } from "./row-copier.ts";
 import type { Workbench } from "./workbench.ts";
 
 export interface Suspect {
@@ -64,36 +64,45 @@ export class Comparison {
     }
   }
 
-  /** The rows of a range that are not shown to be right. While the log feeds the shadow, its rows are expected to differ. */
-  async suspectsIn(after: Key | undefined, through: Key | undefined, feed: "log" | "mirror"): Promise<Suspect[]> {
+  /** The rows of a chunk that are not shown to be right. Those in the log are expected to differ. */
+  async suspectsIn(after: Key | undefined, through: Key | undefined): Promise<Suspect[]> {
     const { names, plan, walk, faults } = this;
-    const isOnlyComparing = feed === "log" && faults.every((each) => each.isDifference);
-    const quickLook = isOnlyComparing && sameChecksumSql(names, plan, after, through);
+    const quickLook = faults.every((each) => each.isDifference) && sameChecksumSql(names, plan, after, through);
     if (quickLook && (await this.bench.query(quickLook))[0]?.[0] === "1") return [];
-    const values = plan.key.columns.map(({ name }) => `o.${quoteName(name)}`);
-    const isLogged = `EXISTS (SELECT 1 FROM ${quoteName(names.log)} l WHERE l.${LOG_ID} > 0 AND ${originalMatch(plan.key, values, "l.")})`;
+    const isLogged = `EXISTS (SELECT 1 FROM ${quoteName(names.log)} l WHERE l.${LOG_ID} > 0 AND ${originalMatch(plan.key, this.keyOfO, "l.")})`;
+    return this.find(walk.range(after, through), faults, isLogged);
+  }
+
+  /** The rows that differ, in the log or not. `where` is a condition on the table, as `o`. */
+  async differingWhere(where: string): Promise<Key[]> {
+    const differences = this.faults.filter(({ isDifference }) => isDifference);
+    return (await this.find(where, differences, "FALSE")).map(({ key }) => key);
+  }
+
+  /** Under the dual write. Every row of the table is in the shadow, so equal counts show that it has no others. */
+  async haveSameCount(): Promise<boolean> {
+    // A secondary index is ten times slower to count while it is written to: it cannot tell which rows are visible.
+    const count = (table: string) => `(SELECT COUNT(*) FROM ${quoteName(table)} USE INDEX ())`;
+    const [[isSame] = []] = await this.bench.query(`SELECT ${count(this.names.table)} = ${count(this.names.shadow)}`);
+    return isSame === "1";
+  }
+
+  private async find(where: string, faults: Fault[], isExcused: string): Promise<Suspect[]> {
+    const { names, plan, walk } = this;
     const cases = faults.map(({ condition }, at) => `WHEN ${condition} THEN ${literal(at)}`);
-    const conditions = faults.map(({ condition }) => condition);
     const rows = await this.bench.query(
-      `SELECT CASE ${feed === "log" ? `WHEN ${isLogged} THEN 'logged'` : ""} ${cases.join(" ")} END, ${walk.columnsSql()}
+      `SELECT CASE WHEN ${isExcused} THEN NULL ${cases.join(" ")} END, ${walk.columnsSql()}
         FROM ${quoteName(names.table)} o FORCE INDEX (${quoteName(plan.key.index)})
-        LEFT JOIN ${quoteName(names.shadow)} n ON ${shadowMatch(plan.key, values, "n.")}
-        WHERE ${walk.range(after, through)} AND ((${conditions.join(") OR (")}))`,
+        LEFT JOIN ${quoteName(names.shadow)} n ON ${shadowMatch(plan.key, this.keyOfO, "n.")}
+        WHERE ${where} AND ((${faults.map(({ condition }) => condition).join(") OR (")}))`,
     );
     return rows.flatMap(([found, ...key]) =>
-      found === "logged" ? [] : { key: walk.position(key), fault: faults[Number(found)] as Fault },
+      found === null ? [] : { key: walk.position(key), fault: faults[Number(found)] as Fault },
     );
   }
 
-  /** With the mirror on. Every row of the table is in the shadow, so equal counts show that it has no others. */
-  async haveSameCount(atMost?: number): Promise<boolean> {
-    // A secondary index is ten times slower to count while it is written to: it cannot tell which rows are visible.
-    const rowsOf = (table: string) => `${quoteName(table)} USE INDEX ()`;
-    const count = (table: string) =>
-      `(SELECT COUNT(*) FROM ${atMost ? `(SELECT 1 FROM ${rowsOf(table)} LIMIT ${atMost}) few` : rowsOf(table)})`;
-    return (
-      (await this.bench.connection.value(`SELECT ${count(this.names.table)} = ${count(this.names.shadow)}`)) === "1"
-    );
+  private get keyOfO(): string[] {
+    return this.plan.key.columns.map(({ name }) => `o.${quoteName(name)}`);
   }
 
   /** Those that the plain statement would check. */

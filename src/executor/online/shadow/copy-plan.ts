@@ -2,11 +2,12 @@
  * All that a shadow copy decides at its start. It is kept in the first row of the log table, so that a later run can
  * finish the copy or undo it from the database alone.
  */
+import type { CheckName } from "../../../records/journal-entry.ts";
 import type { KeyColumn } from "../../../server/catalog.ts";
 import type { ColumnDefinition, ForeignKey, PrintedTable, TableName } from "./table-definition.ts";
 
 export interface CopyPlan {
-  original: PrintedTable;
+  original: Omit<PrintedTable, "parts">;
   /** The unique index by which rows are found, and what its columns are in the shadow. */
   key: { index: string; columns: (KeyColumn & { fullType: string; to: ColumnDefinition })[] };
   /** The shadow's columns that take a value: from a column of the original, or else a constant. */
@@ -14,6 +15,12 @@ export interface CopyPlan {
   /** The foreign keys that the table ends with, under their final names. */
   foreignKeys: (ForeignKey & { isNew: boolean })[];
   children: Child[];
+  /** The columns of foreign keys that a CHECK or a generated column uses, before or after the statement. */
+  columnsInExpressions?: string[];
+  /** The shadow's. Absent where they cannot be kept implicit. */
+  implicitIndexes?: ImplicitIndexes | undefined;
+  /** MySQL's CHECK constraints that the shadow holds under a name of ours, since the table still has theirs. */
+  checkNames?: CheckName[];
   triggers: OwnTrigger[];
   /** The shadow has an index only so that rows can be found by the key. */
   hasKeyIndex: boolean;
@@ -25,6 +32,14 @@ export interface CopyPlan {
 /** Another table, with its foreign keys into ours. */
 export interface Child {
   table: TableName;
+  foreignKeys: ForeignKey[];
+  implicitIndexes?: ImplicitIndexes | undefined;
+}
+
+/** The indexes that the server made for a table's foreign keys. */
+export interface ImplicitIndexes {
+  indexes: { name: string; columns: string[] }[];
+  /** All of that table's foreign keys, as they are to end. */
   foreignKeys: ForeignKey[];
 }
 

@@ -1,73 +1,75 @@
 /**
- * Moves foreign keys between the table, its shadow and its children. Each change is to the catalog alone and takes an
- * instant. A key's name is unique in the database, so two tables that need the same key hold it under different names.
+ * Which foreign keys the table, its shadow and its children have at each stage of a copy. A key's name is unique in the
+ * database, so two tables that need the same key hold it under different names.
  */
 
 import { shortHash, type WorkNames } from "../../../schema/work-names.ts";
 import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
-import type { Child } from "./copy-plan.ts";
-import { type ForeignKey, isSameTable, readPrinted, readTable, sameName, type TableName } from "./table-definition.ts";
+import type { Child, CopyPlan } from "./copy-plan.ts";
+import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "./table-definition.ts";
 import type { Workbench } from "./workbench.ts";
+
+/** Keeps the copies of one key apart: the shadow's following and strict ones, the original's, an interim one, a helper. */
+type Role = "n" | "s" | "o" | "i" | "h";
 
 export function cascades(action: string): boolean {
   return action === "CASCADE" || action.startsWith("SET");
 }
 
-/** The key under a name of ours. `role` keeps its copies apart. */
-export function standIn(key: ForeignKey, names: WorkNames, role: "n" | "s" | "o" | "i"): ForeignKey {
+export function hasCascades(keys: ForeignKey[]): boolean {
+  return keys.some(({ onDelete, onUpdate }) => cascades(onDelete) || cascades(onUpdate));
+}
+
+/** The key under a name of ours. */
+export function standIn(key: ForeignKey, names: WorkNames, role: Role): ForeignKey {
   return { ...key, name: names.of(`fk_${shortHash(key.name)}${role}`) };
 }
 
-/**
- * Keys for a table that only follows another. A cascade fires no trigger, so it must reach the follower by a key of its
- * own. But a follower may hold a stale row, which must not stop the application: what would restrict cascades too.
- */
-export function following(keys: ForeignKey[]): ForeignKey[] {
-  const follow = (action: string) => (cascades(action) ? action : "CASCADE");
-  return keys
-    .filter(({ onDelete, onUpdate }) => cascades(onDelete) || cascades(onUpdate))
-    .map((key) => ({ ...key, onDelete: follow(key.onDelete), onUpdate: follow(key.onUpdate) }));
+/** The key under its own name again, if it is a stand-in for one of the known keys. */
+export function withOwnName(key: ForeignKey, known: ForeignKey[], names: WorkNames, role: Role): ForeignKey {
+  return { ...key, name: known.find((each) => standIn(each, names, role).name === key.name)?.name ?? key.name };
 }
 
-export function pointedAt(keys: ForeignKey[], from: TableName, to: string): ForeignKey[] {
+export function pointedAt<Key extends ForeignKey>(keys: Key[], from: TableName, to: string): Key[] {
   return keys.map((key) => (isSameTable(key.parent, from) ? { ...key, parent: { ...from, name: to } } : key));
 }
 
-/** Gives a table exactly the wanted keys, in place of those that `isReplaced` accepts. It checks no rows. */
-export async function setForeignKeys(
-  bench: Workbench,
-  names: WorkNames,
-  table: TableName,
-  wanted: ForeignKey[],
-  isReplaced: (key: ForeignKey) => boolean = () => true,
-): Promise<void> {
-  const alter = async (clauses: string[]) => {
-    await bench.runUnder(
-      { foreign_key_checks: 0 },
-      `ALTER TABLE ${quoteObject(table)} ${clauses.join(", ")}, ALGORITHM=INPLACE`,
-    );
-    await bench.letApplicationRun();
-  };
-  const lacking = (keys: ForeignKey[], among: ForeignKey[]) =>
-    keys.filter((key) => !among.some((other) => definitionSql(other) === definitionSql(key)));
-  let isPinned = false;
-  await bench.patiently(table.name, async () => {
-    for (let round = 0; ; round++) {
-      const current = ((await readPrinted(bench.connection, table))?.foreignKeys ?? []).filter(isReplaced);
-      const [dropped, added] = [lacking(current, wanted), lacking(wanted, current)];
-      if (dropped.length + added.length === 0) return;
-      if (round === 2) throw new Error(`the server does not keep the foreign keys of ${table.name} as they are given`);
-      const pins = isPinned ? [] : await pinningClauses(bench, table, added);
-      if (pins.length > 0) await alter(pins);
-      isPinned = true;
-      // One statement cannot drop a name and use it again, so such a key goes by way of another name.
-      const isTaken = (key: ForeignKey) => dropped.some(({ name }) => sameName(name, key.name));
-      await alter([
-        ...dropped.map(({ name }) => `DROP FOREIGN KEY ${quoteName(name)}`),
-        ...added.map((key) => `ADD ${definitionSql(isTaken(key) ? standIn(key, names, "i") : key)}`),
-      ]);
-    }
+/**
+ * The shadow's keys when the dual write begins. A cascade fires no trigger, so it must reach the shadow by a key of its
+ * own. A key into the table itself points at the original, which is whole.
+ */
+export function followingKeys(plan: CopyPlan, names: WorkNames): ForeignKey[] {
+  return keptKeys(plan)
+    .filter((key) => hasCascades([key]))
+    .map((key) => standIn(yielding(key, plan), names, "n"));
+}
+
+/** The shadow's final keys, under names of ours. */
+export function strictKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
+  return pointedAt(plan.foreignKeys, table, names.shadow).map((key) => standIn(key, names, "s"));
+}
+
+/** The original's keys once the shadow has their names. One that the statement drops holds until the cutover. */
+export function handedOverKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
+  return plan.original.foreignKeys.flatMap((key) => {
+    if (!isKept(key, plan) || isSameTable(key.parent, table)) return standIn(key, names, "o");
+    return hasCascades([yielding(key, plan)]) ? standIn(yielding(key, plan), names, "o") : [];
   });
+}
+
+/** The keys that the statement drops, and whose cascades therefore change rows of the table alone. */
+export function unfollowedKeys(plan: CopyPlan): ForeignKey[] {
+  const isCopied = (column: string) => plan.columns.some((each) => "from" in each && sameName(each.from.name, column));
+  const changesCopiedRows = (key: ForeignKey) =>
+    key.onDelete === "CASCADE" || (hasCascades([key]) && key.columns.some(isCopied));
+  return plan.original.foreignKeys.filter(
+    (key) => changesCopiedRows(key) && !plan.foreignKeys.some((other) => actsAlike(key, other)),
+  );
+}
+
+export function canCascadeMoveKey({ original, key }: CopyPlan): boolean {
+  const isInKey = (column: string) => key.columns.some(({ name }) => sameName(name, column));
+  return original.foreignKeys.some(({ onUpdate, columns }) => cascades(onUpdate) && columns.some(isInKey));
 }
 
 /** The tables, other than itself, that have a foreign key into this one. */
@@ -86,25 +88,46 @@ export async function readChildren({ connection }: Workbench, table: TableName):
   return children;
 }
 
-/**
- * The server replaces an index that it made for a foreign key whenever that key is added again, under the new name and in
- * the last place. Renaming an index to its own name makes it a declared one, which stays.
- */
-async function pinningClauses(bench: Workbench, table: TableName, keys: ForeignKey[]): Promise<string[]> {
-  const { indexes = [] } = (await readTable(bench.connection, table)) ?? {};
-  return indexes
-    .filter(
-      ({ isUnique, columns }) =>
-        !isUnique && keys.some((key) => sameName(key.columns[0] ?? "", columns[0]?.name ?? "")),
-    )
-    .map(({ name }) => `RENAME INDEX ${quoteName(name)} TO ${quoteName(name)}`);
+export function areSameKeys(a: ForeignKey[], b: ForeignKey[]): boolean {
+  return a.length === b.length && lacking(a, b).length === 0;
 }
 
-function definitionSql({ name, columns, parent, parentColumns, onDelete, onUpdate }: ForeignKey): string {
+/** Those of the keys that are not among the others. */
+export function lacking(keys: ForeignKey[], others: ForeignKey[]): ForeignKey[] {
+  return keys.filter((key) => !others.some((other) => key.name === other.name && actsAlike(key, other)));
+}
+
+export function actsAlike(a: ForeignKey, b: ForeignKey): boolean {
+  return referenceSql(a) === referenceSql(b);
+}
+
+export function constraintSql(key: ForeignKey): string {
+  return `CONSTRAINT ${quoteName(key.name)} FOREIGN KEY ${referenceSql(key)}`;
+}
+
+/** All that follows `FOREIGN KEY`. */
+export function referenceSql({ columns, parent, parentColumns, onDelete, onUpdate }: ForeignKey): string {
   return [
-    `CONSTRAINT ${quoteName(name)} FOREIGN KEY (${columns.map(quoteName)})`,
-    `REFERENCES ${quoteObject(parent)} (${parentColumns.map(quoteName)})`,
+    `(${columns.map(quoteName)}) REFERENCES ${quoteObject(parent)} (${parentColumns.map(quoteName)})`,
     onDelete && `ON DELETE ${onDelete}`,
     onUpdate && `ON UPDATE ${onUpdate}`,
   ].join(" ");
+}
+
+function keptKeys({ foreignKeys }: CopyPlan): ForeignKey[] {
+  return foreignKeys.filter(({ isNew }) => !isNew);
+}
+
+function isKept({ name }: ForeignKey, plan: CopyPlan): boolean {
+  return keptKeys(plan).some((kept) => kept.name === name);
+}
+
+/**
+ * For a table that only follows another. It may hold a stale row, which must not stop the application, so what would
+ * restrict cascades. The server does not allow that on a column that a CHECK or a generated column uses.
+ */
+function yielding(key: ForeignKey, { columnsInExpressions = [] }: CopyPlan): ForeignKey {
+  if (key.columns.some((column) => columnsInExpressions.includes(column))) return key;
+  const follow = (action: string) => (cascades(action) ? action : "CASCADE");
+  return { ...key, onDelete: follow(key.onDelete), onUpdate: follow(key.onUpdate) };
 }

@@ -28,6 +28,17 @@ export async function readOwnTriggers(bench: Workbench, names: WorkNames): Promi
   return triggers;
 }
 
+/** Our triggers shift the places of the table's own, so the order counts only among those that fire together. */
+export function areSameTriggers(a: OwnTrigger[], b: OwnTrigger[]): boolean {
+  const firingOf = ({ sql, sqlMode }: OwnTrigger) => {
+    const tokens = tokenize(sqlOf(sql, modeOf(sqlMode)));
+    const on = findKeys(tokens, ["ON"]);
+    return `${tokens[on - 2]?.key} ${tokens[on - 1]?.key}`;
+  };
+  const sorted = (all: OwnTrigger[]) => JSON.stringify(all.toSorted((x, y) => firingOf(x).localeCompare(firingOf(y))));
+  return sorted(a) === sorted(b);
+}
+
 export class OwnTriggers {
   constructor(
     private readonly bench: Workbench,

@@ -60,7 +60,8 @@ export function forShadow(
       renamedKeys.set(inShadow, name);
       rename(named, inShadow);
     } else if (named && server.sharesCheckNames && !isForeignKey) {
-      const exists = clause[0]?.key !== "ADD" && original.checks.some((check) => sameName(check.name, name));
+      const isCheck = clause[0]?.key !== "ADD" || hasKeys(clause, "CHECK");
+      const exists = isCheck && original.checks.some((check) => sameName(check.name, name));
       if (exists || (hasKeys(clause, "CHECK") && followsTable(name, table.name)))
         rename(named, checkNameInShadow(name, names));
     }
@@ -79,7 +80,7 @@ export function targetEdit(kind: Classified, text: string): Edit {
   return { start: first?.start ?? 0, end: cursor.peek(-1)?.end ?? 0, text };
 }
 
-export function droppedConstraints(kind: Classified, constraints: { name: string }[]): string[] {
+function droppedConstraints(kind: Classified, constraints: { name: string }[]): string[] {
   const named = alterClauses(kind).flatMap((clause) => (clause[0]?.key === "DROP" && constraintNamedBy(clause)) || []);
   return constraints.map(({ name }) => name).filter((name) => named.some((token) => sameName(unquote(token), name)));
 }

@@ -9,25 +9,33 @@ import type { Classified } from "../../../sql/classify.ts";
 import { alterClauses } from "../../../sql/parsing/alter.ts";
 import { quoteName } from "../../../sql/quote.ts";
 import type { Sql } from "../../../sql/tokens.ts";
+import { KeyWalk } from "../../batch/key-walk.ts";
+import { temporaryCheckNames } from "./check-names.ts";
 import { chooseKey, mapColumns } from "./columns.ts";
 import { refuseUnsafeConversions } from "./conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
-import { pointedAt, readChildren, setForeignKeys, standIn } from "./foreign-keys.ts";
+import { tryCutover } from "./cutover-trial.ts";
+import { pointedAt, readChildren, unfollowedKeys } from "./foreign-keys.ts";
+import { readImplicitIndexes } from "./implicit-indexes.ts";
 import { readOwnTriggers } from "./own-triggers.ts";
 import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
 import {
   columnNamed,
   type ForeignKey,
+  indexLeadingWith,
   isSameTable,
   type PrintedTable,
+  readPrinted,
   readTable,
-  sameName,
   type TableDefinition,
   type TableName,
 } from "./table-definition.ts";
 import type { Workbench } from "./workbench.ts";
 
-type Statement = Sql & { kind: Classified };
+/** `isOurs` is for text that does not come from the file, and so is read under our own settings. */
+export type Statement = Sql & { kind: Classified; isOurs?: boolean };
+
+const MOST_ROWS_TO_COMPARE_UNDER_LOCK = 50_000;
 
 export class ShadowTable {
   private readonly table: TableName;
@@ -47,7 +55,8 @@ export class ShadowTable {
     const edited = forShadow(statement, original, table, names, bench.capabilities);
     await bench.patiently(table.name, async () => {
       await this.createEmpty();
-      await bench.runAsWritten(edited.bytes).catch((error) => this.explain(error));
+      const altering = statement.isOurs ? bench.ddl(edited.bytes.toString()) : bench.runAsWritten(edited.bytes);
+      await altering.catch((error) => this.explain(error));
     });
     const altered = await this.read();
     if (altered.engine !== "InnoDB" || altered.isVersioned)
@@ -57,38 +66,31 @@ export class ShadowTable {
       name: this.finalName(key, edited.renamedKeys),
       isNew: true,
     }));
-    await this.nameIndexes(altered, edited.renamedKeys);
     const kept = original.foreignKeys.filter(({ name }) => !edited.droppedKeys.includes(name));
     const columns = mapColumns(statement.kind, original, altered);
     refuseUnsafeConversions(columns, settings, bench.capabilities);
-    const key = chooseKey(statement.kind, original, columns);
+    const key = chooseKey(statement.kind, original, altered);
+    const keyNames = key.columns.map(({ to }) => to.name);
     const { elements, options, checks, counter, comment } = original;
     const plan: CopyPlan = {
       original: { elements, options, checks, counter, comment, foreignKeys: original.foreignKeys },
       key,
       columns,
-      foreignKeys: [
-        ...kept.map((each) => ({ ...each, isNew: false })),
-        ...(pointedAt(added, this.shadow, table.name) as typeof added),
-      ],
+      foreignKeys: [...kept.map((each) => ({ ...each, isNew: false })), ...pointedAt(added, this.shadow, table.name)],
       children: await readChildren(bench, table),
+      columnsInExpressions: columnsInExpressions(kept, [original, altered]),
+      checkNames: temporaryCheckNames(original, altered, names),
       triggers: await readOwnTriggers(bench, names),
-      hasKeyIndex: !this.hasIndexOn(
-        altered,
-        key.columns.map(({ to }) => to.name),
-        "in any order",
-      ),
+      hasKeyIndex: !indexLeadingWith(altered, keyNames, "in any order"),
       counter: counterIn(statement.kind),
       settings,
     };
     this.checkKeyColumns(plan, altered);
-    // While the shadow is empty, its keys harm nobody, and the server can say whether it accepts them.
-    await setForeignKeys(bench, names, this.shadow, strictKeysOf(plan, names, table));
-    await setForeignKeys(bench, names, this.shadow, []);
-    if (plan.hasKeyIndex)
-      await this.alter([
-        `ADD INDEX ${quoteName(names.of("key"))} (${key.columns.map(({ to }) => quoteName(to.name))})`,
-      ]);
+    await this.checkUnfollowedKeys(plan);
+    await this.checkServer(plan);
+    await this.findImplicitIndexes(plan, edited.renamedKeys);
+    await tryCutover(bench, names, plan);
+    if (plan.hasKeyIndex) await this.alter([`ADD INDEX ${quoteName(names.of("key"))} (${keyNames.map(quoteName)})`]);
     return plan;
   }
 
@@ -96,10 +98,7 @@ export class ShadowTable {
   private async createEmpty(): Promise<void> {
     const { bench, names, original } = this;
     const shadow = quoteName(names.shadow);
-    await bench.connection.query(
-      `DROP TABLE IF EXISTS ${shadow}`,
-      `CREATE TABLE ${shadow} LIKE ${quoteName(names.table)}`,
-    );
+    await bench.ddl(`DROP TABLE IF EXISTS ${shadow}`, `CREATE TABLE ${shadow} LIKE ${quoteName(names.table)}`);
     const copy = await this.read();
     const essence = ({ elements, options }: PrintedTable) =>
       [...elements.filter((element) => !element.startsWith("CONSTRAINT ")).sort(), options].join("\n");
@@ -126,7 +125,6 @@ export class ShadowTable {
     return renamed.get(name) ?? (number > 0 ? `${this.names.table}_ibfk_${highest + number}` : name);
   }
 
-  /** An index that the server makes for a foreign key takes that key's name, which in the shadow may be ours. */
   private async nameIndexes({ indexes }: TableDefinition, renamed: Map<string, string>): Promise<void> {
     const clauses = indexes.flatMap(({ name }) => {
       const wanted = renamed.get(name);
@@ -155,21 +153,52 @@ export class ShadowTable {
       });
       if (changed)
         throw new CannotCopy(`it changes ${changed}, which the foreign key ${name} uses; drop that key first`);
-      if (!this.hasIndexOn(altered, columns, "in order"))
+      if (!indexLeadingWith(altered, columns, "in order"))
         throw new CannotCopy(`it drops the index that the foreign key ${name} needs; drop that key first`);
     }
   }
 
-  private hasIndexOn({ indexes }: TableDefinition, names: string[], order: "in order" | "in any order"): boolean {
-    return indexes.some(({ isPlain, columns }) => {
-      const leading = columns.slice(0, names.length);
-      if (order === "in order") return names.every((name, at) => sameName(name, leading[at]?.name ?? ""));
-      return isPlain && names.every((name) => leading.some((column) => sameName(name, column.name)));
-    });
+  private async checkServer({ key, foreignKeys }: CopyPlan): Promise<void> {
+    const { bench, table } = this;
+    const ambiguity = await new KeyWalk("", key.columns).ambiguityIn(bench.connection);
+    if (ambiguity) throw new CannotCopy(ambiguity);
+    const intoItself = foreignKeys.find(
+      ({ parent, onDelete }) => isSameTable(parent, table) && onDelete.startsWith("SET"),
+    );
+    if (intoItself && bench.capabilities.overrunsSetNullInTrigger)
+      throw new CannotCopy(
+        `on this server, the foreign key ${intoItself.name} into the table itself would make deletes fail during a copy; drop that key first`,
+      );
+  }
+
+  /** The cascades of such a key are found only by comparing all rows while the application waits. */
+  private async checkUnfollowedKeys(plan: CopyPlan): Promise<void> {
+    const [key] = unfollowedKeys(plan);
+    const isLarge = `SELECT 1 FROM ${quoteName(this.names.table)} LIMIT ${MOST_ROWS_TO_COMPARE_UNDER_LOCK}, 1`;
+    if (key && (await this.bench.connection.value(isLarge)))
+      throw new CannotCopy(
+        `it drops the foreign key ${key.name}, whose cascades a copy of more than ${MOST_ROWS_TO_COMPARE_UNDER_LOCK} rows cannot follow; drop that key first, in a statement of its own`,
+      );
+  }
+
+  /** Which indexes are implicit, in the shadow and in each child. */
+  private async findImplicitIndexes(plan: CopyPlan, renamed: Map<string, string>): Promise<void> {
+    const { bench, names, table } = this;
+    const final = pointedAt(plan.foreignKeys, table, names.shadow);
+    const found = final.length > 0 && (await readImplicitIndexes(bench, names, this.shadow, await this.read(), final));
+    // An index that the server makes for a foreign key takes that key's name, which in the shadow may be ours.
+    if (found) for (const index of found.indexes) index.name = renamed.get(index.name) ?? index.name;
+    else await this.nameIndexes(await this.read(), renamed);
+    plan.implicitIndexes = found || undefined;
+    for (const child of plan.children) {
+      const printed = await readPrinted(bench.connection, child.table);
+      child.implicitIndexes =
+        printed && (await readImplicitIndexes(bench, names, child.table, printed, printed.foreignKeys));
+    }
   }
 
   private async alter(clauses: string[]): Promise<void> {
-    await this.bench.connection.query(`ALTER TABLE ${quoteName(this.names.shadow)} ${clauses.join(", ")}`);
+    await this.bench.ddl(`ALTER TABLE ${quoteName(this.names.shadow)} ${clauses.join(", ")}`);
   }
 
   private async read(): Promise<TableDefinition> {
@@ -177,9 +206,13 @@ export class ShadowTable {
   }
 }
 
-/** The shadow's final foreign keys, under names of ours. */
-export function strictKeysOf(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
-  return pointedAt(plan.foreignKeys, table, names.shadow).map((key) => standIn(key, names, "s"));
+function columnsInExpressions(keys: ForeignKey[], tables: PrintedTable[]): string[] {
+  const expressions = tables
+    .flatMap(({ elements }) => elements)
+    .flatMap((element) => /\b(?:CHECK|AS) \( .*/s.exec(element) ?? []);
+  return keys
+    .flatMap(({ columns }) => columns)
+    .filter((name) => expressions.some((sql) => sql.includes(quoteName(name))));
 }
 
 function counterIn(statement: Classified): string | undefined {

@@ -1,29 +1,23 @@
 /**
  * Our triggers on the table. The log triggers note the key of each changed row, and cannot fail the application's write.
- * The mirror triggers repeat each write in the shadow, and are on only for the last moments before the swap.
+ * The dual-write triggers, named `mirror`, repeat each write in the shadow, and are on only for the end of the copy.
  */
 
 import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
-import { Errno } from "../../../server/errno.ts";
+import { Errno, errnoOf } from "../../../server/errno.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
-import { shadowMatch } from "./columns.ts";
-import { dependsOnZone, valuesOf } from "./conversions.ts";
+import { NEXT_LOG_ID, noteFailureSql } from "./change-log.ts";
+import { keyChangesSql } from "./columns.ts";
 import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
+import { dualWriteBody, dualWriteMode, type WriteEvent } from "./dual-write.ts";
 import { ReplaceMirror } from "./replace-mirror.ts";
 import { readPrinted } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
+import { LAX_MODE, type Workbench } from "./workbench.ts";
 
 export type Purpose = "log" | "mirror";
 
 /** In this order of making, and the reverse of dropping, no part of a set can fail on a row that the shadow has wrong. */
 const EVENTS = ["DELETE", "UPDATE", "INSERT"] as const;
-type Event = (typeof EVENTS)[number];
-
-/**
- * Positive, unique and rising. AUTO_INCREMENT would lock the whole log until the end of each UPDATE or DELETE, so the
- * application's writers would wait for each other, and deadlock.
- */
-const NEXT_LOG_ID = "UUID_SHORT() & (~0 >> 1)";
 
 export class SyncTriggers {
   constructor(
@@ -31,98 +25,139 @@ export class SyncTriggers {
     private readonly names: WorkNames,
   ) {}
 
-  async count(purpose: Purpose): Promise<number> {
-    const present = await triggersOn(this.bench, this.names.table);
-    return EVENTS.filter((event) => present.some(({ name }) => name === this.nameOf(purpose, event))).length;
+  async areOn(purposes: Purpose[]): Promise<boolean> {
+    const present = (await triggersOn(this.bench, this.names.table)).map(({ name }) => name);
+    return purposes.every((purpose) => EVENTS.every((event) => present.includes(this.nameOf(purpose, event))));
+  }
+
+  /** The table that has any of them. Triggers go with a table that someone renames. */
+  async holder(purposes: Purpose[] = ["log", "mirror"]): Promise<string | undefined> {
+    const { bench, names } = this;
+    const ours = purposes.flatMap((purpose) => EVENTS.map((event) => this.nameOf(purpose, event)));
+    const present = await triggersOn(bench, names.table);
+    if (present.some(({ name }) => ours.includes(name))) return names.table;
+    if (present.some(({ name }) => name === this.nameOf("log", "DELETE"))) return undefined;
+    const holder = await bench.connection.value(
+      `SELECT event_object_table FROM information_schema.triggers
+        WHERE event_object_schema = ${literal(bench.home)} AND trigger_name IN (${ours.map(literal)})`,
+    );
+    return holder ?? undefined;
+  }
+
+  /**
+   * Triggers that do nothing but name the work tables. A procedure that is already running keeps its list of tables to
+   * lock, and fails if a trigger then uses another. After these, a procedure that starts has the whole list.
+   */
+  announce(plan: CopyPlan): Promise<void> {
+    return this.replaceLogTriggers(() => this.namingSql(plan));
+  }
+
+  /** It replaces any that are there, whose definer may be gone. */
+  startLog(plan: CopyPlan): Promise<void> {
+    return this.replaceLogTriggers((event) => this.namingSql(plan) + this.logBody(event, plan));
   }
 
   /** Call with the table locked. */
-  async create(purpose: Purpose, plan: CopyPlan): Promise<void> {
+  async startDualWrite(plan: CopyPlan): Promise<void> {
     const { bench, names } = this;
     const present = await triggersOn(bench, names.table);
-    const own = purpose === "mirror" ? present.filter(({ name }) => !isWorkName(name)) : [];
+    const own = present.filter(({ name }) => !isWorkName(name));
     // MySQL loads no triggers for a table that it opened only to read, and PRECEDES would then not find them.
     if (own.length > 0) await reopen(bench, names.table);
     else await outdatePreparedStatements(bench, names.table);
-    const replace = purpose === "mirror" ? await ReplaceMirror.ifNeeded(bench, names, plan) : undefined;
-    for (const event of EVENTS) {
-      const name = this.nameOf(purpose, event);
-      if (present.some((each) => each.name === name)) continue;
+    const replace = await ReplaceMirror.ifNeeded(bench, names, plan);
+    const isMissing = (event: WriteEvent | "REPLACE") =>
+      !present.some(({ name }) => name === this.nameOf("mirror", event));
+    const statements = EVENTS.filter(isMissing).map((event) => {
       // One of the table's own may add a child row, whose parent must be in the shadow by then.
       const first = own.find((each) => each.event === `AFTER ${event}`);
-      const order = first ? `PRECEDES ${quoteName(first.name)}` : "";
-      const body = purpose === "log" ? this.logBody(event, plan) : this.mirrorBody(event, plan, replace);
-      await bench.connection.query(
-        `CREATE TRIGGER ${quoteName(name)} AFTER ${event} ON ${quoteName(names.table)} FOR EACH ROW ${order} BEGIN ${body} END`,
-      );
-    }
-    const noting = this.nameOf(purpose, "REPLACE");
-    if (replace && !present.some(({ name }) => name === noting))
-      await bench.connection.query(
-        `CREATE TRIGGER ${quoteName(noting)} BEFORE INSERT ON ${quoteName(names.table)} FOR EACH ROW BEGIN ${replace.noteSql()} END`,
-      );
+      const body = dualWriteBody(event, plan, names, bench.capabilities, replace);
+      return `CREATE ${this.headSql("mirror", event)} ${first ? `PRECEDES ${quoteName(first.name)}` : ""} BEGIN ${body} END`;
+    });
+    if (replace && isMissing("REPLACE"))
+      statements.push(`CREATE ${this.headSql("mirror", "REPLACE")} BEGIN ${replace.noteSql()} END`);
+    await this.runEach(statements, dualWriteMode(plan, bench.mode));
     await outdatePreparedStatements(bench, names.table);
   }
 
   /** An earlier run may have been cut off after it dropped them, and before it renewed the prepared statements. */
   async drop(purpose: Purpose, { mayBeHalfDone = false } = {}): Promise<void> {
     const { bench, names } = this;
-    if ((await this.count(purpose)) === 0 && !mayBeHalfDone) return;
+    const table = (await this.holder([purpose])) ?? (mayBeHalfDone ? names.table : undefined);
+    if (table === undefined) return;
+    // The triggers must go even from a table that takes no such ALTER.
+    const outdate = () =>
+      outdatePreparedStatements(bench, table).catch((error) => {
+        if (!isRebuildNeeded(error)) throw error;
+      });
+    await bench.patiently(table, () =>
+      bench.locked([table], async () => {
+        await outdate();
+        await bench.ddl(...["REPLACE" as const, ...EVENTS.toReversed()].map((event) => this.dropSql(purpose, event)));
+        await outdate();
+      }),
+    );
+  }
+
+  private async replaceLogTriggers(bodyOf: (event: WriteEvent) => string): Promise<void> {
+    const { bench, names } = this;
+    const statements = EVENTS.flatMap((event) => {
+      const trigger = `${this.headSql("log", event)} BEGIN ${bodyOf(event)} END`;
+      return bench.capabilities.replacesStoredCode
+        ? `CREATE OR REPLACE ${trigger}`
+        : [this.dropSql("log", event), `CREATE ${trigger}`];
+    });
     await bench.patiently(names.table, () =>
       bench.locked([names.table], async () => {
         await outdatePreparedStatements(bench, names.table);
-        const drops = ["REPLACE" as const, ...EVENTS.toReversed()].map(
-          (event) => `DROP TRIGGER IF EXISTS ${quoteName(this.nameOf(purpose, event))}`,
-        );
-        await bench.connection.query(...drops);
+        await this.runEach(statements, LAX_MODE);
         await outdatePreparedStatements(bench, names.table);
       }),
     );
   }
 
-  private nameOf(purpose: Purpose, event: Event | "REPLACE"): string {
+  /** Each ends its packet, since MySQL would store the semicolon after a trigger, and its dump would then not load. */
+  private async runEach(statements: string[], mode: string): Promise<void> {
+    for (const sql of statements) await this.bench.runUnder({ sql_mode: literal(mode) }, sql);
+  }
+
+  private nameOf(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
     return this.names.of(`${purpose}_${event.toLowerCase()}`);
   }
 
-  private logBody(event: Event, { key }: CopyPlan): string {
+  private headSql(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
+    const firing = event === "REPLACE" ? "BEFORE INSERT" : `AFTER ${event}`;
+    return `TRIGGER ${quoteName(this.nameOf(purpose, event))} ${firing} ON ${quoteName(this.names.table)} FOR EACH ROW`;
+  }
+
+  private dropSql(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
+    return `DROP TRIGGER IF EXISTS ${quoteName(this.nameOf(purpose, event))}`;
+  }
+
+  /** Names each table that any trigger of ours will use, under each alias, in a branch that never runs. */
+  private namingSql({ key }: CopyPlan): string {
+    if (!this.bench.capabilities.keepsTableListInRoutines) return "";
+    const [table, shadow, log] = [this.names.table, this.names.shadow, this.names.log].map(quoteName);
+    return `IF FALSE THEN DELETE FROM ${shadow}; DELETE FROM ${log};
+      DO (SELECT 1 FROM ${table} o), (SELECT ${quoteName(key.columns[0]?.name ?? "")} FROM ${table} o); END IF;`;
+  }
+
+  private logBody(event: WriteEvent, { key }: CopyPlan): string {
+    const { names } = this;
     const columns = key.columns.map(({ name }) => quoteName(name));
     // A server that starts twice in one second gives out the same ids again.
     const note = (row: string) =>
       `BEGIN DECLARE migrate_taken BOOL; DECLARE CONTINUE HANDLER FOR ${Errno.Duplicate} SET migrate_taken = TRUE;
         REPEAT SET migrate_taken = FALSE;
-          INSERT INTO ${quoteName(this.names.log)} (${LOG_ID}, ${columns}) VALUES (${NEXT_LOG_ID}, ${columns.map((column) => `${row}.${column}`)});
+          INSERT INTO ${quoteName(names.log)} (${LOG_ID}, ${columns}) VALUES (${NEXT_LOG_ID}, ${columns.map((column) => `${row}.${column}`)});
         UNTIL NOT migrate_taken END REPEAT; END;`;
-    if (event !== "UPDATE") return note(event === "INSERT" ? "NEW" : "OLD");
-    const changes = key.columns.map(({ name, charset }) => {
-      const value = (row: string) =>
-        charset ? `CAST(${row}.${quoteName(name)} AS BINARY)` : `${row}.${quoteName(name)}`;
-      return `${value("OLD")} <> ${value("NEW")}`;
-    });
-    return `${note("OLD")} IF ${changes.join(" OR ")} THEN ${note("NEW")} END IF;`;
-  }
-
-  private mirrorBody(event: Event, plan: CopyPlan, replace: ReplaceMirror | undefined): string {
-    const { key, columns, settings } = plan;
-    const shadow = quoteName(this.names.shadow);
-    const where = shadowMatch(
-      key,
-      key.columns.map(({ name }) => `OLD.${quoteName(name)}`),
-    );
-    const remove = `DELETE FROM ${shadow} WHERE ${where};`;
-    if (event === "DELETE") return replace?.deleteSql(remove) ?? remove;
-    const values = valuesOf(plan, this.bench.capabilities, "NEW.");
-    const targets = columns.map(({ to }) => quoteName(to.name));
-    const change =
-      event === "INSERT"
-        ? `INSERT INTO ${shadow} (${targets}) VALUES (${values});`
-        : `UPDATE ${shadow} SET ${targets.map((target, at) => `${target} = ${values[at]}`)} WHERE ${where};`;
-    const write = change + (replace?.forgetSql() ?? "");
-    if (!dependsOnZone(plan)) return write;
-    // A trigger runs in the application's time zone, and the copy converted in the file's.
-    const restore = "SET SESSION time_zone = migrate_zone;";
-    return `DECLARE migrate_zone VARCHAR(64) DEFAULT @@session.time_zone;
-      DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ${restore} RESIGNAL; END;
-      SET SESSION time_zone = ${literal(settings.timeZone)}; ${write} ${restore}`;
+    const notes = {
+      INSERT: note("NEW"),
+      DELETE: note("OLD"),
+      UPDATE: `${note("OLD")} IF ${keyChangesSql(key)} THEN ${note("NEW")} END IF;`,
+    }[event];
+    // Someone may rename a column of the key. The copy then stops, and the application must not.
+    return `BEGIN DECLARE EXIT HANDLER FOR ${Errno.UnknownColumn} ${noteFailureSql(names)} ${notes} END;`;
   }
 }
 
@@ -147,8 +182,11 @@ export async function outdatePreparedStatements(bench: Workbench, table: string)
   if (bench.capabilities.keepsPreparedAcrossTriggers) await reopen(bench, table);
 }
 
-async function reopen(bench: Workbench, table: string): Promise<void> {
-  const algorithm = bench.capabilities.hasVersionedCatalog ? "INPLACE" : "NOCOPY";
+export function isRebuildNeeded(error: unknown): boolean {
+  return [Errno.NotInThatWay, Errno.NotInThatWayBecause].includes(errnoOf(error) as Errno);
+}
+
+export async function reopen(bench: Workbench, table: string): Promise<void> {
   const printed = await readPrinted(bench.connection, { database: bench.home, name: table });
-  await bench.connection.query(`ALTER TABLE ${quoteName(table)} COMMENT ${printed?.comment}, ALGORITHM=${algorithm}`);
+  await bench.ddl(`ALTER TABLE ${quoteName(table)} COMMENT ${printed?.comment}, ${bench.withoutRebuild}`);
 }

@@ -1,9 +1,10 @@
 /** Reads how one table is defined, in as much detail as copying it needs. */
 import { unconverted } from "../../../schema/lost-characters.ts";
 import type { ForeignKey as PrintedForeignKey } from "../../../schema/model/keys.ts";
-import { parseTable } from "../../../schema/model/table.ts";
+import { parseTable, type TableParts } from "../../../schema/model/table.ts";
 import type { Connection } from "../../../server/connection.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
+import type { Reply } from "../../../server/wire/raw-query.ts";
 import { modeOf } from "../../../sql/mode.ts";
 import { literal, quoteObject } from "../../../sql/quote.ts";
 import { sqlOf, tokenize } from "../../../sql/tokens.ts";
@@ -24,6 +25,8 @@ export interface ColumnDefinition {
   isNullable: boolean;
   hasDefault: boolean;
   isGenerated: boolean;
+  /** The expression of a STORED generated column. */
+  storedAs?: string;
   isAutoIncrement: boolean;
 }
 
@@ -32,7 +35,7 @@ export interface IndexDefinition {
   isUnique: boolean;
   /** A visible B-tree on whole columns, so that it finds a row by their values. */
   isPlain: boolean;
-  columns: { name: string; descending: boolean }[];
+  columns: { name: string; descending: boolean; isPrefix: boolean }[];
 }
 
 export interface ForeignKey extends Omit<PrintedForeignKey, "sql" | "parent"> {
@@ -52,6 +55,7 @@ export interface PrintedTable {
   counter: string;
   /** As a literal. */
   comment: string;
+  parts: TableParts;
 }
 
 export interface TableDefinition extends PrintedTable {
@@ -66,12 +70,14 @@ export interface TableDefinition extends PrintedTable {
 /** Undefined if there is no such table, or it is a view or a sequence. */
 export async function readTable(connection: Connection, table: TableName): Promise<TableDefinition | undefined> {
   const where = `WHERE table_schema = ${literal(table.database)} AND table_name = ${literal(table.name)}`;
-  const [facts, columns, indexes] = await connection.results(
+  const { results, error } = await showingGeneratedKey(connection, [
     `SELECT table_type, engine, table_rows, data_length + index_length FROM information_schema.tables ${where}`,
     `SELECT column_name, data_type, column_type, character_set_name, collation_name, is_nullable, column_default IS NOT NULL,
       extra, generation_expression FROM information_schema.columns ${where} ORDER BY ordinal_position`,
     `SELECT * FROM information_schema.statistics ${where} ORDER BY seq_in_index`,
-  );
+  ]);
+  if (error) throw error;
+  const [facts, columns, indexes] = results;
   const [type, engine, rows, bytes] = facts?.rows[0] ?? [];
   const printed = /TABLE|VERSIONED/.test(type ?? "") ? await readPrinted(connection, table) : undefined;
   if (!printed || !columns || !indexes) return undefined;
@@ -92,6 +98,7 @@ export async function readTable(connection: Connection, table: TableName): Promi
         isNullable: nullable === "YES",
         hasDefault: hasDefault === "1",
         isGenerated: !!expression,
+        ...(expression && /stored/i.test(extra ?? "") && { storedAs: expression }),
         isAutoIncrement: /auto_increment/i.test(extra ?? ""),
       }),
     ),
@@ -106,18 +113,23 @@ export async function readTable(connection: Connection, table: TableName): Promi
           part.IS_VISIBLE !== "NO" &&
           part.IGNORED !== "YES",
       ),
-      columns: own.map((part) => ({ name: part.COLUMN_NAME ?? "", descending: part.COLLATION === "D" })),
+      columns: own.map((part) => ({
+        name: part.COLUMN_NAME ?? "",
+        descending: part.COLLATION === "D",
+        isPrefix: !!part.SUB_PART,
+      })),
     })),
   };
 }
 
 /** Undefined if there is no such table. */
 export async function readPrinted(connection: Connection, table: TableName): Promise<PrintedTable | undefined> {
-  const { results, error } = await connection.send([`SHOW CREATE TABLE ${quoteObject(table)}`]);
+  const { results, error } = await showingGeneratedKey(connection, [`SHOW CREATE TABLE ${quoteObject(table)}`]);
   if (errnoOf(error) === Errno.NoSuchTable) return undefined;
   if (error) throw error;
   const printed = await unconverted(connection, table, results[0]?.rows[0]?.[1] ?? "");
-  const { elements, tail, options, foreignKeys, checks } = parseTable(printed);
+  const parts = parseTable(printed);
+  const { elements, tail, options, foreignKeys, checks } = parts;
   // A copy's plan stores these texts, so their form must not change.
   const wordsOf = (sql: string) => tokenize(sqlOf(sql, modeOf())).map(({ text }) => text);
   const tailWords = wordsOf(tail);
@@ -139,16 +151,50 @@ export async function readPrinted(connection: Connection, table: TableName): Pro
     })),
     counter: options.get("AUTO_INCREMENT") ?? "1",
     comment: options.get("COMMENT") ?? "''",
+    parts,
   };
+}
+
+/** MySQL can be set to hide a primary key that it generated. A copy that missed that column would number the rows anew. */
+async function showingGeneratedKey(connection: Connection, statements: string[]): Promise<Reply> {
+  const setting = "show_gipk_in_create_table_and_information_schema";
+  const restore = `SET @migrate_gipk = @migrate_gipk /*!80030 , ${setting} = @migrate_gipk */`;
+  const { results, error } = await connection.send([
+    `SET @migrate_gipk = 1 /*!80030 , @migrate_gipk = @@${setting}, ${setting} = 1 */`,
+    ...statements,
+    restore,
+  ]);
+  if (error && results.length > 0) await connection.send([restore]);
+  return { results: results.slice(1), ...(error && { error }) };
 }
 
 export function columnNamed({ columns }: Pick<TableDefinition, "columns">, name: string): ColumnDefinition | undefined {
   return columns.find((column) => sameName(column.name, name));
 }
 
+export function indexLeadingWith(
+  { indexes }: TableDefinition,
+  names: string[],
+  order: "in order" | "in any order",
+): IndexDefinition | undefined {
+  return indexes.find(({ isPlain, columns }) => {
+    const leading = columns.slice(0, names.length);
+    if (order === "in order") return names.every((name, at) => sameName(name, leading[at]?.name ?? ""));
+    return isPlain && names.every((name) => leading.some((column) => sameName(name, column.name)));
+  });
+}
+
 /** For columns, indexes and constraints, whose case the server ignores. */
 export function sameName(a: string, b: string): boolean {
   return a.toLowerCase() === b.toLowerCase();
+}
+
+/** Foreign keys are left out, since a copy moves those. */
+export function isSameApartFromForeignKeys(...tables: Pick<PrintedTable, "elements" | "options">[]): boolean {
+  const texts = tables.map(({ elements, options }) =>
+    [...elements.filter((element) => !/^CONSTRAINT `(?:[^`]|``)+` FOREIGN KEY /.test(element)), options].join("\n"),
+  );
+  return new Set(texts).size === 1;
 }
 
 export function isSameTable(a: TableName, b: TableName): boolean {

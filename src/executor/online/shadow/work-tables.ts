@@ -3,19 +3,29 @@
  * what exists and does only what is missing, in an order that leaves the application working if it is cut off anywhere.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
+import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
 import { openedOrRefused, sealed } from "../../../sql/secrets/sealing.ts";
 import { rehomedPlan } from "../restored-plan.ts";
-import { type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
-import { following, pointedAt, setForeignKeys, standIn } from "./foreign-keys.ts";
+import { type Child, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
+import { changeForeignKeys } from "./foreign-key-alter.ts";
+import {
+  followingKeys,
+  handedOverKeys,
+  lacking,
+  pointedAt,
+  readChildren,
+  standIn,
+  strictKeys,
+} from "./foreign-keys.ts";
 import { BALLAST_IDS } from "./old-snapshots.ts";
 import { OwnTriggers } from "./own-triggers.ts";
-import { strictKeysOf } from "./shadow-table.ts";
 import { SyncTriggers } from "./sync-triggers.ts";
-import { type ForeignKey, isSameTable, readPrinted, readTable, type TableName } from "./table-definition.ts";
+import { type ForeignKey, readPrinted, readTable, type TableName } from "./table-definition.ts";
 import type { Workbench } from "./workbench.ts";
+
+const HAS_CHILD = [Errno.TableIsParent, Errno.RowIsParent, Errno.CannotDropParent];
 
 export class WorkTables {
   readonly triggers: SyncTriggers;
@@ -59,63 +69,60 @@ export class WorkTables {
     return json ? rehomedPlan(openedOrRefused(JSON.parse(json) as CopyPlan), this.bench) : undefined;
   }
 
-  /** The shadow's foreign keys while the log feeds it. A key into the table itself points at the original, which is whole. */
-  async letShadowFollow(plan: CopyPlan): Promise<void> {
-    const keys = following(plan.foreignKeys.filter(({ isNew }) => !isNew));
-    await this.setKeys(
-      this.names.shadow,
-      keys.map((key) => standIn(key, this.names, "n")),
-    );
+  /** With the dual write on: cascades reach the shadow too. */
+  letShadowFollow(plan: CopyPlan): Promise<void> {
+    return this.changeShadowKeys(plan, () => followingKeys(plan, this.names));
   }
 
-  /** With the mirror on: the shadow enforces its final keys, still under names of ours. */
-  async letShadowEnforce(plan: CopyPlan): Promise<void> {
-    await this.setKeys(this.names.shadow, strictKeysOf(plan, this.names, this.table));
+  /** With the dual write on: the shadow enforces its final keys, still under names of ours. */
+  letShadowEnforce(plan: CopyPlan): Promise<void> {
+    return this.changeShadowKeys(plan, () => strictKeys(plan, this.names, this.table));
   }
 
-  /** With the mirror on: gives the shadow the children and the names of the keys, so that the RENAME is all that is left. */
-  async handOverKeys(plan: CopyPlan): Promise<void> {
-    const { names, table } = this;
-    await this.pointChildrenAt(plan, names.shadow);
-    const kept = plan.foreignKeys.filter(({ isNew }) => !isNew);
-    // A key that the statement drops holds until the swap, since the copy may yet be given up.
-    const dropped = plan.original.foreignKeys.filter((key) => !kept.some(({ name }) => name === key.name));
-    await this.setKeys(
-      names.table,
-      [...following(kept), ...dropped].map((key) => standIn(key, names, "o")),
-    );
-    await this.setKeys(names.shadow, pointedAt(plan.foreignKeys, table, names.shadow));
+  /** Gives the shadow the children and the names of the keys, so that the RENAME is all that is left. Returns the table's keys. */
+  async handOverKeys(plan: CopyPlan): Promise<ForeignKey[]> {
+    const { bench, names, table } = this;
+    const [original, keys] = [plan.original.foreignKeys, handedOverKeys(plan, names, table)];
+    await this.moveChildren(plan.children, names.table, names.shadow);
+    // A key that someone has just added stays, and the cutover finds it.
+    await changeForeignKeys(bench, names, { table }, (now) => [...lacking(now, [...original, ...keys]), ...keys]);
+    await this.changeShadowKeys(plan, () => pointedAt(plan.foreignKeys, table, names.shadow));
+    return keys;
   }
 
-  /** Undoes all that prepares the swap. The log triggers have stayed on, so the log has every change since. */
+  /** Undoes all that prepares the cutover, and nothing that others have done. The log has every change since. */
   async backToLogging(plan: CopyPlan): Promise<void> {
     const { bench, names } = this;
-    if ((await this.triggers.count("mirror")) > 0) {
-      const hasShadow = await this.exists(names.shadow);
-      const keys = (await readPrinted(bench.connection, this.named(names.shadow)))?.foreignKeys ?? [];
-      const holdsRealNames = keys.some((key) => plan.foreignKeys.some(({ name }) => name === key.name));
-      if (holdsRealNames) await this.letShadowEnforce(plan);
-      await this.setKeys(names.table, plan.original.foreignKeys);
-      await this.pointChildrenAt(plan, names.table);
-      if (hasShadow) await this.letShadowFollow(plan);
-      await this.triggers.drop("mirror");
-    }
-    await bench.patiently(names.table, () => new OwnTriggers(bench, names, plan.triggers).dropStandIns());
+    const holder = (await this.triggers.holder()) ?? names.table;
+    const shadowKeys = (await readPrinted(bench.connection, this.named(names.shadow)))?.foreignKeys ?? [];
+    if (shadowKeys.some((key) => plan.original.foreignKeys.some(({ name }) => name === key.name)))
+      await this.letShadowEnforce(plan);
+    await this.takeKeysBack(plan, holder, shadowKeys);
+    await this.moveChildren(plan.children, names.shadow, holder);
+    await this.changeShadowKeys(plan, () => []);
+    await this.triggers.drop("mirror");
+    const own = new OwnTriggers(bench, names, plan.triggers);
+    if (plan.triggers.length > 0) await bench.patiently(names.table, () => own.dropStandIns());
   }
 
-  /** Before the swap: leaves the table as it was. */
+  /** Before the cutover: leaves the table as it was. */
   async remove(): Promise<void> {
+    const { names } = this;
     const plan = await this.readPlan();
+    const holder = (await this.triggers.holder()) ?? names.table;
     if (plan) await this.backToLogging(plan);
     await this.triggers.drop("mirror");
-    await this.triggers.drop("log", { mayBeHalfDone: plan !== undefined && (await this.exists(this.names.table)) });
-    await this.drop(this.names.log);
-    await this.drop(this.names.shadow);
+    await this.triggers.drop("log", { mayBeHalfDone: plan !== undefined && (await this.exists(names.table)) });
+    await this.drop(names.of("try"));
+    await this.dropParent(names.shadow, holder);
+    await this.drop(names.log);
   }
 
-  /** After the swap: gives the table its triggers back, and removes the rest. */
+  /** After the cutover: gives the table its triggers back, and removes the rest. */
   async finish(): Promise<void> {
     const { bench, names } = this;
+    // First, since its rows go stale, and dropping a large table would keep its parents locked for long.
+    await changeForeignKeys(bench, names, { table: this.named(names.old) }, () => []);
     const plan = await this.readPlan();
     const own = new OwnTriggers(bench, names, plan?.triggers ?? []);
     if (plan && !(await own.areInPlace())) {
@@ -123,36 +130,51 @@ export class WorkTables {
       await bench.patiently(names.table, () => bench.locked(tables, () => own.replaceStandIns()));
     }
     if (plan?.hasKeyIndex) await bench.patiently(names.table, () => this.dropKeyIndex());
-    // With foreign keys checked, the server keeps the old table if a child that we could not see still points at it.
-    await this.drop(names.old);
+    await this.dropParent(names.old, names.table);
     await this.drop(names.log);
   }
 
   private async dropKeyIndex(): Promise<void> {
-    const { connection } = this.bench;
-    const index = this.names.of("key");
-    if ((await readTable(connection, this.table))?.indexes.some(({ name }) => name === index))
-      await connection.query(
-        `ALTER TABLE ${quoteName(this.names.table)} DROP INDEX ${quoteName(index)}, ALGORITHM=INPLACE`,
-      );
+    const { bench, names } = this;
+    const index = names.of("key");
+    if ((await readTable(bench.connection, this.table))?.indexes.some(({ name }) => name === index))
+      await bench.ddl(`ALTER TABLE ${quoteName(names.table)} DROP INDEX ${quoteName(index)}, ALGORITHM=INPLACE`);
   }
 
-  private async pointChildrenAt({ children }: CopyPlan, target: string): Promise<void> {
+  /** The table lacks a key by our doing only if it has the stand-in, or if the shadow enforces the key in its place. */
+  private takeKeysBack(plan: CopyPlan, holder: string, shadowKeys: ForeignKey[]): Promise<void> {
     const { bench, names, table } = this;
-    const isOurs = ({ parent }: ForeignKey) =>
-      isSameTable(parent, table) || isSameTable(parent, this.named(names.shadow));
-    for (const child of children) {
-      if (!(await readPrinted(bench.connection, child.table))) continue;
-      await setForeignKeys(bench, names, child.table, pointedAt(child.foreignKeys, table, target), isOurs);
-    }
+    const original = pointedAt(plan.original.foreignKeys, table, holder);
+    const isAmong = (keys: ForeignKey[], ...wanted: ForeignKey[]) =>
+      keys.some(({ name }) => wanted.some((key) => key.name === name));
+    return changeForeignKeys(bench, names, { table: this.named(holder), foreignKeys: original }, (now) => {
+      const isHandedOver = (key: ForeignKey) =>
+        isAmong(now, standIn(key, names, "o")) || isAmong(shadowKeys, key, standIn(key, names, "s"));
+      const others = now.filter(({ name }) => !isWorkName(name));
+      return [...others, ...original.filter((key) => isHandedOver(key) && !isAmong(others, key))];
+    });
   }
 
-  private setKeys(name: string, keys: ForeignKey[]): Promise<void> {
-    return setForeignKeys(this.bench, this.names, this.named(name), keys);
+  private async moveChildren(children: Child[], from: string, to: string): Promise<void> {
+    for (const child of children)
+      await changeForeignKeys(this.bench, this.names, child, (keys) => pointedAt(keys, this.named(from), to));
   }
 
-  private drop(name: string): Promise<void> {
-    return this.bench.patiently(name, () => this.bench.connection.query(`DROP TABLE IF EXISTS ${quoteName(name)}`));
+  private changeShadowKeys({ implicitIndexes }: CopyPlan, change: () => ForeignKey[]): Promise<void> {
+    return changeForeignKeys(this.bench, this.names, { table: this.named(this.names.shadow), implicitIndexes }, change);
+  }
+
+  /** A child that was made or renamed at the last moment still points at it. One that we cannot see keeps it from going. */
+  private async dropParent(name: string, heir: string): Promise<void> {
+    await this.drop(name).catch(async (error) => {
+      if (!HAS_CHILD.includes(errnoOf(error) as Errno)) throw error;
+      await this.moveChildren(await readChildren(this.bench, this.named(name)), name, heir);
+      await this.drop(name);
+    });
+  }
+
+  private async drop(name: string): Promise<void> {
+    await this.bench.patiently(name, () => this.bench.connection.query(`DROP TABLE IF EXISTS ${quoteName(name)}`));
   }
 
   private named(name: string): TableName {

@@ -9,7 +9,8 @@ import type { Replicas } from "../../../server/replicas.ts";
 import type { Session } from "../../../server/session.ts";
 import { pause } from "../../../server/waiting.ts";
 import type { Reply, Row } from "../../../server/wire/raw-query.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
+import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
+import type { ObjectName } from "../../../sql/tokens.ts";
 import type { Operator } from "../../operator.ts";
 import { LockWait } from "../../steps/lock-wait.ts";
 import type { Overrides } from "../../steps/overrides.ts";
@@ -17,6 +18,9 @@ import type { CopySettings } from "./copy-plan.ts";
 
 /** The copy has stopped for a passing reason. What it has done is kept for a resume. */
 export class Paused extends Error {}
+
+/** A table for LOCK TABLES. A bare name is one of the copy's database, to be written. */
+export type Lock = string | { table: ObjectName; alias?: string; isForReading?: boolean };
 
 export interface Site {
   database: Database;
@@ -37,6 +41,10 @@ export interface Site {
 const BETWEEN_CHANGES_MS = 20;
 const NO_LIMIT = "18446744073709551615";
 const YEAR_IN_SECONDS = 31_536_000;
+/** The copy locks no row that the application writes, so this is for the server's own tables, such as its statistics. */
+const INNER_WAIT_SECONDS = 50;
+/** For our DDL and the log triggers. A table may have a default, or be given a key, that a stricter mode rejects. */
+export const LAX_MODE = "ALLOW_INVALID_DATES";
 /** Should this process freeze while it holds a table, the server frees the table after so many seconds. */
 const LONGEST_IDLE_UNDER_LOCK = 5;
 /** The parts of sql_mode that bear on converting a value. The others would change how our own SQL is read. */
@@ -46,6 +54,10 @@ export class Workbench {
   /** While it is set, a request to stop is put off: leaving now would leave the application worse off. */
   isTidying = false;
   isLocked = false;
+  /** The sql_mode in which rows are copied. */
+  mode = "";
+  /** The settings that bound the waits of the try that `patiently` is making. */
+  timeouts: Overrides = {};
   private readonly lockWait: LockWait;
   private settings: Overrides = {};
   /** The value that the file has given `timestamp`. */
@@ -57,7 +69,7 @@ export class Workbench {
     readonly home: string,
     private readonly filesDatabase: string,
   ) {
-    this.lockWait = new LockWait(site.database, site.session, site.operator);
+    this.lockWait = new LockWait(site.database, site.session, site.operator, true);
   }
 
   get connection(): Connection {
@@ -85,12 +97,12 @@ export class Workbench {
 
   async enter({ sqlMode, timeZone }: CopySettings): Promise<void> {
     const { capabilities } = this;
-    const modes = [...sqlMode.split(",").filter((mode) => CONVERSION_MODES.test(mode)), "NO_AUTO_VALUE_ON_ZERO"];
+    this.mode = [...sqlMode.split(",").filter((mode) => CONVERSION_MODES.test(mode)), "NO_AUTO_VALUE_ON_ZERO"].join();
     this.settings = {
       character_set_client: "'utf8mb4'",
       character_set_results: "'utf8mb4'",
       collation_connection: "'utf8mb4_general_ci'",
-      sql_mode: literal(modes.join()),
+      sql_mode: literal(this.mode),
       time_zone: literal(timeZone),
       autocommit: 1,
       // At this level, INSERT … SELECT locks no row of its source.
@@ -105,8 +117,7 @@ export class Workbench {
       sql_big_selects: 1,
       [capabilities.statementTimeSetting]: 0,
       lock_wait_timeout: YEAR_IN_SECONDS,
-      // In a deadlock the server rolls back the smaller transaction, which is the application's. So we do not wait.
-      innodb_lock_wait_timeout: capabilities.canSkipLockWait ? 0 : 1,
+      innodb_lock_wait_timeout: INNER_WAIT_SECONDS,
     };
     const saves = Object.keys(this.settings).map((name) => `@migrate_file_${name} = @@session.${name}`);
     await this.connection.query(`SET ${saves.join(", ")}`, setSql(this.settings));
@@ -127,12 +138,30 @@ export class Workbench {
     await this.runUnder(Object.fromEntries(saved.map((name) => [name, `@migrate_file_${name}`])), sql);
   }
 
-  /** Runs one statement, in a packet of its own, with some of our settings changed. */
-  async runUnder(changes: Overrides, sql: string | Buffer): Promise<void> {
-    const usual = Object.fromEntries(Object.keys(changes).map((name) => [name, this.settings[name] ?? "DEFAULT"]));
-    const { error } = await this.connection.send([setSql(changes), sql]);
-    await this.insist(setSql(usual));
+  /** Runs statements, in a packet of their own, with some of our settings changed. */
+  async runUnder(changes: Overrides, ...statements: (string | Buffer)[]): Promise<void> {
+    const { error } = await this.connection.send([setSql(changes), ...statements]);
+    await this.insist(setSql(this.usual(changes)));
     if (error) throw error;
+  }
+
+  /** Runs DDL of our own. It checks neither rows nor the defaults that a table already has. */
+  ddl(...statements: string[]): Promise<void> {
+    return this.runUnder({ sql_mode: literal(LAX_MODE), foreign_key_checks: 0 }, ...statements);
+  }
+
+  /** Lends the connection to code that changes its sql_mode. */
+  async keepingMode<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } finally {
+      await this.insist(setSql(this.usual({ sql_mode: "" })));
+    }
+  }
+
+  /** The algorithm clause for an ALTER that must change the catalog alone. */
+  get withoutRebuild(): string {
+    return `ALGORITHM=${this.capabilities.hasNoCopyAlgorithm ? "NOCOPY" : "INPLACE"}`;
   }
 
   /** For a statement that may take long. A signal cancels it. */
@@ -143,8 +172,7 @@ export class Workbench {
 
   /** Commits the statements together, or none. START TRANSACTION would end a LOCK TABLES. */
   async tryTransaction(statements: string[], changes: Overrides = {}): Promise<Reply> {
-    const usual = Object.fromEntries(Object.keys(changes).map((name) => [name, this.settings[name] ?? "DEFAULT"]));
-    const end = setSql({ ...usual, autocommit: 1 });
+    const end = setSql({ ...this.usual(changes), autocommit: 1 });
     const { results, error } = await this.connection.send([
       setSql({ ...changes, autocommit: 0 }),
       ...statements,
@@ -159,19 +187,19 @@ export class Workbench {
    * Does DDL with short lock waits, until it goes through. A try can end at any statement, so `work` must look at what
    * exists each time, and do only what is missing. `table` is named if it has to wait.
    */
-  async patiently(table: string, work: () => Promise<unknown>, meanwhile?: () => Promise<unknown>): Promise<void> {
+  async patiently<T>(table: string, work: () => Promise<T>, meanwhile?: () => Promise<unknown>): Promise<T> {
     const { lockWait, site } = this;
     lockWait.begin("instant");
     for (;;) {
       this.stopIfAsked();
       try {
-        await this.connection.query(setSql({ lock_wait_timeout: lockWait.startTry().lock_wait_timeout ?? 1 }));
-        await lockWait.supervise(work(), () => false);
-        return;
+        this.timeouts = lockWait.startTry();
+        await this.connection.query(setSql(this.timeouts));
+        return await lockWait.supervise(work(), () => false);
       } catch (error) {
         if (!lockWait.isTimeout(errnoOf(error)) && !isLockConflict(error)) throw error;
       } finally {
-        await this.insist(setSql({ lock_wait_timeout: YEAR_IN_SECONDS }));
+        await this.insist(setSql(this.usual(this.timeouts)));
       }
       const problem = await lockWait.backOff([table], site.place, this.isTidying);
       if (problem) throw new Paused(problem);
@@ -180,11 +208,11 @@ export class Workbench {
   }
 
   /** Keeps the application out of the tables for the work, which must be brief. Call it inside `patiently`. */
-  async locked<T>(tables: string[], work: () => Promise<T>): Promise<T> {
+  async locked<T>(tables: Lock[], work: () => Promise<T>): Promise<T> {
     try {
       await this.connection.query(
         `SET wait_timeout = ${LONGEST_IDLE_UNDER_LOCK}`,
-        `LOCK TABLES ${tables.map((table) => `${quoteName(table)} WRITE`).join(", ")}`,
+        `LOCK TABLES ${tables.map(lockSql).join(", ")}`,
       );
       this.isLocked = true;
       return await work();
@@ -204,8 +232,23 @@ export class Workbench {
     this.stopIfAsked();
   }
 
+  /** For what must not be left behind. */
+  async despiteSignal<T>(work: () => Promise<T>): Promise<T> {
+    const wasTidying = this.isTidying;
+    this.isTidying = true;
+    try {
+      return await work();
+    } finally {
+      this.isTidying = wasTidying;
+    }
+  }
+
   stopIfAsked(): void {
     if (!this.isTidying) this.site.stopIfAsked();
+  }
+
+  private usual(changes: Overrides): Overrides {
+    return Object.fromEntries(Object.keys(changes).map((name) => [name, this.settings[name] ?? "DEFAULT"]));
   }
 
   /** For what must not be left undone. A cancel that was meant for the statement before can land on it. */
@@ -223,7 +266,12 @@ export function isLockConflict(error: unknown): boolean {
   );
 }
 
-function setSql(settings: Overrides): string {
+function lockSql(lock: Lock): string {
+  if (typeof lock === "string") return `${quoteName(lock)} WRITE`;
+  return `${quoteObject(lock.table)} ${lock.alias ?? ""} ${lock.isForReading ? "READ" : "WRITE"}`;
+}
+
+export function setSql(settings: Overrides): string {
   return `SET SESSION ${Object.entries(settings)
     .map(([name, value]) => `${name} = ${value}`)
     .join(", ")}`;

@@ -6,8 +6,8 @@
 import type { WorkNames } from "../../../../schema/work-names.ts";
 import { quoteName } from "../../../../sql/quote.ts";
 import { KeyWalk } from "../../../batch/key-walk.ts";
+import type { Key } from "../change-log.ts";
 import { type CopyPlan, LOG_ID } from "../copy-plan.ts";
-import type { Key } from "../row-copier.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
 
 const INTEGER = /^(tiny|small|medium|big)?int$/;

@@ -1,0 +1,231 @@
+/**
+ * Puts a filled shadow in the table's place: dual write, foreign keys, RENAME. Until that RENAME the table is the truth,
+ * and all that is done here can be undone by `WorkTables.backToLogging`.
+ *
+ * The log goes on under the dual write, so that each row which a trigger wrote is confirmed against the table.
+ */
+import { quoteName } from "../../../sql/quote.ts";
+import { KEYS_AT_ONCE } from "./change-log.ts";
+import { chunksOf } from "./chunks.ts";
+import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
+import { canCascadeMoveKey, hasCascades, unfollowedKeys } from "./foreign-keys.ts";
+import { OldSnapshots } from "./old-snapshots.ts";
+import { OwnTriggers } from "./own-triggers.ts";
+import { QueuedRename, renameSql } from "./rename.ts";
+import type { Repairer } from "./repairer.ts";
+import type { RowCopier } from "./row-copier.ts";
+import { type ForeignKey, readPrinted } from "./table-definition.ts";
+import { requireSameChildren, requireSameTable, Sentinel, statementCounts } from "./unseen-changes.ts";
+import type { WorkTables } from "./work-tables.ts";
+import { Paused } from "./workbench.ts";
+
+/** What must be done, with the table unlocked, before the shadow is known to be like it again. */
+type Recheck = "catch up" | "count" | "compare";
+
+/** Other people's ALTERs are nearly always of other tables, so they make us compare again only so often. */
+const MOST_COMPARISONS_FOR_ALTERS = 1;
+const MOST_COUNTS = 3;
+
+export class Cutover {
+  /** The foreign keys that the table should have by now. */
+  private tableKeys: ForeignKey[];
+  private readonly sentinel: Sentinel;
+  private truncates = 0;
+  private comparisonsForAlters = 0;
+  /** The repairs that the last search for orphans has seen. Undefined until the shadow enforces a new foreign key. */
+  private repairsChecked: number | undefined;
+
+  constructor(
+    private readonly work: WorkTables,
+    private readonly plan: CopyPlan,
+    private readonly copier: RowCopier,
+    private readonly repairer: Repairer,
+    /** The server's count of ALTERs when the last comparison began, if that was in this run. */
+    private alters: number | undefined,
+  ) {
+    this.tableKeys = plan.original.foreignKeys;
+    this.sentinel = new Sentinel(work, plan, copier);
+  }
+
+  async run(): Promise<void> {
+    const { work, plan, repairer } = this;
+    const { bench, names } = work;
+    await requireSameTable(work, plan, this.tableKeys, false);
+    while (!(await this.tryToStartDualWrite()));
+    await work.letShadowFollow(plan);
+    await this.recheck(this.alters === undefined || hasCascades(plan.original.foreignKeys) ? "compare" : "count");
+    await (await OldSnapshots.asOfNow(bench, names)).waitUntilEnded(() => repairer.catchUp());
+    await requireSameTable(work, plan, this.tableKeys, true);
+    await requireSameChildren(work, plan);
+    if (plan.foreignKeys.length + plan.original.foreignKeys.length + plan.children.length > 0) await this.moveKeys();
+    const own = new OwnTriggers(bench, names, plan.triggers);
+    if (plan.triggers.length > 0)
+      await bench.patiently(names.table, () => bench.locked([names.table, names.shadow], () => own.createStandIns()));
+    await this.rename(own);
+  }
+
+  /** It does not start if more has been logged than can be copied while the application waits. */
+  private async tryToStartDualWrite(): Promise<boolean> {
+    const { work, plan, copier, repairer } = this;
+    const { bench, names } = work;
+    const underLock = async () => {
+      await requireSameTable(work, plan, this.tableKeys, false);
+      const page = await copier.log.read();
+      if (page.ids.length === KEYS_AT_ONCE) return false;
+      if (page.ids.length > 0) await copier.copyPage(page);
+      await copier.log.setDualWriteStrict(false);
+      // From here on the application may write the shadow, even if this try fails halfway.
+      repairer.isDualWriting = true;
+      await work.triggers.startDualWrite(plan);
+      return true;
+    };
+    await repairer.catchUp();
+    return bench.patiently(
+      names.table,
+      () => bench.locked(repairer.locks, underLock),
+      () => repairer.catchUp(),
+    );
+  }
+
+  /** From here on the shadow's foreign keys guard the data, so the dual write may no longer skip a row. */
+  private async moveKeys(): Promise<void> {
+    const { work, plan, repairer } = this;
+    await this.whileAlike(async () => undefined);
+    await work.letShadowEnforce(plan);
+    // Until now, a parent could go that a new foreign key needs.
+    if (plan.foreignKeys.some(({ isNew }) => isNew)) {
+      this.repairsChecked = repairer.repaired;
+      await this.recheck("compare");
+      await requireSameChildren(work, plan);
+    }
+    await requireSameTable(work, plan, this.tableKeys, true);
+    this.tableKeys = await work.handOverKeys(plan);
+  }
+
+  private async rename(own: OwnTriggers): Promise<void> {
+    const { work, plan } = this;
+    const { bench } = work;
+    const queued = bench.capabilities.hasVersionedCatalog ? undefined : await QueuedRename.prepare(work);
+    const underLock = async (counter: string, truncates: number): Promise<Recheck | undefined> => {
+      if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
+      if (this.mayHaveOrphans()) return "compare";
+      await this.carryCounter(counter);
+      if (!queued) {
+        await bench.connection.query(renameSql(work));
+        // To a snapshot from before the cutover the real triggers are still on the table, so the stand-ins would stay silent.
+        if (plan.triggers.length > 0) await own.replaceStandIns();
+        return undefined;
+      }
+      await queued.queue();
+      // A TRUNCATE that has begun under our lock waits ahead of the RENAME.
+      if ((await statementCounts(bench)).truncates === truncates) return undefined;
+      await queued.cancel();
+      return "catch up";
+    };
+    // A try can fail after its RENAME, and a RENAME can be cancelled by someone else.
+    while (!(await work.isSwapped())) await this.whileAlike(underLock, () => queued?.end());
+  }
+
+  /** Does the work under a lock in which the shadow has been shown to be like the table. */
+  private async whileAlike(
+    work: (counter: string, truncates: number) => Promise<Recheck | undefined>,
+    afterUnlock?: () => Promise<void> | undefined,
+  ): Promise<void> {
+    const { plan, repairer, copier } = this;
+    const { bench, names } = this.work;
+    const deadline = Date.now() + Math.max(10_000, bench.site.database.settings.ddlRetryMs);
+    const attempt = async () => {
+      if (await this.work.isSwapped()) return undefined;
+      const { truncates } = await statementCounts(bench);
+      const underLock = async () => {
+        const counter = await requireSameTable(this.work, plan, this.tableKeys, true);
+        const doubt = await this.doubtUnderLock();
+        if (doubt) return doubt;
+        await copier.log.setDualWriteStrict(true);
+        return work(counter, truncates);
+      };
+      return bench.locked(repairer.locks, underLock).finally(afterUnlock);
+    };
+    const catchUp = async () => (await this.work.isSwapped()) || repairer.catchUp();
+    for (let tries = 1; ; tries++) {
+      await catchUp();
+      const doubt = await bench.patiently(names.table, attempt, catchUp);
+      if (!doubt) return;
+      if (tries > MOST_COUNTS && Date.now() > deadline)
+        throw new Paused(
+          `${names.table} could not be shown to be unchanged for the cutover, and MIGRATE_DDL_RETRY is up. Resume when no other ALTER or TRUNCATE runs on the server, and the table gets fewer writes.`,
+        );
+      await this.recheck(doubt);
+    }
+  }
+
+  private async doubtUnderLock(): Promise<Recheck | undefined> {
+    const { work, plan, copier, repairer } = this;
+    const page = await copier.log.read();
+    if (page.ids.length === KEYS_AT_ONCE) return "catch up";
+    if (page.ids.length > 0) await repairer.confirm(page);
+    const hasFailed = (await copier.log.failureIds()).length > 0;
+    // The log has the key that the row had then.
+    if (hasFailed && canCascadeMoveKey(plan)) return "compare";
+    const { alters, truncates } = await statementCounts(work.bench);
+    const isPartitioned = plan.original.options.includes("PARTITION BY");
+    if (alters !== this.alters && (isPartitioned || this.comparisonsForAlters++ < MOST_COMPARISONS_FOR_ALTERS))
+      return "compare";
+    // A row that comes back after a TRUNCATE fails the dual write, since the shadow still has it.
+    if (truncates !== this.truncates && (hasFailed || !(await this.sentinel.isThere()))) return "count";
+    return undefined;
+  }
+
+  private async recheck(what: Recheck): Promise<void> {
+    const { work, plan, copier, repairer } = this;
+    const catchUp = () => repairer.catchUp();
+    // Rows that such a key deletes are left to the comparison under the cutover's lock.
+    const isCountSure = unfollowedKeys(plan).length === 0;
+    const mayLoseRows = hasCascades([...plan.original.foreignKeys, ...plan.foreignKeys]);
+    for (let counts = 1, isComparing = what === "compare"; what !== "catch up"; counts++, isComparing = mayLoseRows) {
+      const { alters, truncates } = await statementCounts(work.bench);
+      if (isComparing || !canCascadeMoveKey(plan)) await copier.log.forgetFailures();
+      await this.sentinel.choose();
+      if (isComparing) await this.compare(alters);
+      await catchUp();
+      this.truncates = truncates;
+      if (await repairer.comparison.haveSameCount()) return;
+      if (mayLoseRows) await repairer.removeExtraRows(catchUp);
+      // A dual write that has just failed is in the log, and the cutover repairs it.
+      const hasFailed = (await copier.log.failureIds()).length > 0;
+      if (!isCountSure || (mayLoseRows && (await repairer.comparison.haveSameCount()))) return;
+      if (counts === MOST_COUNTS || (!mayLoseRows && !hasFailed && counts > 1))
+        throw new CannotCopy("rows have come or gone without firing a trigger, as by TRUNCATE; run it again");
+    }
+  }
+
+  private async compare(alters: number): Promise<void> {
+    const { work, copier, repairer } = this;
+    this.alters = alters;
+    if (this.repairsChecked !== undefined) this.repairsChecked = repairer.repaired;
+    for await (const chunk of chunksOf(work.bench, copier.walk, undefined, () => repairer.catchUp()))
+      await repairer.compareChunk(chunk);
+  }
+
+  /** A repair checks no foreign key, so it can bring back a row whose new parent is gone. */
+  private mayHaveOrphans(): boolean {
+    return this.repairsChecked !== undefined && this.repairsChecked !== this.repairer.repaired;
+  }
+
+  /** For the cascades that never reach the shadow. False if they have changed too many rows to repair under the lock. */
+  private async repairAllRows(): Promise<boolean> {
+    const keys = await this.repairer.differing("TRUE", "TRUE");
+    if (keys.length <= KEYS_AT_ONCE) await this.repairer.repair(keys);
+    return keys.length <= KEYS_AT_ONCE;
+  }
+
+  /** An insert that fails, or turns into an update, uses up an id in the table alone. */
+  private async carryCounter(current: string): Promise<void> {
+    const { bench, names, table } = this.work;
+    if (!this.plan.columns.some(({ to }) => to.isAutoIncrement)) return;
+    const wanted = this.plan.counter ?? current;
+    const shadow = await readPrinted(bench.connection, { ...table, name: names.shadow });
+    if (shadow?.counter !== wanted)
+      await bench.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = ${wanted}, ${bench.withoutRebuild}`);
+  }
+}
