@@ -85,12 +85,25 @@ export function capabilitiesOf(version: string) {
     indexVisibility: mariadb()
       ? { hidden: "IGNORED", shown: "NOT IGNORED" }
       : { hidden: "INVISIBLE", shown: "VISIBLE" },
+    /** MySQL 8 extends the metadata lock of DDL to the tables that foreign keys tie to its table, one after another. */
+    locksTiedTables: mysql(80003),
     /** MySQL asks for the REFERENCES privilege to add a foreign key. */
     needsReferencesRight: mysql(),
     /** MariaDB does not prepare a statement again when its table gains or loses a trigger. */
     keepsPreparedAcrossTriggers: mariadb(),
 
+    // Statistics
+    /** MySQL 8 keeps the histograms that ANALYZE TABLE … UPDATE HISTOGRAM makes. */
+    hasHistograms: mysql(80003),
+    /** MariaDB keeps the engine-independent statistics that ANALYZE TABLE … PERSISTENT FOR collects. */
+    hasPersistentStatistics: mariadb(),
+
     // Stored code
+    /**
+     * Before 11.2, MariaDB does not parse a statement of a running routine again when a trigger is added. It keeps its list
+     * of tables to lock, and fails with 1146 if the trigger uses another. Seen on 10.5 and 10.11, and not on 11.8.
+     */
+    keepsTableListInRoutines: mariadb() && !mariadb(110200),
     /** MariaDB has CREATE OR REPLACE for routines and triggers. In MySQL they are dropped and made again. */
     replacesStoredCode: mariadb(),
     /** MySQL takes `ALTER PROCEDURE … COMMENT ''` for no comment given, and keeps the old one. */

@@ -99,3 +99,12 @@ export async function loadableFunctions(connection: Connection): Promise<string[
 export async function countRows(connection: Connection, database: string, name: string): Promise<number> {
   return Number(await connection.value(`SELECT COUNT(*) FROM ${quoteObject({ database, name })}`));
 }
+
+/** Whether a foreign key that the account can see refers to the table. One of its own counts. */
+export async function hasChildren(connection: Connection, table: { database: string; name: string }): Promise<boolean> {
+  const rows = await connection.query(
+    `SELECT 1 FROM information_schema.key_column_usage
+      WHERE referenced_table_schema = ${literal(table.database)} AND referenced_table_name = ${literal(table.name)} LIMIT 1`,
+  );
+  return rows.length > 0;
+}
