@@ -17,6 +17,7 @@ import { isSameDefinition, Swap } from "./shadow/swap.ts";
 import { isSameTable, readPrinted, readTable } from "./shadow/table-definition.ts";
 import type { WorkTables } from "./shadow/work-tables.ts";
 import { Paused } from "./shadow/workbench.ts";
+import { carryStatistics } from "./statistics.ts";
 
 /** How a copy tells the world around it where it is. */
 export interface Reporting {
@@ -50,7 +51,7 @@ export class ShadowCopy {
     const comparison = new Comparison(bench, names, plan);
     if (this.position.phase === "copy") await this.copy(copier);
     const snapshots = await OldSnapshots.asOfNow(bench, names);
-    await bench.query(`ANALYZE TABLE ${quoteName(names.shadow)}`);
+    await carryStatistics(bench, names, plan);
     if (this.position.phase === "compare") await this.compare(copier, comparison);
     // The mirror holds the application to the new definition, so a long wait must come before it.
     await snapshots.waitUntilEnded(() => copier.drain());
