@@ -9,6 +9,7 @@ import { hasChecksum, readRecords, type Status, survey } from "../records/overvi
 import { describeRename, findRenames } from "../records/renames.ts";
 import { RunLock } from "../records/run-lock.ts";
 import { describeRecovery, describeUnjournalled, waysForward } from "../recovery/advice.ts";
+import { withHealth } from "../recovery/copy-report.ts";
 import { assess, observe, type Recovery } from "../recovery/doubt.ts";
 import type { Database } from "../server/database.ts";
 import { isComparable } from "../sql/checksum.ts";
@@ -107,6 +108,8 @@ export async function examine(database: Database, folder: Folder) {
           host: own.header.host,
           recovery: item.running ? await observe(database, own) : await assess(database, own),
         });
+      if (own?.copy && item.recovery?.copy)
+        item.recovery.copy = await withHealth(database, own.copy, item.recovery.copy);
       if (!item.running) {
         item.advice = item.recovery ? describeRecovery(item.recovery, flags) : describeUnjournalled(name, flags);
         item.nextSteps = item.recovery ? waysForward(item.recovery, flags).next : item.advice.slice(1);

@@ -5,8 +5,11 @@ import { isWorkName, workNamesOf } from "../schema/work-names.ts";
 import { type Database, OUTWAIT_LOCKS } from "../server/database.ts";
 import { literal } from "../sql/quote.ts";
 import { hideValues, hideValuesIn } from "../sql/secrets/values.ts";
+import { type Backlog, measureBacklog, NO_BACKLOG } from "./copy-backlog.ts";
+import { checkDefiner, type Definer } from "./copy-definer.ts";
 
-export interface CopyReport {
+/** Only `status` looks at the backlog and the definer. */
+export interface CopyReport extends Partial<Backlog> {
   table: string;
   phase: CopyPosition["phase"];
   rows: number;
@@ -14,6 +17,8 @@ export interface CopyReport {
   /** Ours, as the server lists them. Null if it could not tell without waiting. */
   tables: string[] | null;
   triggers: string[] | null;
+  /** Of our triggers. Null if there are none, or a lock hides them. */
+  definer?: Definer | null;
 }
 
 export function recordedCopy({ table, phase, rows, estimatedRows }: CopyPosition): CopyReport {
@@ -51,7 +56,19 @@ export async function inspectCopy({ control, server }: Database, position: CopyP
   };
 }
 
-export function describeCopy({ table, phase, rows, estimatedRows, tables, triggers }: CopyReport): string[] {
+/** Adds how the copy bears on the application. That takes a moment, for two samples of the log. */
+export async function withHealth(
+  database: Database,
+  { table, lacking }: CopyPosition,
+  report: CopyReport,
+): Promise<CopyReport> {
+  if (lacking || report.phase === "swapped") return { ...report, ...NO_BACKLOG, definer: null };
+  const backlog = await measureBacklog(database, { ...table, name: workNamesOf(table.name).log });
+  return { ...report, ...backlog, definer: hideValuesIn(await checkDefiner(database, table)) };
+}
+
+export function describeCopy(report: CopyReport): string[] {
+  const { table, phase, rows, estimatedRows, tables, triggers } = report;
   const count = `${rows} of about ${Math.max(rows, estimatedRows)} rows`;
   const states = {
     setup: "is being set up",
@@ -66,5 +83,25 @@ export function describeCopy({ table, phase, rows, estimatedRows, tables, trigge
     `The shadow copy of ${table} ${states[phase]}. In the database now:`,
     listed("work tables", tables),
     listed("triggers", triggers),
+    ...describeBacklog(report),
+    ...describeDefiner(report),
   ];
+}
+
+function describeBacklog({ backlog, backlogEstimated, backlogGrowing }: CopyReport): string[] {
+  if (typeof backlog !== "number") return [];
+  const count = `${backlogEstimated ? "about " : ""}${backlog} logged change(s)`;
+  return [`  its backlog: ${count}${backlogGrowing ? ", and growing" : ""}`];
+}
+
+function describeDefiner({ table, definer }: CopyReport): string[] {
+  if (!definer || definer.state === "ok") return [];
+  const subject = `the definer of its triggers, ${definer.account},`;
+  const remedy = "`migrate up --resume` by a working account makes the triggers anew.";
+  if (definer.state === "unknown")
+    return [
+      `This account cannot tell whether ${subject} still has its rights. If writes to ${table} fail with error 1449 or 1142, ${remedy}`,
+    ];
+  const cause = definer.state === "missing" ? "no longer exists (error 1449)" : "has lost its rights (error 1142)";
+  return [`Writes to ${table} fail, because ${subject} ${cause}. ${remedy}`];
 }

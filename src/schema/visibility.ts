@@ -47,11 +47,11 @@ export function hiddenWarning({ objects, privilege }: Hidden, result: string): s
   return `This account has no right to see ${objects} throughout the database, so ${result} may lack some. Grant it ${privilege} on the database.`;
 }
 
-/** What the account may do on the server, and throughout the database `on`. */
-export async function privilegesOf(database: Database, on = database.name) {
+/** What the account may do on the server, and throughout the database `on`. `account` names another, as SQL. */
+export async function privilegesOf(database: Database, on = database.name, account?: string) {
   const fold = (name: string) => (database.server.lowerCaseNames ? name.toLowerCase() : name);
   // Without FOR, this includes the roles that are active.
-  const { results, error } = await database.control.send(["SHOW GRANTS"]);
+  const { results, error } = await database.control.send([account ? `SHOW GRANTS FOR ${account}` : "SHOW GRANTS"]);
   const variables = await database.variables("partial_revokes");
   // A server that runs with --skip-grant-tables refuses SHOW GRANTS, and hides nothing.
   const checksNothing = error?.errno === Errno.PreventedByOption;

@@ -1,0 +1,106 @@
+/**
+ * Finds whether the account that made a copy's triggers can still run them. If it is dropped or has lost its rights, every
+ * write to the table fails. The server checks that only when a trigger fires.
+ */
+import { readTable, type TableName } from "../executor/online/shadow/table-definition.ts";
+import { programOf } from "../schema/stored-code/program.ts";
+import { StoredCode } from "../schema/stored-code/stored-code.ts";
+import { privilegesOf } from "../schema/visibility.ts";
+import { isWorkName } from "../schema/work-names.ts";
+import type { Database } from "../server/database.ts";
+import { Errno } from "../server/errno.ts";
+import { literal, quoteName, quoteObject } from "../sql/quote.ts";
+import { AT_ONCE, glance, unlessLocked } from "./glance.ts";
+
+export interface Definer {
+  /** As `user@host`. */
+  account: string;
+  state: "ok" | "missing" | "denied" | "unknown";
+}
+
+const RIGHTS = ["TRIGGER", "SELECT", "INSERT", "UPDATE", "DELETE"];
+
+/** Null if the table has no trigger of ours, or a lock hides them. */
+export async function checkDefiner(database: Database, table: TableName): Promise<Definer | null> {
+  const { results } = await glance(database, table, "READ COMMITTED", [
+    `SELECT trigger_name, definer, event_manipulation, action_statement, sql_mode FROM information_schema.triggers
+      WHERE event_object_schema = ${literal(table.database)} AND event_object_table = ${literal(table.name)}`,
+  ]);
+  const triggers = (results[0]?.rows ?? []).map((row) => row.map((value) => value ?? ""));
+  const own = triggers.filter(([name = "", , event]) => !isWorkName(name) && event === "UPDATE");
+  const accounts = new Set(triggers.flatMap(([name = "", account = ""]) => (isWorkName(name) ? account : [])));
+  let definer: Definer | null = null;
+  // A copy that another account has resumed can have triggers of both.
+  for (const account of accounts) {
+    const state = (await byGrants(database, table, account)) ?? (await byFiring(database, table, account, own));
+    if (state === "missing" || state === "denied") return { account, state };
+    if (definer?.state !== "unknown") definer = { account, state };
+  }
+  return definer;
+}
+
+/** An ordinary account may see only its own grants. Grants that seem too few prove nothing, as a role may give the rest. */
+async function byGrants(database: Database, table: TableName, account: string): Promise<"ok" | "missing" | undefined> {
+  const quoted = partsOf(account).map(literal).join("@");
+  const { error } = await database.control.send([`SHOW GRANTS FOR ${quoted}`]);
+  if (error) return error.errno === Errno.NoSuchGrant ? "missing" : undefined;
+  const holds = await privilegesOf(database, table.database, quoted);
+  return RIGHTS.every(holds.onDatabase) ? "ok" : undefined;
+}
+
+/** Whether the table's own triggers may do what a rollback does not undo, such as draw an id or write to MyISAM. */
+async function mayLeaveTrace(database: Database, table: TableName, triggers: string[][]): Promise<boolean> {
+  const code = new StoredCode(database);
+  for (const [, , , body = "", sqlMode] of triggers) {
+    const trigger = programOf("TRIGGER", table.database, table.name, body, sqlMode);
+    const programs = [trigger, ...(await code.reachedBy(trigger.tokens, table.database))];
+    // What is called may be in a database that the account cannot see.
+    const isUnsure = /\b(CALL|NEXTVAL|SETVAL|NEXT\s+VALUE)\b|\.\s*[`\w$]+\s*\(/i;
+    if (programs.some(({ writes, isHidden, body }) => writes || isHidden || isUnsure.test(body))) return true;
+  }
+  return false;
+}
+
+/** Sets one row to the values that it has, and rolls that back. If the first row is locked, it tries the last. */
+async function byFiring(
+  database: Database,
+  table: TableName,
+  account: string,
+  ownTriggers: string[][],
+): Promise<Definer["state"]> {
+  const definition = await unlessLocked(database, async () =>
+    (await mayLeaveTrace(database, table, ownTriggers)) ? undefined : readTable(database.control, table),
+  );
+  if (!definition) return "unknown";
+  const { columns, indexes } = definition;
+  const column = quoteName(columns.find(({ isGenerated }) => !isGenerated)?.name ?? "");
+  const key = indexes.find(({ isUnique, isPlain }) => isUnique && isPlain);
+  const target = `${quoteObject(table)} ${key ? `FORCE INDEX (${quoteName(key.name)})` : ""}`;
+  const parts = (key?.columns ?? []).map((part, at) => ({
+    ...part,
+    sql: quoteName(part.name),
+    value: `@migrate_key_${at}`,
+  }));
+  // By its key, since an UPDATE with ORDER BY may sort the whole table. Without a key, the first row must do.
+  const row = `WHERE ${parts.map(({ sql, value }) => `${sql} = ${value}`).join(" AND ") || "TRUE"} LIMIT 1`;
+  for (const isLast of key ? [false, true] : [false]) {
+    const order = parts.map(({ sql, descending }) => (descending === isLast ? sql : `${sql} DESC`));
+    const choose = `SELECT ${parts.map(({ sql }) => sql)} INTO ${parts.map(({ value }) => value)} FROM ${target} ORDER BY ${order} LIMIT 1`;
+    const { results, error } = await glance(database, table, "READ COMMITTED", [
+      key ? choose : "DO 0",
+      `SELECT ${AT_ONCE} 1 FROM ${target} ${row} FOR UPDATE`,
+      `UPDATE ${target} SET ${column} = ${column} ${row}`,
+    ]);
+    if (!error) return results[1]?.rows.length ? "ok" : "unknown";
+    // The error may be about our own account, or about the definer of another trigger.
+    if (!error.message.includes(`'${partsOf(account)[0]}'@`)) continue;
+    if (error.errno === Errno.NoSuchDefiner) return "missing";
+    if (error.errno === Errno.TableDenied || error.errno === Errno.ColumnDenied) return "denied";
+  }
+  return "unknown";
+}
+
+function partsOf(account: string): string[] {
+  const at = account.lastIndexOf("@");
+  return [account.slice(0, at), account.slice(at + 1)];
+}
