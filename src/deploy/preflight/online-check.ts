@@ -11,13 +11,24 @@ import { quoteObject } from "../../sql/quote.ts";
 import { applyEdits, hasKeys } from "../../sql/tokens.ts";
 
 /** The table must be as the statement will find it. What cannot be told here is found when the statement's turn comes. */
-export async function checkOnline(database: Database, file: string, statement: ScriptStatement): Promise<void> {
+export async function checkOnline(
+  database: Database,
+  file: string,
+  statement: ScriptStatement,
+  mayDropRoutines: boolean,
+): Promise<void> {
   const { control } = database;
   const table = tableOf(statement.kind, database.name, database);
   const definition = await readTable(control, table);
   if (!definition || partitionWork(statement.kind, definition) === "quick") return;
   if (!statement.online && (await isSmall(control, table, definition))) return;
-  const obstacle = await obstacleToCopy(database, statement, table, definition);
+  const obstacle = await obstacleToCopy(
+    database,
+    statement,
+    table,
+    definition,
+    mayDropRoutines ? async () => undefined : undefined,
+  );
   if (obstacle && (await needsCopy(database, statement, table)))
     throw invalidFile(file, statement.line, refusalOf(obstacle));
 }

@@ -91,6 +91,8 @@ export async function planMigrations(
 class Planner {
   /** Tables that earlier statements define or change, so that the live catalog says nothing about them. Undefined: any may be. */
   private reshaped: Set<string> | undefined = new Set();
+  /** A routine that is in the way of a shadow copy today may be gone by its turn. */
+  private mayDropRoutines = false;
   /** The placeholders that have had their warning, each with its file. */
   private readonly unfilled = new Set<string>();
 
@@ -182,7 +184,7 @@ class Planner {
     if (script.cut) this.checkMarkers(script, migration);
     await this.policy?.foresee(script, earlier?.done ?? 0);
     for (const statement of online)
-      await (await import("./online-check.ts")).checkOnline(database, script.path, statement);
+      await (await import("./online-check.ts")).checkOnline(database, script.path, statement, this.mayDropRoutines);
     for (const statement of batches) await this.checkBatch(script.path, statement);
     const resumePlan = earlier && (await ResumePlan.plan(script, inspection, earlier, database));
     return { file: script.path, inspection, script, firstIntent, ...(resumePlan && { resumePlan }) };
@@ -208,6 +210,7 @@ class Planner {
   }
 
   private noteReshaped({ kind }: ScriptStatement): void {
+    this.mayDropRoutines ||= /^(PROCEDURE|FUNCTION|EVENT|TRIGGER)$/.test(kind.object ?? "");
     if (kind.effect === "opaque") this.reshaped = undefined;
     if (kind.effect === "ddl") for (const name of namesIn(kind.tokens)) this.reshaped?.add(name);
   }

@@ -8,22 +8,26 @@ import { findKeys } from "../../sql/tokens.ts";
 import { usableKeys } from "./shadow/columns.ts";
 import { droppedConstraints, followsTable } from "./shadow/shadow-statement.ts";
 import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
+import { obstacleInRoutines } from "./writing-routines.ts";
 
 const RIGHTS = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER", "TRIGGER", "LOCK TABLES"];
 const LONGEST_NAME = 64;
 const REFUSAL = "cannot alter this table online";
 
+/** `inRoutines` is for a caller that asks ahead of time, when the routines may yet change. */
 export async function obstacleToCopy(
   database: Database,
   statement: { head: string; kind: Classified },
   table: TableName,
   definition: TableDefinition,
+  inRoutines = obstacleInRoutines,
 ): Promise<string | undefined> {
   return (
     inStatement(statement) ??
     inTable(statement.kind, table, definition) ??
     inChecks(database, statement.kind, table, definition) ??
-    (await inServer(database, table, definition))
+    (await inServer(database, table, definition)) ??
+    (await inRoutines(database, table))
   );
 }
 
@@ -42,6 +46,17 @@ export function isRefusal(message: string): boolean {
 
 export async function isGalera(database: Database): Promise<boolean> {
   return (await database.variables("wsrep_on")).get("wsrep_on") === "ON";
+}
+
+/** The settings outlast the membership, so a server that is seen to have left its group does not count. */
+async function isMultiPrimary(database: Database): Promise<boolean> {
+  const [mode, group] = ["group_replication_single_primary_mode", "group_replication_group_name"];
+  const variables = await database.variables(mode, group);
+  if (variables.get(mode) !== "OFF" || !variables.get(group)) return false;
+  const [[state] = []] = await database.control.tryQuery(
+    "SELECT IFNULL(MAX(member_state <> 'OFFLINE'), 0) FROM performance_schema.replication_group_members",
+  );
+  return state !== "0";
 }
 
 function inStatement({ head, kind }: { head: string; kind: Classified }): string | undefined {
@@ -84,6 +99,8 @@ async function inServer(
   { foreignKeys }: TableDefinition,
 ): Promise<string | undefined> {
   if (await isGalera(database)) return "on Galera, table locks and DDL do not work as the swap needs";
+  if (await isMultiPrimary(database))
+    return "on multi-primary Group Replication, table locks do not hold back the writes of other members; switch the group to single-primary mode first";
   const variables = await database.variables("log_bin", "binlog_format", "log_bin_trust_function_creators");
   const isLogged = variables.get("log_bin") === "ON";
   if (isLogged && variables.get("binlog_format") === "STATEMENT")
