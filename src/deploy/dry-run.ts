@@ -13,6 +13,8 @@ export interface Forecast {
   diskBytes: number;
   /** Why a shadow copy would be refused, should it be needed. */
   obstacle?: string;
+  /** What the application may notice of a shadow copy. */
+  notes?: string[];
 }
 
 /** What a dry run shows of one migration. The statements are read as they are asked for. */

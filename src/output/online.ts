@@ -17,3 +17,7 @@ export function describeWay({ way, diskBytes, obstacle }: Forecast): string {
   const otherwise = obstacle ? `it is refused: ${obstacle}` : `a shadow copy, which needs ${disk}`;
   return `online: the server's own way if it has one, or else ${otherwise}`;
 }
+
+export function describeCaveats(forecast: Forecast | undefined): string[] {
+  return (forecast?.notes ?? []).map((note) => `note: ${note}`);
+}

@@ -4,7 +4,7 @@ import type { Completed } from "../deploy/applier.ts";
 import type { DryRunMigration } from "../deploy/dry-run.ts";
 import type { Turn } from "../deploy/many/checked-up.ts";
 import type { Folder } from "../migrations/folder.ts";
-import { describeWay } from "./online.ts";
+import { describeCaveats, describeWay } from "./online.ts";
 import { plainResult, type Result } from "./result.ts";
 import { oneLine } from "./terminal.ts";
 
@@ -29,6 +29,7 @@ export function dryRunResult(planned: DryRunMigration[], field: "applied" | "rev
         yield ["cyan", oneLine(`-- ${name}${isCode ? " is code, which a dry run does not execute" : ""}`)];
         for (const { sql, batched, notUtf8, online } of statements) {
           if (online) yield oneLine(`-- ${describeWay(online)}`);
+          for (const note of describeCaveats(online)) yield oneLine(`-- ${note}`);
           if (notUtf8) yield "-- has bytes that are not UTF-8, which cannot be shown as they are:";
           yield { unbroken: `${batched ? "-- in batches:\n" : ""}${sql};` };
         }

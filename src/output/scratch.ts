@@ -8,7 +8,7 @@ import type { Rehearsal, RehearsedStatement } from "../scratch/rehearsal/report.
 import type { Skipped } from "../scratch/sandbox.ts";
 import { formatBytes } from "../scratch/sizes.ts";
 import { hideValuesIn } from "../sql/secrets/values.ts";
-import { describeWay } from "./online.ts";
+import { describeCaveats, describeWay } from "./online.ts";
 import { formatDuration } from "./progress.ts";
 import { indented, type Result } from "./result.ts";
 import type { Line } from "./terminal.ts";
@@ -143,6 +143,7 @@ function statementLines({
       `    ${online ? describeWay(online) : method}${waiver}`,
       `; ${table} has ${rows} rows (${formatBytes(bytes)})${change}${time}`,
     ],
+    ...describeCaveats(online).map((note) => `    ${note}`),
   ];
 }
 

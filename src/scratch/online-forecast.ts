@@ -3,6 +3,7 @@
 import type { Forecast } from "../deploy/dry-run.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
 import { MigrateError } from "../errors.ts";
+import { caveatsOfCopy } from "../executor/online/caveats.ts";
 import { isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
 import { readTable } from "../executor/online/shadow/table-definition.ts";
 import { isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
@@ -40,7 +41,9 @@ export async function forecastOnline(
   const asked = plan.slice(0, known.findLastIndex(({ size }) => size > 0) + 1);
   for (const { migration, online } of await askServer(database, asked, operator)) {
     const own = forecasts[plan.findIndex(({ name }) => name === migration)];
-    if (online) own?.set(online.statement, { way: online.way, diskBytes: online.diskBytes });
+    if (!online) continue;
+    const { statement, ...forecast } = online;
+    own?.set(statement, forecast);
   }
   return forecasts;
 }
@@ -54,12 +57,13 @@ async function fromCatalog(
   const table = tableOf(statement.kind, database.name, database);
   const definition = await readTable(database.control, table);
   const diskBytes = definition?.bytes ?? 0;
-  if (isCopying) return { way: "shadow", diskBytes };
-  if (!definition || !isAsToday) return { way: null, diskBytes };
+  const caveats = async () => definition && caveatsOfCopy(database, statement.kind, table, definition);
+  if (isCopying) return { way: "shadow", diskBytes, ...(await caveats()) };
+  if (!definition || !isAsToday) return { way: null, diskBytes, ...(await caveats()) };
   if (partitionWork(statement.kind, definition) === "quick") return { way: "direct", diskBytes: 0 };
   if (!statement.online && (await isSmall(database.control, table, definition))) return { way: "direct", diskBytes };
   const obstacle = await obstacleToCopy(database, statement, table, definition);
-  return { way: null, diskBytes, ...(obstacle && { obstacle }) };
+  return { way: null, diskBytes, ...(obstacle ? { obstacle } : await caveats()) };
 }
 
 async function askServer(

@@ -1,12 +1,14 @@
 /** Rehearses an online statement: finds the way that `up` would take, and refuses what `up` would refuse. */
 
 import type { Replacement, Stage } from "../executor/interceptor.ts";
+import { caveatsOfCopy } from "../executor/online/caveats.ts";
 import { obstacleToCopy, refusalOf } from "../executor/online/obstacles.ts";
 import { CannotCopy } from "../executor/online/shadow/copy-plan.ts";
 import { ShadowTable } from "../executor/online/shadow/shadow-table.ts";
 import { readTable, type TableDefinition } from "../executor/online/shadow/table-definition.ts";
 import { Workbench } from "../executor/online/shadow/workbench.ts";
 import { isSmall, partitionWork, type ServerWay, serverWays, tableOf } from "../executor/online/ways.ts";
+import { obstacleInRoutines } from "../executor/online/writing-routines.ts";
 import { describeError } from "../executor/steps/packet.ts";
 import { Stop } from "../executor/stop.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
@@ -26,6 +28,8 @@ export interface OnlineWay {
   way: ServerWay["algorithm"] | "shadow" | "direct";
   /** An estimate, from the table's size today. */
   diskBytes: number;
+  /** What the application may notice of a shadow copy. */
+  notes?: string[];
 }
 
 interface Subject {
@@ -66,7 +70,12 @@ export class OnlineRehearsal {
         const algorithm = ways[outcome.alternative]?.algorithm ?? null;
         const way = isDirect && algorithm !== "instant" ? "direct" : (algorithm ?? "shadow");
         const isQuick = definition && partitionWork(subject.statement.kind, definition) === "quick";
-        ran({ way, diskBytes: way === "instant" || isQuick ? 0 : (subject.real?.bytes ?? 0) }, algorithm);
+        const table = tableOf(classify(subject.safe), this.scratch.name, this.real);
+        const caveats =
+          way === "shadow" &&
+          definition &&
+          (await caveatsOfCopy(this.scratch.database, subject.statement.kind, table, definition));
+        ran({ way, diskBytes: way === "instant" || isQuick ? 0 : (subject.real?.bytes ?? 0), ...caveats }, algorithm);
       },
     } satisfies Replacement;
   }
@@ -90,8 +99,9 @@ export class OnlineRehearsal {
     // The rights that count are those on the real database.
     const table = tableOf(statement.kind, this.real.name, this.real);
     return (
-      (await obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition)) ??
-      (await this.tryShadow(subject, table.name, definition, stage))
+      (await obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition, (database) =>
+        obstacleInRoutines(database, table, this.scratch.name),
+      )) ?? (await this.tryShadow(subject, table.name, definition, stage))
     );
   }
 
