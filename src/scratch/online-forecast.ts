@@ -4,9 +4,9 @@ import type { Forecast } from "../deploy/dry-run.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
 import { MigrateError } from "../errors.ts";
 import { caveatsOfCopy } from "../executor/online/caveats.ts";
-import { isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
+import { isMissingRight, isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
 import { readTable } from "../executor/online/shadow/table-definition.ts";
-import { isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
+import { isEmpty, isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
 import { isCopyOf, isOnline } from "../executor/online/which-statements.ts";
 import type { Operator } from "../executor/operator.ts";
 import { invalidFile, type ScriptStatement } from "../migrations/reading/script.ts";
@@ -63,6 +63,8 @@ async function fromCatalog(
   if (partitionWork(statement.kind, definition) === "quick") return { way: "direct", diskBytes: 0 };
   if (!statement.online && (await isSmall(database.control, table, definition))) return { way: "direct", diskBytes };
   const obstacle = await obstacleToCopy(database, statement, table, definition);
+  if (obstacle && isMissingRight(obstacle) && (await isEmpty(database.control, table)))
+    return { way: "direct", diskBytes, obstacle };
   return { way: null, diskBytes, ...(obstacle ? { obstacle } : await caveats()) };
 }
 

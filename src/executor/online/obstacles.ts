@@ -26,8 +26,8 @@ export async function obstacleToCopy(
     inStatement(statement) ??
     inTable(statement.kind, table, definition) ??
     inChecks(database, statement.kind, table, definition) ??
-    (await inServer(database, table, definition)) ??
-    (await inRoutines(database, table))
+    (await inRoutines(database, table)) ??
+    (await inServer(database, table, definition))
   );
 }
 
@@ -42,6 +42,11 @@ export function reasonIn(refusal: string): string {
 
 export function isRefusal(message: string): boolean {
   return message.startsWith(REFUSAL);
+}
+
+/** Rights are checked last, so this also says that `obstacleToCopy` has found nothing else. */
+export function isMissingRight(reason: string): boolean {
+  return /^(the account lacks|with the binary log on)/.test(reason);
 }
 
 export async function isGalera(database: Database): Promise<boolean> {

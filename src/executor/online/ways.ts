@@ -47,6 +47,20 @@ export function isWayRefused(errno: number | undefined): boolean {
   return REFUSALS.includes(errno as Errno);
 }
 
+export function isDuplicate(errno: number | undefined): boolean {
+  return errno === Errno.Duplicate || errno === Errno.DuplicateOfUnknownValue;
+}
+
+/** A write that meets the primary key is refused before it is logged, so a false duplicate takes another unique key. */
+export function mayFindFalseDuplicates(
+  { algorithm }: ServerWay,
+  { indexes }: TableDefinition,
+  { server }: Database,
+): boolean {
+  const hasUniqueKey = indexes.some(({ name, isUnique }) => isUnique && name !== "PRIMARY");
+  return algorithm === "inplace" && hasUniqueKey && server.capabilities.replaysUndoneWrites;
+}
+
 /** For clauses that a copy cannot stand in for. They either touch no row, or block in a way that nothing avoids. */
 export function partitionWork(
   kind: Classified,
@@ -64,6 +78,12 @@ export function partitionWork(
   if (has(/^(EXCHANGE PARTITION|CONVERT TABLE)/))
     return hasKeys(kind.tokens, "WITHOUT", "VALIDATION") ? "quick" : "blocking";
   return has(/^((OPTIMIZE|REPAIR) PARTITION|DISCARD|IMPORT)/) ? "blocking" : undefined;
+}
+
+/** False if the account may not look. */
+export async function isEmpty(connection: Connection, table: TableName): Promise<boolean> {
+  const { results, error } = await connection.send([`SELECT 1 FROM ${quoteObject(table)} LIMIT 1`]);
+  return error ? error.errno === Errno.NoSuchTable : results[0]?.rows.length === 0;
 }
 
 /** The server's statistics can be far behind, so this reads the rows. */
