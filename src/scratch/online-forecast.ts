@@ -3,6 +3,7 @@
 import type { Forecast } from "../deploy/dry-run.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
 import { MigrateError } from "../errors.ts";
+import { caveatsOfCopy } from "../executor/online/caveats.ts";
 import { isMissingRight, isRefusal, obstacleToCopy } from "../executor/online/obstacles.ts";
 import { readTable } from "../executor/online/shadow/table-definition.ts";
 import { isEmpty, isSmall, partitionWork, tableOf } from "../executor/online/ways.ts";
@@ -56,14 +57,15 @@ async function fromCatalog(
   const table = tableOf(statement.kind, database.name, database);
   const definition = await readTable(database.control, table);
   const diskBytes = definition?.bytes ?? 0;
-  if (isCopying) return { way: "shadow", diskBytes };
-  if (!definition || !isAsToday) return { way: null, diskBytes };
+  const caveats = async () => definition && caveatsOfCopy(database, statement.kind, table, definition);
+  if (isCopying) return { way: "shadow", diskBytes, ...(await caveats()) };
+  if (!definition || !isAsToday) return { way: null, diskBytes, ...(await caveats()) };
   if (partitionWork(statement.kind, definition) === "quick") return { way: "direct", diskBytes: 0 };
   if (!statement.online && (await isSmall(database.control, table, definition))) return { way: "direct", diskBytes };
   const obstacle = await obstacleToCopy(database, statement, table, definition);
   if (obstacle && isMissingRight(obstacle) && (await isEmpty(database.control, table)))
     return { way: "direct", diskBytes, obstacle };
-  return { way: null, diskBytes, ...(obstacle && { obstacle }) };
+  return { way: null, diskBytes, ...(obstacle ? { obstacle } : await caveats()) };
 }
 
 async function askServer(

@@ -90,6 +90,8 @@ export function capabilitiesOf(version: string) {
     indexVisibility: mariadb()
       ? { hidden: "IGNORED", shown: "NOT IGNORED" }
       : { hidden: "INVISIBLE", shown: "VISIBLE" },
+    /** MySQL 8 extends the metadata lock of DDL to the tables that foreign keys tie to its table, one after another. */
+    locksTiedTables: mysql(80003),
     /** MySQL asks for the REFERENCES privilege to add a foreign key. */
     needsReferencesRight: mysql(),
     /** In MySQL, `FOREIGN KEY name (…)` names only the index. MariaDB gives the name to the constraint too. */
@@ -100,6 +102,12 @@ export function capabilitiesOf(version: string) {
     firesTriggersForUnwrittenRows: mariadb(),
     /** MariaDB does not prepare a statement again when its table gains or loses a trigger. */
     keepsPreparedAcrossTriggers: mariadb(),
+
+    // Statistics
+    /** MySQL 8 keeps the histograms that ANALYZE TABLE … UPDATE HISTOGRAM makes. */
+    hasHistograms: mysql(80003),
+    /** MariaDB keeps the engine-independent statistics that ANALYZE TABLE … PERSISTENT FOR collects. */
+    hasPersistentStatistics: mariadb(),
 
     // Stored code
     /**

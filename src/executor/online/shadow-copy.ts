@@ -19,6 +19,8 @@ import { ShadowTable, type Statement } from "./shadow/shadow-table.ts";
 import { isSameApartFromForeignKeys, readPrinted, readTable } from "./shadow/table-definition.ts";
 import { statementCounts } from "./shadow/unseen-changes.ts";
 import type { WorkTables } from "./shadow/work-tables.ts";
+import { carryStatistics } from "./statistics.ts";
+import { routinesThatWrite } from "./writing-routines.ts";
 
 /** How a copy tells the world around it where it is. */
 export interface Reporting {
@@ -31,6 +33,8 @@ export interface Reporting {
 }
 
 const MOST_PASSES = 3;
+/** The time that a procedure gets to end, if it began before our triggers named their tables. */
+const RUNNING_CALLS_MS = 2000;
 const AT_START = { key: undefined, rows: 0 };
 
 export class ShadowCopy {
@@ -49,7 +53,7 @@ export class ShadowCopy {
     const repairer = new Repairer(bench, names, plan, copier);
     if (this.position.phase === "copy") await this.copy(copier);
     const snapshots = await OldSnapshots.asOfNow(bench, names);
-    await bench.query(`ANALYZE TABLE ${quoteName(names.shadow)}`);
+    await carryStatistics(bench, names, plan);
     const alters = this.position.phase === "compare" ? await this.compare(plan, copier, repairer) : undefined;
     // The dual write slows the application's writes, so a long wait must come before it.
     await snapshots.waitUntilEnded(() => copier.drain());
@@ -130,7 +134,10 @@ export class ShadowCopy {
     });
     await own.dropStandIns();
     await work.createLog(plan);
-    if (bench.capabilities.keepsTableListInRoutines) await work.triggers.announce(plan);
+    if (bench.capabilities.keepsTableListInRoutines) {
+      await work.triggers.announce(plan);
+      if ((await routinesThatWrite(bench.site.database, work.table)).length > 0) await bench.pause(RUNNING_CALLS_MS);
+    }
     await work.triggers.startLog(plan);
     const checkNames = plan.checkNames?.length ? plan.checkNames : undefined;
     await this.record({ phase: "copy", estimatedRows: original.estimatedRows, checkNames });
