@@ -48,7 +48,7 @@ export class Server {
   }
 
   async boot() {
-    const own = isMariadb ? ["mariadbd", "--no-defaults"] : [mysqld, "--no-defaults", "--mysqlx=OFF"];
+    const own = isMariadb ? ["mariadbd", "--no-defaults"] : [mysqld, "--no-defaults", "--loose-mysqlx=OFF"];
     const listens = this.options.some((option) => option.startsWith("--port="));
     const place = [
       `--datadir=${this.dir}/data`,
