@@ -79,8 +79,8 @@ export async function plainly(server, ...scripts) {
 }
 
 /** A transaction that holds no lock, and yet keeps a cutover waiting. */
-export async function openSnapshot(server) {
-  const connection = await server.connect();
+export async function openSnapshot(server, database) {
+  const connection = await server.connect(database);
   await connection.query("START TRANSACTION WITH CONSISTENT SNAPSHOT");
   return connection;
 }
@@ -105,7 +105,7 @@ export function endOf(run) {
 
 /** A run that has copied and compared all rows, and waits for the snapshot `old`. `release` lets it run to its end. */
 export async function held(p) {
-  const old = await openSnapshot(p.server);
+  const old = await openSnapshot(p.server, p.database);
   const run = p.start("up");
   const isCompared = async () =>
     (await p.sql("SELECT batch FROM migrations_journal").catch(() => []))[0]?.[0]?.includes('"swap"');
