@@ -1,4 +1,5 @@
-// Databases as the released version leaves them. `make` runs that version; test/fixtures/release holds the same rows.
+// Databases as the released versions leave them. `make` runs such a version; test/fixtures/release holds the same rows.
+import { cutOff } from "./cut-off.ts";
 import { until } from "./project.ts";
 
 const LOG = "CREATE TABLE log (n INT AUTO_INCREMENT PRIMARY KEY, what VARCHAR(200)) AUTO_INCREMENT = 41;\n";
@@ -21,7 +22,22 @@ INSERT INTO t (id) VALUES (1), (2), (3), (4), (5), (6), (7);
 UPDATE t SET n = n + 1;
 `;
 
-/** `files` are as the next run finds them. */
+const FILLED = {
+  "1_table.sql": `${LOG}INSERT INTO log (what) VALUES ('\${word}'), ('$\${word}');
+CREATE TABLE \`\${table}\` (k VARCHAR(\${width}), id INT, n INT NOT NULL DEFAULT 0, PRIMARY KEY (k, id));
+INSERT INTO \${table} (k, id) VALUES ('\${word}', 1), ('\${word}', 2), ('\${word}', 3);
+`,
+  "2_state.sql": `SET @word = '\${word}';
+SET time_zone = '\${zone}';
+PREPARE written FROM 'INSERT INTO log (what) VALUES (\${width})';
+-- migrate:batch size=2 pause=0ms
+UPDATE \${table} SET n = n + 1;
+INSERT INTO log (what) VALUES (@word), (@@time_zone);
+EXECUTE written;
+`,
+};
+
+/** `files` are as the next run finds them. `since` is the first release that can make a case. */
 export const cases = {
   history: {
     files: {
@@ -56,4 +72,28 @@ export const cases = {
       p.write(this.files);
     },
   },
+  variables: {
+    since: "428cccf",
+    files: FILLED,
+    env: {
+      MIGRATE_VAR_word: "it's a secret",
+      MIGRATE_VAR_table: "hidden_name",
+      MIGRATE_VAR_width: "40",
+      MIGRATE_VAR_zone: "+03:17",
+    },
+    async make(p, released) {
+      p.write(this.files);
+      await cutOff(p, [/"key":/, /UPDATE `?hidden_name/], released);
+    },
+  },
 };
+
+/** Every field of a JSON document, as `path: type`. */
+export function fieldsOf(value, path = "") {
+  if (Array.isArray(value)) return [`${path}: array`, ...value.flatMap((item) => fieldsOf(item, `${path}[]`))];
+  if (value === null || typeof value !== "object") return [`${path}: ${value === null ? "null" : typeof value}`];
+  const isWord = (key) => /^(code|status|problem|rule|resolution|action|change|type|algorithm|way|outcome)$/.test(key);
+  return Object.entries(value).flatMap(([key, item]) =>
+    isWord(key) ? `${path}.${key}: ${item}` : fieldsOf(item, `${path}.${key}`),
+  );
+}
