@@ -72,10 +72,16 @@ const STOPS = {
   "after it recorded the cutover": { phase: "swapped", at: [/"phase":"swapped"/, NEXT], isSwapped: true },
 };
 
+/** One at a time: MySQL keeps the semicolon in a trigger's body if another statement follows in the packet. */
+async function load(p, schema) {
+  for (const sql of schema.split(";"))
+    await p.sql(sql.replace("CREATE TRIGGER", `CREATE DEFINER = ${p.user}@localhost TRIGGER`));
+}
+
 async function stopped({ schema, change }, { at, phase, has, isSwapped = false }, { name = "t", env } = {}) {
   const p = await project({ "1_a.sql": copied(name, change) }, { env });
   await seeTransactions(p);
-  await p.sql(schema.replaceAll("CREATE TRIGGER", `CREATE DEFINER = ${p.user}@localhost TRIGGER`));
+  await load(p, schema);
   await cutOff(p, at, released);
   const [position] = await p.column("SELECT batch FROM migrations_journal");
   if (phase) expect(JSON.parse(position).copy.phase).toBe(phase);
@@ -87,7 +93,8 @@ async function stopped({ schema, change }, { at, phase, has, isSwapped = false }
 /** What a database holds after the writes, the plain statement if `isAltered`, and the writes again. */
 async function twinOf({ schema, change, writes }, isAltered) {
   const twin = await project();
-  await twin.sql([schema, writes(1), ...(isAltered ? [`ALTER TABLE t ${change}`] : []), writes(2)].join(";"));
+  await load(twin, schema);
+  await twin.sql([writes(1), ...(isAltered ? [`ALTER TABLE t ${change}`] : []), writes(2)].join(";"));
   return contentsOf(twin);
 }
 
