@@ -140,7 +140,8 @@ test.each([
 test("a swap whose checkpoint a backup keeps out is not run twice", async () => {
   const p = await project({ "1_a.sql": "CREATE TABLE a AS SELECT 1 id; CREATE TABLE b AS SELECT 2 id;" });
   await p.ok("up");
-  p.setEnv({ MIGRATE_DDL_WAIT: "30s" });
+  // One long try, so that the kill cannot fall between two brief ones.
+  p.setEnv({ MIGRATE_DDL_WAIT: "30s", MIGRATE_DDL_RETRY: "0" });
   p.write({ "2_b.sql": "RENAME TABLE a TO x, b TO a, x TO b; DO 1;" });
   const blocker = await p.blocker("a");
   const run = p.start("up");
