@@ -115,6 +115,8 @@ export function capabilitiesOf(version: string) {
      * of tables to lock, and fails with 1146 if the trigger uses another. Seen on 10.5 and 10.11, and not on 11.8.
      */
     keepsTableListInRoutines: mariadb() && !mariadb(110200),
+    /** A cancel that meets MariaDB while it parses a table's triggers leaves them broken (1064) for others, until the next DDL. */
+    breaksTriggersOnCancel: mariadb(),
     /** MariaDB has CREATE OR REPLACE for routines and triggers. In MySQL they are dropped and made again. */
     replacesStoredCode: mariadb(),
     /** MySQL takes `ALTER PROCEDURE … COMMENT ''` for no comment given, and keeps the old one. */

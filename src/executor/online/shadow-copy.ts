@@ -20,7 +20,7 @@ import { isSameApartFromForeignKeys, readPrinted, readTable } from "./shadow/tab
 import { statementCounts } from "./shadow/unseen-changes.ts";
 import type { WorkTables } from "./shadow/work-tables.ts";
 import { carryStatistics } from "./statistics.ts";
-import { routinesThatWrite } from "./writing-routines.ts";
+import { isWrittenByRoutine } from "./writing-routines.ts";
 
 /** How a copy tells the world around it where it is. */
 export interface Reporting {
@@ -135,8 +135,8 @@ export class ShadowCopy {
     await own.dropStandIns();
     await work.createLog(plan);
     if (bench.capabilities.keepsTableListInRoutines) {
-      await work.triggers.announce(plan);
-      if ((await routinesThatWrite(bench.site.database, work.table)).length > 0) await bench.pause(RUNNING_CALLS_MS);
+      await work.triggers.announce();
+      if (await isWrittenByRoutine(bench.site.database, work.table)) await bench.pause(RUNNING_CALLS_MS);
     }
     await work.triggers.startLog(plan);
     const checkNames = plan.checkNames?.length ? plan.checkNames : undefined;

@@ -26,18 +26,12 @@ interface Part {
   isInLoop: boolean;
 }
 
-/** `loops` says that it writes from inside a loop. One whose body the account may not read is listed, as not looping. */
-export async function routinesThatWrite(
-  database: Database,
-  table: TableName,
-): Promise<{ name: string; loops: boolean }[]> {
+/** One whose body the account may not read counts too. */
+export async function isWrittenByRoutine(database: Database, table: TableName): Promise<boolean> {
   const writes = new Writes(database, table);
-  const found = [];
-  for (const { name, program } of await readRoutines(database, table)) {
-    const parts = await writes.partsThatWrite(program);
-    if (parts.length > 0 || program.isHidden) found.push({ name, loops: parts.some(({ isInLoop }) => isInLoop) });
-  }
-  return found;
+  for (const { program } of await readRoutines(database, table))
+    if (program.isHidden || (await writes.partsThatWrite(program)).length > 0) return true;
+  return false;
 }
 
 /**

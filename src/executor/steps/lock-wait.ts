@@ -107,8 +107,8 @@ export class LockWait {
   }
 
   /** Awaits the work, and cancels it if it waits too long or `isStopped` says so. */
-  supervise<T>(work: Promise<T>, isStopped: () => boolean): Promise<T> {
-    return this.session.supervise(work, () => isStopped() || this.findOverdue());
+  supervise<T>(work: Promise<T>, isStopped: () => boolean, mayCancel = () => true): Promise<T> {
+    return this.session.supervise(work, () => isStopped() || (mayCancel() && this.findOverdue()));
   }
 
   isTimeout(errno: number | undefined): boolean {

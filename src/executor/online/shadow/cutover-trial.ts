@@ -35,7 +35,8 @@ export async function tryCutover(bench: Workbench, names: WorkNames, plan: CopyP
     }
   };
   // A parent that does not exist needs no lock.
-  const unparented = (keys: ForeignKey[]) => keys.map((key) => ({ ...key, parent: { ...table, name: names.of("none") } }));
+  const unparented = (keys: ForeignKey[]) =>
+    keys.map((key) => ({ ...key, parent: { ...table, name: names.of("none") } }));
 
   await refusingFor(`${names.table} in its new form`, async () => {
     const shadow = { table: { ...table, name: names.shadow }, implicitIndexes: plan.implicitIndexes };

@@ -48,13 +48,13 @@ export class SyncTriggers {
    * Triggers that do nothing but name the work tables. A procedure that is already running keeps its list of tables to
    * lock, and fails if a trigger then uses another. After these, a procedure that starts has the whole list.
    */
-  announce(plan: CopyPlan): Promise<void> {
-    return this.replaceLogTriggers(() => this.namingSql(plan));
+  announce(): Promise<void> {
+    return this.replaceLogTriggers((event) => this.namingSql(event));
   }
 
   /** It replaces any that are there, whose definer may be gone. */
   startLog(plan: CopyPlan): Promise<void> {
-    return this.replaceLogTriggers((event) => this.namingSql(plan) + this.logBody(event, plan));
+    return this.replaceLogTriggers((event) => this.namingSql(event) + this.logBody(event, plan));
   }
 
   /** Call with the table locked. */
@@ -134,12 +134,12 @@ export class SyncTriggers {
     return `DROP TRIGGER IF EXISTS ${quoteName(this.nameOf(purpose, event))}`;
   }
 
-  /** Names each table that any trigger of ours will use, under each alias, in a branch that never runs. */
-  private namingSql({ key }: CopyPlan): string {
+  /** Names each table that any trigger of ours will use for this event, in a branch that never runs. */
+  private namingSql(event: WriteEvent): string {
     if (!this.bench.capabilities.keepsTableListInRoutines) return "";
     const [table, shadow, log] = [this.names.table, this.names.shadow, this.names.log].map(quoteName);
-    return `IF FALSE THEN DELETE FROM ${shadow}; DELETE FROM ${log};
-      DO (SELECT 1 FROM ${table} o), (SELECT ${quoteName(key.columns[0]?.name ?? "")} FROM ${table} o); END IF;`;
+    const reads = event === "UPDATE" ? `DO (SELECT 1 FROM ${table} o), (SELECT 1 FROM ${table} o);` : "";
+    return `IF FALSE THEN DELETE FROM ${shadow}; DELETE FROM ${log}; ${reads} END IF;`;
   }
 
   private logBody(event: WriteEvent, { key }: CopyPlan): string {

@@ -195,7 +195,11 @@ export class Workbench {
       try {
         this.timeouts = lockWait.startTry();
         await this.connection.query(setSql(this.timeouts));
-        return await lockWait.supervise(work(), () => false);
+        return await lockWait.supervise(
+          work(),
+          () => false,
+          () => !(this.isLocked && this.capabilities.breaksTriggersOnCancel),
+        );
       } catch (error) {
         if (!lockWait.isTimeout(errnoOf(error)) && !isLockConflict(error)) throw error;
       } finally {
@@ -209,10 +213,14 @@ export class Workbench {
 
   /** Keeps the application out of the tables for the work, which must be brief. Call it inside `patiently`. */
   async locked<T>(tables: Lock[], work: () => Promise<T>): Promise<T> {
+    // This lock holds up nobody. It leaves the tables open, so that the one which we may cancel need not parse triggers.
+    const mayBeCancelled = this.capabilities.breaksTriggersOnCancel && this.timeouts.lock_wait_timeout !== 0;
+    const opening = `LOCK TABLES ${tables.map((lock) => `${tableOf(lock)} WRITE CONCURRENT`).join(", ")}`;
     try {
       await this.connection.query(
         `SET wait_timeout = ${LONGEST_IDLE_UNDER_LOCK}`,
-        `LOCK TABLES ${tables.map(lockSql).join(", ")}`,
+        ...(mayBeCancelled ? [opening] : []),
+        `LOCK TABLES ${tables.map((lock) => `${tableOf(lock)} ${typeof lock !== "string" && lock.isForReading ? "READ" : "WRITE"}`).join(", ")}`,
       );
       this.isLocked = true;
       return await work();
@@ -266,9 +274,8 @@ export function isLockConflict(error: unknown): boolean {
   );
 }
 
-function lockSql(lock: Lock): string {
-  if (typeof lock === "string") return `${quoteName(lock)} WRITE`;
-  return `${quoteObject(lock.table)} ${lock.alias ?? ""} ${lock.isForReading ? "READ" : "WRITE"}`;
+function tableOf(lock: Lock): string {
+  return typeof lock === "string" ? quoteName(lock) : `${quoteObject(lock.table)} ${lock.alias ?? ""}`;
 }
 
 export function setSql(settings: Overrides): string {
