@@ -61,8 +61,11 @@ export async function changeForeignKeys(
 
   const hasChanged = await bench.patiently(table.name, async () => {
     const { clauses, keys } = await next();
-    if (clauses.length > 0) await bench.locked(await locksFor(bench, names, table, keys), alterAll);
-    return clauses.length > 0;
+    if (clauses.length === 0) return false;
+    // Nobody else uses the clone of a trial.
+    if (table.name === names.of("try")) return void (await alterAll());
+    await bench.locked(await locksFor(bench, names, table, keys), alterAll);
+    return true;
   });
   if (hasChanged) await bench.letApplicationRun();
 }
@@ -78,7 +81,7 @@ function dropSql({ name }: ForeignKey): string {
 async function locksFor(bench: Workbench, names: WorkNames, table: TableName, keys: ForeignKey[]): Promise<Lock[]> {
   const named = (name: string) => ({ database: bench.home, name });
   const { locksTiedTables } = bench.capabilities;
-  const isReached = isSameTable(table, named(names.shadow)) || (locksTiedTables && table.name !== names.of("try"));
+  const isReached = isSameTable(table, named(names.shadow)) || locksTiedTables;
   const wanted = [
     ...[table, ...(isReached ? [named(names.table)] : [])].map((each) => ({ table: each })),
     ...(locksTiedTables ? keys : []).map(({ parent }) => ({ table: parent, isForReading: true })),
