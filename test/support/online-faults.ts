@@ -1,11 +1,11 @@
 // Kills the binary or the server at random moments of a shadow copy, while an application writes.
 import { random } from "./faults.ts";
 import { LiveTable, SHAPES } from "./live-writers.ts";
+import { PHASES, phaseOf } from "./online-changes/phases.ts";
 
 /** Half of the copies have the shape with the most steps. */
 const MIX = Object.values(SHAPES).flatMap((shape) => [SHAPES["triggers, parents and children"], shape]);
 const GIVES_UP = 0.08;
-const PHASES = ["setup", "copy", "compare", "swap", "swapped"];
 const AIMS = ["setup", "copy", "copy", "compare", "compare", "swap", "swapped", undefined];
 const AIMED_SPAN_MS = 10;
 
@@ -71,11 +71,6 @@ export async function runOnlineFaults(server, fault, { kills, seed }) {
     tally.copies++;
   }
   return tally;
-}
-
-async function phaseOf({ server, database }) {
-  const journal = await server.sql("SELECT * FROM ??.migrations_journal", [database]).catch(() => []);
-  return journal.join().match(/"phase":"(\w+)"/)?.[1];
 }
 
 /** Where the copy was cut off, by the journal and the catalog. */
