@@ -47,11 +47,13 @@ export class LiveTable {
     await seeTransactions(p);
     const table = new Table(recipe);
     // The triggers are the project's own, so that its account may make them again.
-    const schema = table.statements(`${p.user}@localhost`).join(";\n");
-    for (const each of [p, twin])
-      await each.sql(
-        `SET sql_mode = '', timestamp = 1600000000; ${schema}; SET sql_mode = DEFAULT, timestamp = DEFAULT`,
-      );
+    const schema = table.statements(`${p.user}@localhost`);
+    for (const each of [p, twin]) {
+      await each.sql("SET sql_mode = '', timestamp = 1600000000");
+      // One by one, or MySQL would keep the semicolon in a trigger's text.
+      for (const statement of schema) await server.sql(statement);
+    }
+    await server.sql("SET sql_mode = DEFAULT, timestamp = DEFAULT");
     const writers = new Writers(server, table, p.database, twin.database);
     await writers.prepare();
     return Object.assign(new LiveTable(), { server, table, p, twin, writers });

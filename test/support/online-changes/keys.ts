@@ -12,7 +12,7 @@ export const KEYS = {
   integer: { columns: [INT] },
   "auto-increment": { columns: [id("INT", undefined, { attributes: "AUTO_INCREMENT" })], drawsIds: true },
   "large unsigned": {
-    columns: [id("BIGINT UNSIGNED", (i) => `18000000000000${padded(i)}`, { place: "CAST(? AS UNSIGNED)" })],
+    columns: [id("BIGINT UNSIGNED", undefined, { place: "18000000000000000000 + CAST(? AS UNSIGNED)" })],
   },
   composite: {
     columns: [id("INT", (i) => i >> 1), { name: "part", type: "CHAR(2)", of: (i) => (i % 2 ? "y" : "x") }],

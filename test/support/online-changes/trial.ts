@@ -73,7 +73,7 @@ export class Trial {
     // After the cutover there is no way back, and a resume finishes the file.
     const resumed = (await this.hasTakenEffect()) && (await this.invoke("up --resume"));
     if (resumed?.code === 0) return resumed;
-    this.fault("no way out", [ending, resolved, resumed].map((each) => oneLine(each?.stderr ?? "")).join(" THEN "));
+    this.fault("no way out", [ending, resolved, resumed].map((each) => gistOf(each?.stderr ?? "")).join(" THEN "));
   }
 
   /** Returns nothing if it takes too long. */
@@ -91,7 +91,7 @@ export class Trial {
     if (!phase) return result;
     this.fault(
       "no progress",
-      `\`${line}\` is in the phase ${phase} after ${LIMIT_MS / 1000} s. ${oneLine(result.stderr)}`,
+      `\`${line}\` is in the phase ${phase} after ${LIMIT_MS / 1000} s. ${gistOf(result.stderr)}`,
     );
   }
 
@@ -206,7 +206,7 @@ export class Trial {
     await this.bringTwinInStep();
     const ignoresOrder = DDL[this.recipe.disturbance?.ddl]?.reordersIndexes;
     this.faults.push(...differences(await contentsOf(p), await contentsOf(twin), { ignoresOrder }));
-    const message = oneLine(stderr);
+    const message = gistOf(stderr);
     if (code === 0) {
       if (!this.isAltered) this.fault("exit 0, but the table is as it was", message);
       return "exact";
@@ -247,6 +247,13 @@ export class Trial {
   }
 }
 
-function oneLine(text) {
-  return text.replace(/\s+/g, " ").trim().slice(-600);
+/** A failure without the statement and the advice around it, or else the last notice. */
+function gistOf(stderr) {
+  const lines = stderr.trim().split(/\s*\n\s*/);
+  const start = lines.findIndex((line) => line.startsWith("Error:"));
+  if (start < 0) return lines.at(-1);
+  const failure = lines
+    .slice(start)
+    .filter((line) => !/^(Error: Migration failed|ALTER TABLE t )|statement 2 of 2/.test(line));
+  return failure.join(" ").replace(/ Statement 1 has taken effect.*/, "");
 }
