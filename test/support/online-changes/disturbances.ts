@@ -1,5 +1,6 @@
 /** What someone else may do to the table during a run, and the moments at which a run can be caught. */
 
+import { openSnapshot } from "../online.ts";
 import { namesOf } from "./keys.ts";
 import { PHASES, phaseOf } from "./phases.ts";
 import { numbers } from "./ranges.ts";
@@ -96,8 +97,7 @@ export class Ambush {
   }
 
   async renewSnapshot() {
-    const next = await this.live.server.connect();
-    await next.query("START TRANSACTION WITH CONSISTENT SNAPSHOT");
+    const next = await openSnapshot(this.live.server);
     this.release();
     this.snapshot = next;
   }

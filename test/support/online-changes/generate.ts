@@ -102,9 +102,9 @@ function statementOf(random, recipe) {
 
 function writersOf(random, needsTransactions) {
   const [count, holds] = random.weighted([
-    [6, [3, [0]]],
-    [3, [4, [0, 10, 30, 100]]],
-    [1, [8, [30]]],
+    [78, [3, [0]]],
+    [15, [4, [0, 10, 30, 100]]],
+    [7, [8, [30]]],
   ]);
   return Array.from({ length: count }, () => {
     const style = random.weighted([

@@ -6,7 +6,14 @@ import { generate } from "./generate.ts";
 import { Table } from "./table.ts";
 import { Trial } from "./trial.ts";
 
-const OPTIONS = isMariadb ? [] : ["--log-bin-trust-function-creators", "--performance-schema=OFF"];
+/** These only save CPU, which several servers share. */
+const THRIFTY = [
+  "--performance-schema=OFF",
+  "--innodb-sync-spin-loops=0",
+  "--loose-innodb-log-writer-threads=OFF",
+  "--innodb-doublewrite=0",
+];
+const OPTIONS = isMariadb ? THRIFTY : [...THRIFTY, "--log-bin-trust-function-creators"];
 /** A fault may depend on timing, so a smaller recipe gets a second try at showing it. */
 const SHRINK_TRIES = 2;
 

@@ -11,7 +11,7 @@ const LIMIT_MS = 60_000;
 /** A frozen run may hold a lock that the disturbance needs. */
 const LONGEST_FREEZE_MS = 400;
 const PAUSE_MS = 12;
-const REFUSAL = /cannot alter this table online: (.*?)(?:[;.] |$)/;
+const REFUSAL = /cannot alter this table online: (.*?)(?:[;.] |\.?$)/;
 
 export class Trial {
   /** What is wrong, each with a `kind` and a `message`. */
@@ -255,5 +255,7 @@ function gistOf(stderr) {
   const failure = lines
     .slice(start)
     .filter((line) => !/^(Error: Migration failed|ALTER TABLE t )|statement 2 of 2/.test(line));
-  return failure.join(" ").replace(/ Statement 1 has taken effect.*/, "");
+  return failure
+    .join(" ")
+    .replace(/ (Or let it block writes|Statements? [\d-]+ ha(s|ve) taken effect|Nothing in it has).*/, "");
 }

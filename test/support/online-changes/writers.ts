@@ -7,6 +7,8 @@ import { Writes } from "./writes.ts";
 /** The twin is not asked whether it would give these too. Writers have their own rows, so it would not. */
 const LOCK_ERRORS = [1205, 1213];
 const EVENT_PAUSE_MS = 30;
+/** Each pause is this much longer than the last, so that a run which waits costs little CPU. */
+const SLOWING_MS = 0.2;
 
 export class Writers {
   /** Each has a `kind`, which is the error's number if there is one, and a `message`. */
@@ -90,7 +92,9 @@ export class Writers {
         await round.finally(() => this.busy.delete(round));
         this.rounds[number]++;
         // Those that hold their transactions open go straight on, so that there is hardly a moment without one.
-        if (!holdMs) await Bun.sleep(random.next() * 2 * (style === "event" ? EVENT_PAUSE_MS : this.pauseMs));
+        if (holdMs) continue;
+        const pauseMs = (style === "event" ? EVENT_PAUSE_MS : this.pauseMs) + this.rounds[number] * SLOWING_MS;
+        await Bun.sleep(random.next() * 2 * pauseMs);
       }
     } catch (error) {
       if (!this.expectsCrash) this.errors.push({ kind: "lost connection", message: error.message });
