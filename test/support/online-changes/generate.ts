@@ -17,7 +17,9 @@ export function generate(seed) {
   recipe.disturbance = disturbanceOf(random, recipe);
   Object.assign(recipe, statementOf(random, recipe));
   recipe.writers = writersOf(random, changeOf(recipe).changesWrites);
-  recipe.rows = Math.round((random.chance(0.1) ? 2000 : 320) / recipe.writers.length);
+  // Two chunks are enough for most faults. Whether a copy keeps up with many writers shows only over more.
+  const { length } = recipe.writers;
+  recipe.rows = random.chance(length === 8 ? 0.5 : 0.1) ? 600 : Math.round(320 / length);
   return recipe;
 }
 
