@@ -36,9 +36,7 @@ export class Table {
     const { key, parents, children, triggers, writers } = this;
     return [
       ...parents.flatMap((parent) => this.parentStatements(parent)),
-      ...(key.isInvisible ? ["SET sql_generate_invisible_primary_key = ON"] : []),
-      this.definition(),
-      ...(key.isInvisible ? ["SET sql_generate_invisible_primary_key = OFF"] : []),
+      ...(key.isInvisible ? withInvisibleKey(this.definition()) : [this.definition()]),
       this.insertSql(numbers(writers, this.rows)),
       ...children.flatMap((child) => this.childStatements(child)),
       ...(triggers.length > 0 ? ["CREATE TABLE audit (what VARCHAR(9), u INT, n INT)"] : []),
@@ -50,7 +48,7 @@ export class Table {
     const { key, parents, up, partitions } = this;
     const elements = [
       ...key.columns.map(({ name, type, attributes = "" }) => type && `${name} ${type} NOT NULL ${attributes}`.trim()),
-      `u INT${key.isInvisible ? " NOT NULL" : ""}, n INT NOT NULL`,
+      "u INT, n INT NOT NULL",
       ...parents.map(({ name }) => `${name} INT`),
       ...up.map(declared),
       key.index ?? `PRIMARY KEY (${namesOf(key.columns)})`,
@@ -110,6 +108,16 @@ export class Table {
 
 export function foreignKey(name, columns, target, actions) {
   return `${name ? `CONSTRAINT ${name} ` : ""}FOREIGN KEY (${columns}) REFERENCES ${target} ${actions}`.trim();
+}
+
+/** MySQL 9 generates no key beside a unique one of NOT NULL columns, so `u` becomes that afterwards. */
+function withInvisibleKey(definition) {
+  return [
+    "SET sql_generate_invisible_primary_key = ON, foreign_key_checks = OFF",
+    definition,
+    "ALTER TABLE t MODIFY u INT NOT NULL",
+    "SET sql_generate_invisible_primary_key = OFF, foreign_key_checks = ON",
+  ];
 }
 
 function nullable(column) {
