@@ -218,9 +218,9 @@ export class Trial {
     if (isGivenUp) return "stopped: given up after a kill";
     const plainError = await this.alterTwin();
     if (plainError) return `stopped: the plain statement fails too (${plainError.errno})`;
-    if (this.isDisturbed) return "stopped: by someone else's DDL";
     const [, reason] = REFUSAL.exec(message) ?? [];
     if (reason && !this.hasCopied) return `refused: ${reason}`;
+    if (this.isDisturbed) return `stopped: after someone else's DDL, with: ${reason ?? message.slice(0, 100)}`;
     this.fault(reason ? "refused after the copy began" : "stopped without a cause", message);
   }
 
