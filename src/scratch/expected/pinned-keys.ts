@@ -1,6 +1,6 @@
 /**
- * A shadow copy turns the implicit indexes of a table and of its children into declared ones, which then stay where the
- * server would have replaced them. Nothing records which online statements went that way, so `drift` tries it.
+ * A shadow copy can turn the implicit indexes of a table and of its children into declared ones, and an earlier release's
+ * always did. They then stay where the server would have replaced them. Nothing records that, so `drift` tries it.
  */
 
 import { isOnline } from "../../executor/online/which-statements.ts";
