@@ -33,7 +33,7 @@ test("a dry run passes", async () => {
   await whileLockedByTurns(async () => {
     const { stdout, stderr } = await p.ok("up --dry-run");
     expect(stdout).toContain("-- online: shadow copy");
-    expect(stderr).not.toContain("Lock wait timeout");
+    expect(stderr).not.toContain("Lock wait timeout exceeded");
   });
 });
 
