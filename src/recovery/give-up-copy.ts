@@ -1,6 +1,7 @@
 /** Removes what an unfinished shadow copy has left in the database, for `resolve` and for a history row cleared by hand. */
 
 import { MigrateError, messageOf } from "../errors.ts";
+import { ChecksNotRenamed } from "../executor/online/shadow/check-names.ts";
 import { WorkTables } from "../executor/online/shadow/work-tables.ts";
 import { Workbench } from "../executor/online/shadow/workbench.ts";
 import { ShadowCopy } from "../executor/online/shadow-copy.ts";
@@ -41,7 +42,14 @@ export async function giveUpCopy(
   });
   try {
     await bench.enter(await bench.readFileSettings());
-    const isSwapped = await copy.finishIfSwapped();
+    const isSwapped = await copy.finishIfSwapped().catch(async (error) => {
+      if (!(error instanceof ChecksNotRenamed)) throw error;
+      const left = (await copy.giveUpSecondCopy()).map(({ temporary, name }) => `${temporary} (was ${name})`);
+      operator.warn(
+        `${error.message}. Still enforced under another name, for you to drop and add again: ${left.join(", ")}.`,
+      );
+      return true;
+    });
     if (!isSwapped) await copy.giveUp();
     await database.control.query(journal.copySql(isSwapped ? { ...copy.position, isTidied: true } : undefined));
     return isSwapped ? "had taken effect" : "removed";

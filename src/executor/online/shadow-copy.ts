@@ -2,11 +2,12 @@
  * Alters a table by copying it while the application writes: set up, copy, compare, swap. The journal holds the phase and
  * the position, and the table is the truth until the swap. So a copy that is cut off anywhere can go on, or be given up.
  */
-import type { CopyPosition } from "../../records/journal-entry.ts";
+import { messageOf } from "../../errors.ts";
+import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { ChangeLog, type Key } from "./shadow/change-log.ts";
-import { renamingStatement } from "./shadow/check-names.ts";
+import { ChecksNotRenamed, renamingStatement } from "./shadow/check-names.ts";
 import { chunksOf } from "./shadow/chunks.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./shadow/copy-plan.ts";
 import { Cutover } from "./shadow/cutover.ts";
@@ -19,6 +20,7 @@ import { ShadowTable, type Statement } from "./shadow/shadow-table.ts";
 import { isSameApartFromForeignKeys, readPrinted, readTable } from "./shadow/table-definition.ts";
 import { statementCounts } from "./shadow/unseen-changes.ts";
 import type { WorkTables } from "./shadow/work-tables.ts";
+import { Paused } from "./shadow/workbench.ts";
 import { carryStatistics } from "./statistics.ts";
 import { isWrittenByRoutine } from "./writing-routines.ts";
 
@@ -74,7 +76,7 @@ export class ShadowCopy {
       await this.record({ phase: "swapped" });
       await this.work.finish();
     }
-    if (this.position.checkNames) await this.restoreCheckNames();
+    if (this.position.checkNames) await this.restoreCheckNames(this.position.checkNames);
     return true;
   }
 
@@ -197,20 +199,21 @@ export class ShadowCopy {
     await copier.drain();
   }
 
-  /** The second copy's position is kept inside this one's, which goes on saying that the statement has taken effect. */
-  private async restoreCheckNames(): Promise<void> {
-    const { work, reporting } = this;
-    const { bench, names, table } = work;
-    const { hash, estimatedRows, checkNames = [], secondCopy } = this.position;
-    const second = new ShadowCopy(work, secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows }, {
-      recordSql: (reached) => reporting.recordSql({ ...this.position, secondCopy: reached }),
-      reached: (reached) => this.reach({ ...this.position, secondCopy: reached }),
-      throttle: () => reporting.throttle(),
-    });
+  /** For when the second copy cannot be made. Returns the constraints that keep a name of ours. */
+  async giveUpSecondCopy(): Promise<CheckName[]> {
+    const { checkNames = [] } = this.position;
+    await this.secondCopy().giveUp();
+    await this.record({ checkNames: undefined, secondCopy: undefined });
+    return checkNames;
+  }
+
+  private async restoreCheckNames(checkNames: CheckName[]): Promise<void> {
+    const { bench, names, table } = this.work;
+    const second = this.secondCopy();
     if (await second.finishIfSwapped()) return;
     const printed = await readPrinted(bench.connection, table);
-    const statement =
-      printed && renamingStatement(names.table, printed, checkNames, modeOf("", bench.capabilities.dialect));
+    const mode = modeOf("", bench.capabilities.dialect);
+    const statement = printed && renamingStatement(names.table, printed, checkNames, mode);
     if (!statement) return second.giveUp();
     const renamed = checkNames.map(({ name }) => name).join(", ");
     bench.site.operator.notice(
@@ -219,11 +222,22 @@ export class ShadowCopy {
     try {
       await second.run(statement, await bench.readFileSettings());
     } catch (error) {
-      if (bench.connection.closed) throw error;
-      await bench.despiteSignal(async () => (await second.isSwapped()) || second.rest());
-      // A refusal would say that the statement has not run.
-      throw error instanceof CannotCopy ? new Error(`could not rename the CHECK ${renamed}: ${error.message}`) : error;
+      if (bench.connection.closed || (await second.isSwapped())) throw error;
+      const isPassing = error instanceof Paused || bench.site.operator.signal.aborted;
+      await bench.despiteSignal(() => (isPassing ? second.rest() : second.giveUp()));
+      throw isPassing ? error : new ChecksNotRenamed(`could not rename the CHECK ${renamed}: ${messageOf(error)}`);
     }
+  }
+
+  /** Its position is kept inside this one's, which goes on saying that the statement has taken effect. */
+  private secondCopy(): ShadowCopy {
+    const { work, reporting } = this;
+    const { hash, table, estimatedRows, secondCopy } = this.position;
+    return new ShadowCopy(work, secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows }, {
+      recordSql: (reached) => reporting.recordSql({ ...this.position, secondCopy: reached }),
+      reached: (reached) => this.reach({ ...this.position, secondCopy: reached }),
+      throttle: () => reporting.throttle(),
+    });
   }
 
   private async countAfter({ walk }: RowCopier, key: Key | undefined): Promise<number> {

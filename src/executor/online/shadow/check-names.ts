@@ -13,6 +13,9 @@ import { sqlOf } from "../../../sql/tokens.ts";
 import { checkNameInShadow, followsTable } from "./shadow-statement.ts";
 import type { PrintedTable } from "./table-definition.ts";
 
+/** The statement has taken effect, but the second copy has failed. */
+export class ChecksNotRenamed extends Error {}
+
 export function temporaryCheckNames(original: PrintedTable, shadow: PrintedTable, names: WorkNames): CheckName[] {
   return original.checks
     .filter(({ name }) => !followsTable(name, names.table))

@@ -51,7 +51,7 @@ export class OwnTriggers {
     const present = await this.namesOn(names.shadow);
     for (const trigger of this.triggers) {
       if (present.includes(this.standInOf(trigger))) continue;
-      const isReal = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${literal(bench.home)}
+      const isReal = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = DATABASE()
         AND event_object_table = ${literal(names.table)} AND trigger_name = ${literal(trigger.name)}`;
       await this.create(trigger, ({ name, table, head, end }) => [
         { ...name, text: quoteName(this.standInOf(trigger)) },

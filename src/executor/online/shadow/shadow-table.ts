@@ -90,7 +90,7 @@ export class ShadowTable {
     await this.checkServer(plan);
     await this.findImplicitIndexes(plan, edited.renamedKeys);
     await tryCutover(bench, names, plan);
-    if (plan.hasKeyIndex) await this.alter([`ADD INDEX ${quoteName(names.of("key"))} (${keyNames.map(quoteName)})`]);
+    if (plan.hasKeyIndex) await this.addKeyIndex(keyNames);
     return plan;
   }
 
@@ -195,6 +195,14 @@ export class ShadowTable {
       child.implicitIndexes =
         printed && (await readImplicitIndexes(bench, names, child.table, printed, printed.foreignKeys));
     }
+  }
+
+  private async addKeyIndex(columns: string[]): Promise<void> {
+    const { indexes } = await this.read();
+    await this.alter([`ADD INDEX ${quoteName(this.names.of("key"))} (${columns.map(quoteName)})`]);
+    // It has replaced an implicit index, and could then not be dropped again.
+    if ((await this.read()).indexes.length === indexes.length)
+      throw new CannotCopy("it both drops the table's key and adds a foreign key on its columns; use two statements");
   }
 
   private async alter(clauses: string[]): Promise<void> {

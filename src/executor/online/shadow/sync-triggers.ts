@@ -49,12 +49,14 @@ export class SyncTriggers {
    * lock, and fails if a trigger then uses another. After these, a procedure that starts has the whole list.
    */
   announce(): Promise<void> {
-    return this.replaceLogTriggers((event) => this.namingSql(event));
+    return this.replaceLogTriggers("", (event) => this.namingSql(event));
   }
 
   /** It replaces any that are there, whose definer may be gone. */
   startLog(plan: CopyPlan): Promise<void> {
-    return this.replaceLogTriggers((event) => this.namingSql(event) + this.logBody(event, plan));
+    // Where invalid dates are allowed, MySQL passes a TIMESTAMP through local time, in which an hour can come twice.
+    const mode = plan.key.columns.some(({ type }) => type === "timestamp") ? "" : LAX_MODE;
+    return this.replaceLogTriggers(mode, (event) => this.namingSql(event) + this.logBody(event, plan));
   }
 
   /** Call with the table locked. */
@@ -99,7 +101,7 @@ export class SyncTriggers {
     );
   }
 
-  private async replaceLogTriggers(bodyOf: (event: WriteEvent) => string): Promise<void> {
+  private async replaceLogTriggers(mode: string, bodyOf: (event: WriteEvent) => string): Promise<void> {
     const { bench, names } = this;
     const statements = EVENTS.flatMap((event) => {
       const trigger = `${this.headSql("log", event)} BEGIN ${bodyOf(event)} END`;
@@ -110,7 +112,7 @@ export class SyncTriggers {
     await bench.patiently(names.table, () =>
       bench.locked([names.table], async () => {
         await outdatePreparedStatements(bench, names.table);
-        await this.runEach(statements, LAX_MODE);
+        await this.runEach(statements, mode);
         await outdatePreparedStatements(bench, names.table);
       }),
     );
