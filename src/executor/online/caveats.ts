@@ -7,23 +7,33 @@ import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
 
 /** As a field of a forecast, which is absent if there is nothing to say. */
 export async function caveatsOfCopy(
-  { control, server }: Database,
+  database: Database,
   statement: Classified,
   table: TableName,
-  { columns, foreignKeys }: TableDefinition,
+  definition: TableDefinition,
 ): Promise<{ notes?: string[] }> {
   const notes: string[] = [];
   // Whatever an UPDATE trigger evaluates, the server then forgets that the statement gave LAST_INSERT_ID an argument.
-  const counter = columns.find(({ isAutoIncrement }) => isAutoIncrement)?.name;
+  const counter = definition.columns.find(({ isAutoIncrement }) => isAutoIncrement)?.name;
   if (counter)
     notes.push(
       `during a shadow copy, ON DUPLICATE KEY UPDATE ${counter} = LAST_INSERT_ID(${counter}) gives the driver an insert id of 0 if the row is unchanged; SELECT LAST_INSERT_ID() stays right`,
     );
-  const isTied = async () =>
-    foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES") || (await hasChildren(control, table));
-  if (server.capabilities.locksTiedTables && (await isTied()))
-    notes.push(
-      `while a shadow copy takes its locks, a transaction that spans ${table.name} and a table tied to it by a foreign key can get a deadlock (1213), as with any ALTER of ${table.name}`,
-    );
+  const deadlock = await deadlockCaveat(database, statement, table, definition);
+  if (deadlock) notes.push(deadlock);
   return notes.length > 0 ? { notes } : {};
+}
+
+/** This one can fail the application's transactions, so a run says it too. */
+export async function deadlockCaveat(
+  { control, server }: Database,
+  statement: Classified,
+  table: TableName,
+  { foreignKeys }: TableDefinition,
+): Promise<string | undefined> {
+  if (!server.capabilities.locksTiedTables) return undefined;
+  const isTied =
+    foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES") || (await hasChildren(control, table));
+  if (!isTied) return undefined;
+  return `while a shadow copy takes its locks, a transaction that spans ${table.name} and a table tied to it by a foreign key can get a deadlock (1213), as with any ALTER of ${table.name}`;
 }

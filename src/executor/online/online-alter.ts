@@ -20,6 +20,7 @@ import { describeError } from "../steps/packet.ts";
 import { firstOf, type Step } from "../steps/step.ts";
 import type { StepRunner } from "../steps/step-runner.ts";
 import { Stop, type StopPlace } from "../stop.ts";
+import { deadlockCaveat } from "./caveats.ts";
 import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
 import { CannotCopy, type CopySettings } from "./shadow/copy-plan.ts";
 import { readTable, type TableDefinition, type TableName } from "./shadow/table-definition.ts";
@@ -157,7 +158,11 @@ export class OnlineAlter {
   }
 
   private async startCopy(target: Target): Promise<void> {
-    await this.checkReplicas(target.statement);
+    const { database, operator, file } = this.around.context;
+    const { statement, table, definition } = target;
+    await this.checkReplicas(statement);
+    const caveat = await deadlockCaveat(database, (statement.dynamic ?? statement).kind, table, definition);
+    if (caveat) operator.notice(`${file}:${statement.line}: ${caveat}.`);
     await this.copy(target.step, firstPosition(target));
   }
 

@@ -1,0 +1,144 @@
+// What fires no trigger, or fires one for nothing, does not make the shadow differ when it takes the table's place.
+import { describe, expect, test } from "bun:test";
+import {
+  allowTriggers,
+  asApplication,
+  contentsOf,
+  copied,
+  HOLDS,
+  heldInDualWrite,
+  numbers,
+  pending,
+  plainly,
+  simpleTable,
+  WIDEN_N,
+} from "../../support/online.ts";
+import { until } from "../../support/project.ts";
+import { isMariadb, isMysqlSince, Server } from "../../support/server.ts";
+import { server } from "../../support/shared.ts";
+
+allowTriggers(server);
+
+const PARENT = "CREATE TABLE p (id INT PRIMARY KEY); INSERT INTO p VALUES (1), (2), (3);";
+const child = (columns, actions) =>
+  `${PARENT} CREATE TABLE t (${columns}, n INT NOT NULL, FOREIGN KEY (p) REFERENCES p (id) ${actions});`;
+const PARTITIONED = `CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL); CREATE TABLE other LIKE t;
+  ALTER TABLE t PARTITION BY RANGE (id) (PARTITION low VALUES LESS THAN (5), PARTITION high VALUES LESS THAN MAXVALUE);
+  INSERT INTO t VALUES (1, 1), (2, 2), (7, 7); INSERT INTO other VALUES (1, 1), (2, 99);`;
+
+describe.each(HOLDS)("%s", (_, hold) => {
+  test.each([
+    [
+      "a unique value that a cascade has freed is used again",
+      `${child("id INT PRIMARY KEY, p INT, u INT UNIQUE", "ON DELETE CASCADE")} INSERT INTO t VALUES (1, 1, 5, 1), (2, 2, 6, 2)`,
+      "DELETE FROM p WHERE id = 1; INSERT INTO t VALUES (3, 2, 5, 3)",
+    ],
+    [
+      "a cascade moves a row's key",
+      `${child("p INT, q INT, PRIMARY KEY (p, q)", "ON UPDATE CASCADE")} INSERT INTO t VALUES (1, 1, 1), (2, 1, 2)`,
+      "UPDATE t SET n = 9 WHERE p = 1; UPDATE p SET id = 8 WHERE id = 1; UPDATE p SET id = 1 WHERE id = 2",
+    ],
+    [
+      "UPDATE IGNORE passes over a row that it would move onto an equal one",
+      "CREATE TABLE t (a INT, n INT NOT NULL, PRIMARY KEY (a, n)); INSERT INTO t VALUES (1, 1), (2, 1), (1, 2)",
+      "UPDATE IGNORE t SET a = 2 WHERE a = 1",
+    ],
+    [
+      "an insert that is ignored uses up an id",
+      "CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, n INT NOT NULL UNIQUE); INSERT INTO t (n) VALUES (1)",
+      "INSERT IGNORE INTO t (n) VALUES (1)",
+    ],
+    [
+      "a partition is exchanged for one with the same keys",
+      PARTITIONED,
+      "ALTER TABLE t EXCHANGE PARTITION low WITH TABLE other",
+    ],
+    [
+      "a column is narrowed and widened again",
+      `${simpleTable()} UPDATE t SET n = 1000 WHERE id = 4`,
+      "SET sql_mode = ''; ALTER TABLE t MODIFY n TINYINT NOT NULL; ALTER TABLE t MODIFY n INT NOT NULL",
+    ],
+  ])("%s", async (_, setup, writes) => {
+    const p = await pending(server, setup);
+    using copy = await hold(p);
+    await asApplication(p, writes);
+    expect(await copy.release()).toMatchObject({ code: 0 });
+    expect(await contentsOf(p)).toEqual(await plainly(server, setup, writes, WIDEN_N));
+  });
+
+  test("a TRUNCATE stops the run, also if the first and the last row come back", async () => {
+    const writes = "TRUNCATE t; INSERT INTO t VALUES (1, 1), (10, 10)";
+    const p = await pending(server, simpleTable());
+    using copy = await hold(p);
+    await asApplication(p, writes);
+    expect(await copy.release()).toMatchObject({ code: 1, stderr: expect.stringContaining("TRUNCATE") });
+    expect(await contentsOf(p)).toEqual(await plainly(server, simpleTable(), writes));
+  });
+});
+
+test.each([
+  ["MODIFY n TINYINT NOT NULL", 1000],
+  ["MODIFY n ENUM('1', '2') NOT NULL", 7],
+  ["ADD UNIQUE (n)", 1],
+])("under the dual write, a row that %s rejects fails the migration and not its writer", async (change, value) => {
+  const write = `INSERT INTO t VALUES (50, ${value})`;
+  const p = await pending(server, simpleTable(2), copied("t", change));
+  using copy = await heldInDualWrite(p);
+  await asApplication(p, write);
+  expect(await copy.release()).toMatchObject({ code: 1 });
+  expect(await contentsOf(p)).toEqual(await plainly(server, simpleTable(2), write));
+});
+
+test("a large table is refused if the statement drops a cascading foreign key", async () => {
+  const setup = `${PARENT} CREATE TABLE t (id INT PRIMARY KEY, p INT, CONSTRAINT f FOREIGN KEY (p) REFERENCES p (id) ON DELETE CASCADE);
+    INSERT INTO t SELECT i, NULL FROM ${numbers(50_001)}`;
+  const p = await pending(server, setup, copied("t", "DROP FOREIGN KEY f, MODIFY p BIGINT"));
+  expect(await p.fails("up")).toContain("drop that key first, in a statement of its own");
+  expect(await p.tables()).toEqual(["p", "t"]);
+});
+
+test("a child's indexes keep their order, stay implicit, and are not built again", async () => {
+  const setup = `${simpleTable()} ${PARENT}
+    CREATE TABLE c (id INT PRIMARY KEY, a INT, b INT, p INT, q INT, x INT, FOREIGN KEY (a) REFERENCES t (id),
+      CONSTRAINT named FOREIGN KEY (b) REFERENCES t (id), CONSTRAINT other FOREIGN KEY (p) REFERENCES p (id),
+      FOREIGN KEY (q) REFERENCES p (id));
+    CREATE INDEX last ON c (x DESC, a) COMMENT 'declared'; INSERT INTO c VALUES (1, 1, 1, 1, 1, 1)`;
+  const p = await pending(server, setup);
+  const prefix = `information_schema.innodb_${isMysqlSince(8, 0) ? "" : "sys_"}`;
+  const indexIds = () =>
+    p.column(`SELECT index_id FROM ${prefix}indexes JOIN ${prefix}tables t USING (table_id)
+      WHERE t.name = '${p.database}/c' ORDER BY 1`);
+  const before = await indexIds();
+  await p.ok("up");
+  expect(before).toHaveLength(6);
+  expect(await indexIds()).toEqual(before);
+  expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N));
+  const wider = "ALTER TABLE c ADD KEY w1 (a, x), ADD KEY w2 (b, x), ADD KEY w3 (p, x), ADD KEY w4 (q, x)";
+  await p.sql(wider);
+  expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N, wider));
+});
+
+test.if(isMysqlSince(8, 0)).each(["up --resume", "resolve 1_a --pending"])(
+  "after a kill in the second copy, %s gives a CHECK its name back",
+  async (line) => {
+    const setup = `${simpleTable()} ALTER TABLE t ADD CONSTRAINT is_positive CHECK (n > 0)`;
+    const p = await pending(server, setup);
+    const run = p.start("up");
+    await until(async () =>
+      (await p.column("SELECT batch FROM migrations_journal").catch(() => []))[0]?.includes("secondCopy"),
+    );
+    run.child.kill("SIGKILL");
+    await run.done;
+    await p.run(line);
+    expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N));
+  },
+);
+
+test.if(isMariadb)("a file that turns the binary log off keeps the RENAME out of it too", async () => {
+  using own = await Server.start(["--log-bin=log", "--server-id=1"]);
+  const p = await pending(own, simpleTable(), `SET sql_log_bin = 0;\n${WIDEN_N}`, { privileged: true });
+  await p.ok("up");
+  const events = (await own.sql("SHOW BINLOG EVENTS")).join("\n");
+  expect(events).toContain("CREATE TABLE t");
+  expect(events).not.toContain("RENAME TABLE");
+});
