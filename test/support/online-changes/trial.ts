@@ -89,9 +89,12 @@ export class Trial {
     clearTimeout(timer);
     this.current = undefined;
     if (!phase) return result;
+    // On an overloaded machine they may be too long for any brief wait for a lock.
+    const lengths = this.writers.lengthsMs.toSorted((a, b) => a - b);
+    const beside = `one transaction in ten took over ${lengths[Math.floor(lengths.length * 0.9)]} ms`;
     this.fault(
       "no progress",
-      `\`${line}\` is in the phase ${phase} after ${LIMIT_MS / 1000} s. ${gistOf(result.stderr)}`,
+      `\`${line}\` is in the phase ${phase} after ${LIMIT_MS / 1000} s; ${beside}. ${gistOf(result.stderr)}`,
     );
   }
 

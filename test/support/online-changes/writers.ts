@@ -7,6 +7,8 @@ import { Writes } from "./writes.ts";
 /** The twin is not asked whether it would give these too. Writers have their own rows, so it would not. */
 const LOCK_ERRORS = [1205, 1213];
 const EVENT_PAUSE_MS = 30;
+/** A transaction that is this late leaves out the rest of its writes. */
+const SLACK_MS = 10;
 /** Each pause is this much longer than the last, so that a run which waits costs little CPU. */
 const SLOWING_MS = 0.2;
 
@@ -17,6 +19,8 @@ export class Writers {
   tableName = "t";
   /** If set, every round is a transaction that starts with this. It answers false to have the round given up. */
   guard = undefined;
+  /** How long each transaction took. */
+  lengthsMs = [];
   procedures = new Map();
   loops = [];
   busy = new Set();
@@ -111,12 +115,17 @@ export class Writers {
     // Both databases must see the same CURRENT_TIMESTAMP.
     writer.clock = Date.now() / 1000;
     await connection.query(`SET timestamp = ${writer.clock}${isTransaction ? "; BEGIN" : ""}`);
+    const startedAt = Date.now();
+    const endsAt = startedAt + holdMs * (0.5 + random.next() / 2);
     try {
       if (this.guard && !(await this.guard(connection))) return void (await connection.query("ROLLBACK"));
       for (const group of groups) {
         for (const write of group) await this.writeBoth(writer, write, isTransaction);
-        if (holdMs && group === groups[0]) await Bun.sleep(holdMs * (0.5 + random.next() / 2));
+        // The statements count towards its length, or on a busy machine it would be far longer than meant.
+        if (Date.now() > endsAt + SLACK_MS) break;
+        if (Date.now() < endsAt) await Bun.sleep(endsAt - Date.now());
       }
+      if (isTransaction) this.lengthsMs.push(Date.now() - startedAt);
       if (isTransaction) await connection.query(random.chance(0.1) ? "ROLLBACK" : "COMMIT");
     } catch (error) {
       if (!error.sqlState) throw error;
