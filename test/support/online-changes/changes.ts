@@ -33,7 +33,7 @@ export const CHANGES = {
   "add an index": { sql: "ADD INDEX added_index (u)" },
   "add a unique index": { sql: "ADD UNIQUE added_unique (u)", fits: whole },
   "add a CHECK": { sql: "ADD CHECK (n >= 0)", fits: () => HAS.checks },
-  "add a named CHECK": { sql: "ADD CONSTRAINT not_negative CHECK (n > -1)", fits: () => HAS.checks },
+  "add a named CHECK": { sql: "ADD CONSTRAINT not_negative CHECK (n + 1 > 0)", fits: () => HAS.checks },
   "set options": { sql: "COMMENT 'it''s new', ROW_FORMAT=DYNAMIC" },
   "raise the counter": { sql: "AUTO_INCREMENT = 900000", fits: ({ key }) => KEYS[key].drawsIds, changesWrites: true },
 

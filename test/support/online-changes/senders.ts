@@ -23,7 +23,8 @@ export const SENDERS = {
     await connection.query(
       `CREATE EVENT ${database}.write_${id} ON SCHEDULE AT NOW() DO BEGIN
         DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN
-          GET DIAGNOSTICS CONDITION 1 @errno = MYSQL_ERRNO, @message = MESSAGE_TEXT;
+          GET DIAGNOSTICS @last = NUMBER;
+          GET DIAGNOSTICS CONDITION @last @errno = MYSQL_ERRNO, @message = MESSAGE_TEXT;
           INSERT INTO event_log.outcomes VALUES (${id}, 0, @errno, @message);
         END;
         SET SESSION TRANSACTION ISOLATION LEVEL ${isolation};
