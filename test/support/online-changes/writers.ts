@@ -145,7 +145,8 @@ export class Writers {
         (error) => {
           error.message += ` (${style}${statement.isTwin ? ", in the twin" : ""}: ${connection.format(sql.replace("$", ""), values)})`;
           if (!error.sqlState || LOCK_ERRORS.includes(error.errno)) throw error;
-          return { error, outcome: `error ${error.errno}` };
+          // Of several errors, an event's handler may see another than the driver does.
+          return { error, outcome: style === "event" ? "an error" : `error ${error.errno}` };
         },
       );
     };
