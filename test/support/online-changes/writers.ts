@@ -6,6 +6,8 @@ import { Writes } from "./writes.ts";
 
 /** The twin is not asked whether it would give these too. Writers have their own rows, so it would not. */
 const LOCK_ERRORS = [1205, 1213];
+/** A duplicate, or a foreign key that objects. A write may break several, and which the server names first is no promise. */
+const REJECTIONS = [1062, 1451, 1452];
 const EVENT_PAUSE_MS = 30;
 /** A transaction that is this late leaves out the rest of its writes. */
 const SLACK_MS = 10;
@@ -146,7 +148,7 @@ export class Writers {
           error.message += ` (${style}${statement.isTwin ? ", in the twin" : ""}: ${connection.format(sql.replace("$", ""), values)})`;
           if (!error.sqlState || LOCK_ERRORS.includes(error.errno)) throw error;
           // Of several errors, an event's handler may see another than the driver does.
-          return { error, outcome: style === "event" ? "an error" : `error ${error.errno}` };
+          return { error, outcome: style === "event" ? "an error" : failureOf(error) };
         },
       );
     };
@@ -163,6 +165,10 @@ export class Writers {
       real.error?.message ?? `${real.outcome} (${style}: ${connection.format(sql.replace("$", ""), values)})`;
     this.errors.push({ kind: real.error?.errno ?? "another answer", message: `${what}; in the twin: ${twin.outcome}` });
   }
+}
+
+function failureOf({ errno }) {
+  return REJECTIONS.includes(errno) ? "rejected by a key" : `error ${errno}`;
 }
 
 function outcomeOf(result, style) {
