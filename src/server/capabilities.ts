@@ -94,6 +94,10 @@ export function capabilitiesOf(version: string) {
     locksTiedTables: mysql(80003),
     /** MySQL asks for the REFERENCES privilege to add a foreign key. */
     needsReferencesRight: mysql(),
+    /** An index that one ALTER drops and adds again under a foreign key's or its own name is not rebuilt. Not so in 5.7. */
+    keepsIndexOfSameDefinition: mariadb() || mysql(80000),
+    /** MariaDB can crash when a cascade reaches an indexed virtual column of a table that the statement has not opened. */
+    crashesInCascadeToVirtualIndex: mariadb(),
     /** In MySQL, `FOREIGN KEY name (…)` names only the index. MariaDB gives the name to the constraint too. */
     namesIndexOfForeignKey: mysql(),
     /** MariaDB has ALGORITHM=NOCOPY, which refuses a rebuild that INPLACE would do. */

@@ -89,6 +89,22 @@ test.each([
   expect(await contentsOf(p)).toEqual(await plainly(server, simpleTable(2), write));
 });
 
+test("a new column with the time as its default holds one instant, also in rows of the dual write", async () => {
+  const sql = `SET timestamp = 1000000000.75, time_zone = '+05:00';
+    ${copied("t", "ADD made TIMESTAMP(1) NOT NULL DEFAULT NOW(1) ON UPDATE NOW(1), ADD changed DATETIME ON UPDATE NOW()")}`;
+  const writes = "INSERT INTO t VALUES (50, 1); UPDATE t SET n = 0 WHERE id = 1";
+  const p = await pending(server, simpleTable(), sql);
+  using copy = await heldInDualWrite(p);
+  await asApplication(p, writes);
+  expect(await copy.release()).toMatchObject({ code: 0 });
+  expect(await contentsOf(p)).toEqual(await plainly(server, simpleTable(), writes, sql));
+});
+
+test.if(isMariadb)("a cascade into an indexed virtual column is refused, since it can crash the server", async () => {
+  const p = await pending(server, child("id INT PRIMARY KEY, p INT, v INT AS (n + 1), KEY (v)", "ON DELETE CASCADE"));
+  expect(await p.fails("up")).toContain("drop that index first");
+});
+
 test("a large table is refused if the statement drops a cascading foreign key", async () => {
   const setup = `${PARENT} CREATE TABLE t (id INT PRIMARY KEY, p INT, CONSTRAINT f FOREIGN KEY (p) REFERENCES p (id) ON DELETE CASCADE);
     INSERT INTO t SELECT i, NULL FROM ${numbers(50_001)}`;
@@ -97,26 +113,29 @@ test("a large table is refused if the statement drops a cascading foreign key", 
   expect(await p.tables()).toEqual(["p", "t"]);
 });
 
-test("a child's indexes keep their order, stay implicit, and are not built again", async () => {
-  const setup = `${simpleTable()} ${PARENT}
+test.if(isMariadb || isMysqlSince(8, 0))(
+  "a child's indexes keep their order, stay implicit, and are not built again",
+  async () => {
+    const setup = `${simpleTable()} ${PARENT}
     CREATE TABLE c (id INT PRIMARY KEY, a INT, b INT, p INT, q INT, x INT, FOREIGN KEY (a) REFERENCES t (id),
       CONSTRAINT named FOREIGN KEY (b) REFERENCES t (id), CONSTRAINT other FOREIGN KEY (p) REFERENCES p (id),
       FOREIGN KEY (q) REFERENCES p (id));
     CREATE INDEX last ON c (x DESC, a) COMMENT 'declared'; INSERT INTO c VALUES (1, 1, 1, 1, 1, 1)`;
-  const p = await pending(server, setup);
-  const prefix = `information_schema.innodb_${isMysqlSince(8, 0) ? "" : "sys_"}`;
-  const indexIds = () =>
-    p.column(`SELECT index_id FROM ${prefix}indexes JOIN ${prefix}tables t USING (table_id)
+    const p = await pending(server, setup);
+    const prefix = `information_schema.innodb_${isMariadb ? "sys_" : ""}`;
+    const indexIds = () =>
+      p.column(`SELECT index_id FROM ${prefix}indexes JOIN ${prefix}tables t USING (table_id)
       WHERE t.name = '${p.database}/c' ORDER BY 1`);
-  const before = await indexIds();
-  await p.ok("up");
-  expect(before).toHaveLength(6);
-  expect(await indexIds()).toEqual(before);
-  expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N));
-  const wider = "ALTER TABLE c ADD KEY w1 (a, x), ADD KEY w2 (b, x), ADD KEY w3 (p, x), ADD KEY w4 (q, x)";
-  await p.sql(wider);
-  expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N, wider));
-});
+    const before = await indexIds();
+    await p.ok("up");
+    expect(before).toHaveLength(6);
+    expect(await indexIds()).toEqual(before);
+    expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N));
+    const wider = "ALTER TABLE c ADD KEY w1 (a, x), ADD KEY w2 (b, x), ADD KEY w3 (p, x), ADD KEY w4 (q, x)";
+    await p.sql(wider);
+    expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N, wider));
+  },
+);
 
 test.if(isMysqlSince(8, 0)).each(["up --resume", "resolve 1_a --pending"])(
   "after a kill in the second copy, %s gives a CHECK its name back",

@@ -68,13 +68,16 @@ test.if(isMariadb || isMysqlSince(8, 0))("a CHECK constraint keeps a name of its
   expect(refusal?.message).toContain("is_positive");
 });
 
-test.each(["child", "parent"])("the index that a foreign key made gives way after a copy of the %s", async (table) => {
-  await expectAsPlain(
-    `CREATE TABLE parent (a INT PRIMARY KEY, b INT, n INT, UNIQUE (a, b)); INSERT INTO parent VALUES (1, 1, 1);
+test.if(isMariadb || isMysqlSince(8, 0)).each(["child", "parent"])(
+  "the index that a foreign key made gives way after a copy of the %s",
+  async (table) => {
+    await expectAsPlain(
+      `CREATE TABLE parent (a INT PRIMARY KEY, b INT, n INT, UNIQUE (a, b)); INSERT INTO parent VALUES (1, 1, 1);
     CREATE TABLE child (id INT PRIMARY KEY, a INT, b INT, n INT, CONSTRAINT link FOREIGN KEY (a) REFERENCES parent (a));
     INSERT INTO child VALUES (1, 1, 1, 1)`,
-    `${copied(table, "MODIFY n BIGINT")}
+      `${copied(table, "MODIFY n BIGINT")}
     ALTER TABLE child DROP FOREIGN KEY link;
     ALTER TABLE child ADD CONSTRAINT link FOREIGN KEY (a, b) REFERENCES parent (a, b);`,
-  );
-});
+    );
+  },
+);

@@ -19,6 +19,7 @@ export class Trial {
   /** What happened, for the tally. */
   events = [];
   isAltered = false;
+  said = "";
 
   constructor(server, recipe, binary) {
     Object.assign(this, { server, recipe, command: [binary], ...changeOf(recipe) });
@@ -88,6 +89,7 @@ export class Trial {
     const result = await run.done;
     clearTimeout(timer);
     this.current = undefined;
+    this.said += result.stderr;
     if (!phase) return result;
     // On an overloaded machine they may be too long for any brief wait for a lock.
     const lengths = this.writers.lengthsMs.toSorted((a, b) => a - b);
@@ -230,7 +232,10 @@ export class Trial {
   async noteWritersErrors() {
     // InnoDB counts its own deadlocks, and not those of metadata locks.
     const locks = (await this.countRowDeadlocks()) > this.rowDeadlocks ? "row" : "metadata";
-    for (const [kind, errors] of Map.groupBy(this.writers.errors, ({ kind }) => kind))
+    const isWarnedOf = ({ kind }) => kind === 1213 && locks === "metadata" && this.said.includes("can get a deadlock");
+    if (this.writers.errors.some(isWarnedOf)) this.events.push("a writer met the deadlock that the run had warned of");
+    const unexpected = this.writers.errors.filter((error) => !isWarnedOf(error));
+    for (const [kind, errors] of Map.groupBy(unexpected, ({ kind }) => kind))
       this.faults.push({
         kind: `a writer got ${kind}${kind === 1213 ? ` on ${locks} locks` : ""}`,
         message: errors[0].message,

@@ -15,8 +15,10 @@ export interface CopyPlan {
   /** The foreign keys that the table ends with, under their final names. */
   foreignKeys: (ForeignKey & { isNew: boolean })[];
   children: Child[];
-  /** The columns of foreign keys that a CHECK or a generated column uses, before or after the statement. */
-  columnsInExpressions?: string[];
+  /** The columns of foreign keys that must get no cascade of ours, such as those that a CHECK or a generated column uses. */
+  uncascadableColumns?: string[];
+  /** The new columns that take CURRENT_TIMESTAMP. */
+  stampedColumns?: ColumnDefinition[];
   /** The shadow's. Absent where they cannot be kept implicit. */
   implicitIndexes?: ImplicitIndexes | undefined;
   /** MySQL's CHECK constraints that the shadow holds under a name of ours, since the table still has theirs. */

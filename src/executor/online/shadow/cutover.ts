@@ -114,6 +114,7 @@ export class Cutover {
         await bench.connection.query(renameSql(work));
         // To a snapshot from before the cutover the real triggers are still on the table, so the stand-ins would stay silent.
         if (plan.triggers.length > 0) await own.replaceStandIns();
+        await work.dropKeysOfOldTable();
         return undefined;
       }
       await queued.queue();

@@ -26,8 +26,16 @@ export function dualWriteBody(
   const { key, columns, settings } = plan;
   const shadow = quoteName(names.shadow);
   const where = shadowMatch(key, keyOf(plan, "OLD"));
-  const values = valuesOf(plan, server, "NEW.");
-  const targets = columns.map(({ to }) => quoteName(to.name));
+  // The plain statement gives all rows one instant, and no later write.
+  const stamps = (plan.stampedColumns ?? []).map(({ name, fullType, takesNow }) => ({
+    name: quoteName(name),
+    value:
+      takesNow === "by default"
+        ? `FROM_UNIXTIME(TRUNCATE(${settings.timestamp}, ${/\d/.exec(fullType) ?? 0}))`
+        : "DEFAULT",
+  }));
+  const values = [...valuesOf(plan, server, "NEW."), ...stamps.map(({ value }) => value)];
+  const targets = [...columns.map(({ to }) => quoteName(to.name)), ...stamps.map(({ name }) => name)];
   const remove = `DELETE FROM ${shadow} WHERE ${where};`;
   const update = `UPDATE ${shadow} SET ${targets.map((target, at) => `${target} = ${values[at]}`)} WHERE ${where};`;
   const write = {
@@ -36,7 +44,7 @@ export function dualWriteBody(
     UPDATE: server.firesTriggersForUnwrittenRows ? `IF ${isStoredSql(plan, names)} THEN ${update} END IF;` : update,
   }[event];
   // A trigger runs in the application's time zone, and the copy converted in the file's.
-  const hasZone = dependsOnZone(plan) || key.columns.some(({ type }) => type === "timestamp");
+  const hasZone = dependsOnZone(plan) || stamps.length > 0 || key.columns.some(({ type }) => type === "timestamp");
   const restore = hasZone ? "SET SESSION time_zone = migrate_zone;" : "";
   const failed = `IF ${isDualWriteStrictSql(names)} THEN RESIGNAL; END IF; ${noteFailureSql(names)}`;
   // In strict mode, some errors keep the SQLSTATE of a warning.

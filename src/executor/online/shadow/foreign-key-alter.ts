@@ -59,6 +59,7 @@ export async function changeForeignKeys(
     throw new Error(`the server does not keep the foreign keys of ${table.name} as they are given`);
   };
 
+  if (bench.isLocked) return alterAll();
   const hasChanged = await bench.patiently(table.name, async () => {
     const { clauses, keys } = await next();
     if (clauses.length === 0) return false;

@@ -124,10 +124,10 @@ function isKept({ name }: ForeignKey, plan: CopyPlan): boolean {
 
 /**
  * For a table that only follows another. It may hold a stale row, which must not stop the application, so what would
- * restrict cascades. The server does not allow that on a column that a CHECK or a generated column uses.
+ * restrict cascades.
  */
-function yielding(key: ForeignKey, { columnsInExpressions = [] }: CopyPlan): ForeignKey {
-  if (key.columns.some((column) => columnsInExpressions.includes(column))) return key;
+function yielding(key: ForeignKey, { uncascadableColumns = [] }: CopyPlan): ForeignKey {
+  if (key.columns.some((column) => uncascadableColumns.includes(column))) return key;
   const follow = (action: string) => (cascades(action) ? action : "CASCADE");
   return { ...key, onDelete: follow(key.onDelete), onUpdate: follow(key.onUpdate) };
 }

@@ -13,13 +13,13 @@ import { findImplicitKeys } from "../../../schema/implicit-keys.ts";
 import type { Key } from "../../../schema/model/keys.ts";
 import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
 import type { Capabilities } from "../../../server/capabilities.ts";
-import { quoteName } from "../../../sql/quote.ts";
+import { literal, quoteName } from "../../../sql/quote.ts";
 import type { ImplicitIndexes } from "./copy-plan.ts";
 import { actsAlike, constraintSql, referenceSql, standIn } from "./foreign-keys.ts";
 import { type ForeignKey, type PrintedTable, sameName, type TableName } from "./table-definition.ts";
 import type { Workbench } from "./workbench.ts";
 
-/** Undefined if the server would not tell. */
+/** Undefined if they must be pinned. `foreignKeys` are those that the table is to end with. */
 export async function readImplicitIndexes(
   bench: Workbench,
   names: WorkNames,
@@ -27,13 +27,24 @@ export async function readImplicitIndexes(
   { parts }: PrintedTable,
   foreignKeys: ForeignKey[],
 ): Promise<ImplicitIndexes | undefined> {
+  if (!bench.capabilities.keepsIndexOfSameDefinition) return undefined;
   const { implicit, problem } = await bench.keepingMode(() =>
     findImplicitKeys(bench.connection, { ...parts, name: table.name }, table.database, bench.home, names.of("try")),
   );
-  const keys = parts.keys.filter(({ name }) => implicit.includes(name));
-  return problem
-    ? undefined
-    : { indexes: keys.map((key) => ({ name: key.name, columns: columnsOf(key) })), foreignKeys };
+  if (problem) return undefined;
+  const indexes = parts.keys
+    .filter(({ name }) => implicit.includes(name))
+    .map((key) => ({ name: key.name, columns: columnsOf(key) }));
+  const needHelpers = indexes.filter(
+    (index) => !foreignKeys.some(({ name, columns }) => name === index.name && sameColumns(columns, index.columns)),
+  );
+  const isNameTaken =
+    needHelpers.length > 0 &&
+    (await bench.connection.value(
+      `SELECT 1 FROM information_schema.referential_constraints WHERE constraint_schema = ${literal(table.database)}
+        AND LOWER(constraint_name) IN (${needHelpers.map(({ name }) => literal(name.toLowerCase()))})`,
+    ));
+  return isNameTaken ? undefined : { indexes, foreignKeys };
 }
 
 export class IndexKeeper {

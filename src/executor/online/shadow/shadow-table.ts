@@ -15,7 +15,7 @@ import { chooseKey, mapColumns } from "./columns.ts";
 import { refuseUnsafeConversions } from "./conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
 import { tryCutover } from "./cutover-trial.ts";
-import { pointedAt, readChildren, unfollowedKeys } from "./foreign-keys.ts";
+import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./foreign-keys.ts";
 import { readImplicitIndexes } from "./implicit-indexes.ts";
 import { readOwnTriggers } from "./own-triggers.ts";
 import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
@@ -71,6 +71,12 @@ export class ShadowTable {
     refuseUnsafeConversions(columns, settings, bench.capabilities);
     const key = chooseKey(statement.kind, original, altered);
     const keyNames = key.columns.map(({ to }) => to.name);
+    const mayCrash = bench.capabilities.crashesInCascadeToVirtualIndex && [original, altered].some(hasVirtualIndex);
+    const cascading = [...original.foreignKeys, ...added].find((each) => hasCascades([each]));
+    if (mayCrash && cascading)
+      throw new CannotCopy(
+        `this server can crash if the foreign key ${cascading.name} cascades into a copy with an index on a virtual column; drop that index first`,
+      );
     const { elements, options, checks, counter, comment } = original;
     const plan: CopyPlan = {
       original: { elements, options, checks, counter, comment, foreignKeys: original.foreignKeys },
@@ -78,7 +84,10 @@ export class ShadowTable {
       columns,
       foreignKeys: [...kept.map((each) => ({ ...each, isNew: false })), ...pointedAt(added, this.shadow, table.name)],
       children: await readChildren(bench, table),
-      columnsInExpressions: columnsInExpressions(kept, [original, altered]),
+      uncascadableColumns: mayCrash
+        ? kept.flatMap((each) => each.columns)
+        : columnsInExpressions(kept, [original, altered]),
+      stampedColumns: altered.columns.filter((each) => each.takesNow && !columns.some(({ to }) => to === each)),
       checkNames: temporaryCheckNames(original, altered, names),
       triggers: await readOwnTriggers(bench, names),
       hasKeyIndex: !indexLeadingWith(altered, keyNames, "in any order"),
@@ -212,6 +221,14 @@ export class ShadowTable {
   private async read(): Promise<TableDefinition> {
     return (await readTable(this.bench.connection, this.shadow)) as TableDefinition;
   }
+}
+
+function hasVirtualIndex(table: TableDefinition): boolean {
+  const isVirtual = ({ name }: { name: string }) => {
+    const column = columnNamed(table, name);
+    return column?.isGenerated && !column.storedAs;
+  };
+  return table.indexes.some(({ columns }) => columns.some(isVirtual));
 }
 
 function columnsInExpressions(keys: ForeignKey[], tables: PrintedTable[]): string[] {

@@ -27,6 +27,8 @@ export interface ColumnDefinition {
   isGenerated: boolean;
   /** The expression of a STORED generated column. */
   storedAs?: string;
+  /** When it is set to CURRENT_TIMESTAMP by itself. */
+  takesNow?: "by default" | "on update";
   isAutoIncrement: boolean;
 }
 
@@ -73,7 +75,8 @@ export async function readTable(connection: Connection, table: TableName): Promi
   const { results, error } = await showingGeneratedKey(connection, [
     `SELECT table_type, engine, table_rows, data_length + index_length FROM information_schema.tables ${where}`,
     `SELECT column_name, data_type, column_type, character_set_name, collation_name, is_nullable, column_default IS NOT NULL,
-      extra, generation_expression FROM information_schema.columns ${where} ORDER BY ordinal_position`,
+      extra, generation_expression, data_type IN ('timestamp', 'datetime') AND LOWER(column_default) LIKE 'current_timestamp%'
+      FROM information_schema.columns ${where} ORDER BY ordinal_position`,
     `SELECT * FROM information_schema.statistics ${where} ORDER BY seq_in_index`,
   ]);
   if (error) throw error;
@@ -89,7 +92,7 @@ export async function readTable(connection: Connection, table: TableName): Promi
     estimatedRows: Number(rows),
     bytes: Number(bytes),
     columns: columns.rows.map(
-      ([name, type, fullType, charset, collation, nullable, hasDefault, extra, expression]) => ({
+      ([name, type, fullType, charset, collation, nullable, hasDefault, extra, expression, isNow]) => ({
         name: String(name),
         type: String(type),
         fullType: String(fullType),
@@ -99,6 +102,8 @@ export async function readTable(connection: Connection, table: TableName): Promi
         hasDefault: hasDefault === "1",
         isGenerated: !!expression,
         ...(expression && /stored/i.test(extra ?? "") && { storedAs: expression }),
+        ...(/on update/i.test(extra ?? "") && { takesNow: "on update" as const }),
+        ...(isNow === "1" && { takesNow: "by default" as const }),
         isAutoIncrement: /auto_increment/i.test(extra ?? ""),
       }),
     ),

@@ -121,8 +121,7 @@ export class WorkTables {
   /** After the cutover: gives the table its triggers back, and removes the rest. */
   async finish(): Promise<void> {
     const { bench, names } = this;
-    // First, since its rows go stale, and dropping a large table would keep its parents locked for long.
-    await changeForeignKeys(bench, names, { table: this.named(names.old) }, () => []);
+    await this.dropKeysOfOldTable();
     const plan = await this.readPlan();
     const own = new OwnTriggers(bench, names, plan?.triggers ?? []);
     if (plan && !(await own.areInPlace())) {
@@ -132,6 +131,11 @@ export class WorkTables {
     if (plan?.hasKeyIndex) await bench.patiently(names.table, () => this.dropKeyIndex());
     await this.dropParent(names.old, names.table);
     await this.drop(names.log);
+  }
+
+  /** Its stale rows must not restrict their parents, and dropping a large table would keep those locked for long. */
+  dropKeysOfOldTable(): Promise<void> {
+    return changeForeignKeys(this.bench, this.names, { table: this.named(this.names.old) }, () => []);
   }
 
   private async dropKeyIndex(): Promise<void> {
