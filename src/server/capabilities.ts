@@ -149,6 +149,8 @@ export function capabilitiesOf(version: string) {
     altersTextToDecimalLaxly: mysql(),
     /** To a smaller TEXT, MySQL's ALTER cuts bytes: spaces count, and in lax mode half a character may stay. */
     cutsTextByBytes: mysql(),
+    /** To a smaller TEXT or BLOB, MySQL 5.7's ALTER keeps only the low bytes of a length, and does not even warn. */
+    wrapsBlobLengths: mysql() && !mysql(80000),
   };
 }
 

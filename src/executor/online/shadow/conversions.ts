@@ -19,7 +19,7 @@ import {
 import { hasHiddenMember, toEnum, toSet } from "./conversion/members.ts";
 import { nullRecipe } from "./conversion/nulls.ts";
 import { sameFloat, toBit, toDecimal, toFloat, toInteger, toYear } from "./conversion/numbers.ts";
-import { toJson, toText } from "./conversion/strings.ts";
+import { toAddress, toJson, toText } from "./conversion/strings.ts";
 import { sameTime, toTime } from "./conversion/times.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
 import type { ColumnDefinition } from "./table-definition.ts";
@@ -52,7 +52,12 @@ const ALLOWED: { to: Family; from: Family[]; rule: Rule }[] = [
   { to: "date", from: ["date", "text"], rule: toTime },
   { to: "time", from: ["time"], rule: toTime },
   { to: "json", from: ["text"], rule: toJson },
-  { to: "geometry", from: ["geometry"], rule: unchanged },
+  { to: "address", from: STRINGS, rule: toAddress },
+  {
+    to: "geometry",
+    from: ["geometry"],
+    rule: (change) => (change.to.type === "geometry" ? unchanged(change) : "never"),
+  },
 ];
 
 export function conversionOf(
@@ -148,6 +153,8 @@ function unchanged({ to, isStrict }: Change): Recipe {
       if (to.family === "float") return sameFloat(before, after);
       // The error value of an ENUM prints as the member '' does.
       if (to.family === "enum") return `${sameBytes(after, before)} AND (${after} + 0 = 0) = (${before} + 0 = 0)`;
+      // A document that is longer than `max_allowed_packet` prints as nothing.
+      if (to.family === "json") return `${after} = ${before} AND ${sameBytes(after, before)}`;
       const isExact = ["integer", "decimal", "bit", "bytes", "address"].includes(to.family);
       return isExact ? `${after} = ${before}` : sameBytes(after, before);
     },

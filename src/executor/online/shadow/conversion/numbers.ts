@@ -58,7 +58,7 @@ export function sameFloat(a: string, b: string): string {
 }
 
 /** The old value as ALTER TABLE reads it for an integer. */
-function integerIn({ from, capabilities }: Change, sql: string): string {
+function integerIn({ from, to, capabilities }: Change, sql: string): string {
   const [signed, unsigned] = [`CAST(${sql} AS SIGNED)`, `CAST(${sql} AS UNSIGNED)`];
   // Only the cast of a DECIMAL both stops at the limit and warns, as MariaDB's ALTER does for a DOUBLE or a text.
   const limited = (isBeyond: string) => `IF(${isBeyond}, CAST(CAST(${sql} AS DECIMAL(65)) AS SIGNED), ${signed})`;
@@ -74,7 +74,8 @@ function integerIn({ from, capabilities }: Change, sql: string): string {
     case "text":
       return capabilities.altersByTargetType ? limited(`${signed} < 0 AND ${sql} NOT REGEXP '^[[:space:]]*-'`) : sql;
     default:
-      return sql;
+      // MySQL 5.7 would copy the bytes of a bare column, and turn a large number into a negative one.
+      return from.isUnsigned && !to.isUnsigned && from.type === to.type ? unsigned : sql;
   }
 }
 

@@ -1,4 +1,4 @@
-/** Conversions to text, bytes and JSON. Outside strict mode, what does not fit is cut off. */
+/** Conversions to text, bytes, and the types that are parsed from them. Outside strict mode, what does not fit is cut off. */
 import { type Change, type ColumnType, type Rule, sameBytes } from "./column-type.ts";
 
 const BLOB_BYTES: Record<string, number> = {
@@ -20,13 +20,9 @@ export const toText: Rule = (change) => {
   const printed = (sql: string) => (isString ? sql : `CONCAT(${sql})`);
   const converted = (sql: string) => `CONVERT(${printed(sql)} USING ${to.charset ?? "binary"})`;
   const room = blobBytes(to);
-  const cutsBytes =
-    capabilities.cutsTextByBytes &&
-    to.family === "text" &&
-    from.collation === to.collation &&
-    room &&
-    room < (blobBytes(from) ?? 0);
-  if (cutsBytes && !isStrict) return "inStrictMode";
+  const shrinks = room && from.collation === to.collation && room < (blobBytes(from) ?? 0);
+  const cutsBytes = shrinks && to.family === "text" && capabilities.cutsTextByBytes;
+  if (!isStrict && (cutsBytes || (shrinks && capabilities.wrapsBlobLengths))) return "inStrictMode";
   // A compressed VARCHAR takes more characters than it says, if their bytes fit.
   const isElastic = to.isCompressed && !room;
   if (isElastic && !(from.type.endsWith("char") && from.size <= to.size)) return "never";
@@ -56,6 +52,10 @@ export const toText: Rule = (change) => {
 export const toJson: Rule = () => ({
   matches: (before, after) => sameBytes(after, `CAST(${before} AS JSON)`),
 });
+
+/** UUID, INET4 and INET6. */
+export const toAddress: Rule = ({ to, isStrict }) =>
+  isStrict ? { matches: (before, after) => `${after} = CAST(${before} AS ${to.type})` } : "inStrictMode";
 
 /** INSERT drops the spaces that do not fit. Between like VARCHARs, ALTER TABLE fails on them. */
 function countsSpaces({ from, to }: Change): boolean {

@@ -9,6 +9,8 @@ export const toTime: Rule = (change) => {
   if (to.family === "time") return { matches: (before, after) => `${after} = CAST(${before} AS TIME(${to.size}))` };
   if (from.type === "timestamp" && to.type === "timestamp") return { matches: sameInstant(change) };
   return {
+    // From a bare column, MariaDB 10.5 inserts the zero TIMESTAMP as the start of 1970.
+    value: (sql) => (from.type === "timestamp" ? `CONCAT(${sql})` : sql),
     matches: (before, after) => {
       const cast = castOf(change, before);
       if (to.type !== "timestamp") return `IFNULL(CONCAT(${after}) = CONCAT(${cast}), ${after} + 0 = 0)`;
@@ -21,13 +23,17 @@ export const toTime: Rule = (change) => {
 /** For a date or a time whose type stays. */
 export const sameTime: Rule = (change) => {
   const { to, isStrict, modes, capabilities } = change;
-  if (to.type === "timestamp") return { matches: sameInstant(change) };
+  // INSERT may copy the bytes and not look at them, where MySQL's ALTER does.
+  const storedAnew = (isNeeded: boolean) =>
+    isNeeded && capabilities.altersTimesAsLocal && { value: (sql: string) => `CONCAT(${sql})`, isForCopyOnly: true };
+  if (to.type === "timestamp")
+    return { ...storedAnew(isStrict && modes.includes("NO_ZERO_DATE")), matches: sameInstant(change) };
   const isChecked = modes.some((mode) => /^(NO_ZERO_|ALLOW_INVALID_DATES)/.test(mode));
+  const mayZero = !isStrict && (capabilities.altersTimesAsLocal || isChecked);
   return {
-    // Unless one of those modes is on, INSERT copies the bytes and does not look at them.
-    ...(capabilities.altersTimesAsLocal && !isChecked && { value: (sql) => `CONCAT(${sql})`, isForCopyOnly: true }),
+    ...storedAnew(!isChecked),
     matches: (before, after) =>
-      `CONCAT(${after}) = CONCAT(${before})${isStrict ? "" : ` OR ${after} + 0 = 0 AND ${castOf(change, before)} IS NULL`}`,
+      `CONCAT(${after}) = CONCAT(${before})${mayZero ? ` OR ${after} + 0 = 0 AND ${castOf(change, before)} IS NULL` : ""}`,
   };
 };
 
@@ -45,8 +51,11 @@ function sameInstant(change: Change) {
 }
 
 /** NULL for a date that the mode does not allow. Only the cast of a text looks at that. */
-function castOf({ to, capabilities }: Change, column: string): string {
-  const sql = `CONCAT(${column})`;
+function castOf({ from, to, modes, capabilities }: Change, column: string): string {
+  const text = `CONCAT(${column})`;
+  // MySQL 5.7's cast lets a zero month or day through.
+  const sql =
+    from.family === "date" && modes.includes("NO_ZERO_IN_DATE") ? `IF(${text} LIKE '%-00%', NULL, ${text})` : text;
   if (to.type !== "date") return `CAST(${sql} AS DATETIME(${to.size}))`;
   return `CAST(${capabilities.roundsFractions ? `CAST(${sql} AS DATETIME)` : sql} AS DATE)`;
 }
