@@ -2,6 +2,9 @@
 import { tryExpressions } from "./expressions.ts";
 import { packsOf, tryFailure, tryPack } from "./migrations.ts";
 
+/** MariaDB itself refuses some pairs, when the statement is run on the empty shadow. */
+const REFUSAL = /a copy might not convert v from|Cannot cast/;
+
 /** `samples` is how many rejected values, and how many refused pairs, get a run of the binary to themselves. */
 export async function runMatrix(stage, pairs, { random, samples, binary }) {
   const command = binary && [binary];
@@ -15,7 +18,7 @@ export async function runMatrix(stage, pairs, { random, samples, binary }) {
     items.length > 0 ? new Set(random.several(samples, samples, () => random.pick(items))) : [];
   for (const pair of sample(sound.filter(({ rejected }) => rejected.length > 0)))
     await tryFailure(stage, pair, random.pick(pair.rejected), /\(error \d+\)/, command);
-  for (const pair of sample(refused)) await tryFailure(stage, pair, 1, /a copy might not convert v from/, command);
+  for (const pair of sample(refused)) await tryFailure(stage, pair, 1, REFUSAL, command);
 
   const wrong = pairs.filter(({ faults }) => faults.length > 0);
   const count = (list, part) => list.reduce((sum, pair) => sum + (pair.faults.length > 0 ? 0 : pair[part].length), 0);

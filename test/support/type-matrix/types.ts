@@ -44,6 +44,10 @@ const TEXTS = [
   ...only(/int$|decimal|float|double/, quoted([" 2", "2 ", "+2", "-1", "2.5", "-0.4", "1e2", "3x", "300", "1.005"])),
   ...only(/bigint|double/, quoted(words("1e400 9223372036854775808 18446744073709551616 -9223372036854775809"))),
   ...only(/date|time/, quoted(["2020-01-02 03:04:05.6", "2020-02-30", "0000-00-00", "20200102", "2020-01-02x"])),
+  ...only(
+    /uuid|inet/,
+    quoted(["123E4567-e89b-12d3-a456-426614174000", "123e4567e89b12d3a456426614174000", "1.2.3.4", "::1"]),
+  ),
   ...only(/json/, quoted(['{"b": 1.0,"a":"é"}', "null", "1e2"])),
 ];
 const BYTES = [
@@ -97,7 +101,7 @@ export const TYPES = [
   ...near(/char|text/, TEXTS, "VARCHAR(5) COMPRESSED", "VARCHAR(40) COMPRESSED", "TEXT COMPRESSED"),
   ...near(/text|blob|json/, [...TEXTS, HUGE], "LONGTEXT"),
   ...of(BYTES, "BINARY(5)", "VARBINARY(300)"),
-  ...near(STRINGS, BYTES, "BINARY(16)", "VARBINARY(5)", "VARBINARY(16)", "TINYBLOB"),
+  ...near(/char|text|binary|blob|uuid|inet/, BYTES, "BINARY(16)", "VARBINARY(5)", "VARBINARY(16)", "TINYBLOB"),
   ...of([...BYTES, HUGE], "MEDIUMBLOB"),
   ...of(
     MEMBERS,

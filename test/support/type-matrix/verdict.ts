@@ -1,9 +1,19 @@
 // When a value counts as the plain statement's. The few differences that are allowed are in docs/online-types.md.
+import { isMariadb, isMysqlSince } from "../server.ts";
+
 export const ERROR = "an error";
 
 /** Takes stored values, as `stored` shows them, or `ERROR`. */
 export function isAsPlain({ from, to, definition }, { before, plain, ours, isDualWrite }) {
   if (ours === plain) return true;
+  // MySQL 5.7's ALTER mangles a value that a smaller TEXT or BLOB cannot hold. A copy fails, as later servers do.
+  if (
+    ours === ERROR &&
+    !isMariadb &&
+    !isMysqlSince(8, 0) &&
+    [from, to].every(({ column }) => /text|blob/.test(column.type))
+  )
+    return plain !== before;
   // MySQL's ALTER moves a TIMESTAMP of the hour that comes twice. A copy may leave it where it is.
   if (from.column.type === "timestamp" && to.column.type === "timestamp")
     return ours === before && ours - plain === 3600;
