@@ -31,9 +31,7 @@ export async function deadlockCaveat(
   table: TableName,
   { foreignKeys }: TableDefinition,
 ): Promise<string | undefined> {
-  if (!server.capabilities.locksTiedTables) return undefined;
-  const isTied =
-    foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES") || (await hasChildren(control, table));
-  if (!isTied) return undefined;
+  const hasParents = foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES");
+  if (!(hasParents && server.capabilities.locksTiedTables) && !(await hasChildren(control, table))) return undefined;
   return `while a shadow copy takes its locks, a transaction that spans ${table.name} and a table tied to it by a foreign key can get a deadlock (1213), as with any ALTER of ${table.name}`;
 }

@@ -4,10 +4,10 @@
  */
 import { messageOf } from "../../errors.ts";
 import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";
-import { modeOf } from "../../sql/mode.ts";
+import { workNamesOf } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { ChangeLog, type Key } from "./shadow/change-log.ts";
-import { ChecksNotRenamed, renamingStatement } from "./shadow/check-names.ts";
+import { ChecksNotRenamed, holderOfChecks, renamingStatement } from "./shadow/check-names.ts";
 import { chunksOf } from "./shadow/chunks.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./shadow/copy-plan.ts";
 import { Cutover } from "./shadow/cutover.ts";
@@ -19,7 +19,7 @@ import { RowCopier } from "./shadow/row-copier.ts";
 import { ShadowTable, type Statement } from "./shadow/shadow-table.ts";
 import { isSameApartFromForeignKeys, readPrinted, readTable } from "./shadow/table-definition.ts";
 import { statementCounts } from "./shadow/unseen-changes.ts";
-import type { WorkTables } from "./shadow/work-tables.ts";
+import { WorkTables } from "./shadow/work-tables.ts";
 import { Paused } from "./shadow/workbench.ts";
 import { carryStatistics } from "./statistics.ts";
 import { isWrittenByRoutine } from "./writing-routines.ts";
@@ -208,16 +208,21 @@ export class ShadowCopy {
   }
 
   private async restoreCheckNames(checkNames: CheckName[]): Promise<void> {
-    const { bench, names, table } = this.work;
-    const second = this.secondCopy();
+    const { bench } = this.work;
+    let second = this.secondCopy();
     if (await second.finishIfSwapped()) return;
-    const printed = await readPrinted(bench.connection, table);
-    const mode = modeOf("", bench.capabilities.dialect);
-    const statement = printed && renamingStatement(names.table, printed, checkNames, mode);
-    if (!statement) return second.giveUp();
+    const table = await holderOfChecks(bench, checkNames);
+    if (table?.name !== second.position.table.name) {
+      // Someone has renamed the table, or dropped the constraints.
+      await second.giveUp();
+      if (!table) return;
+      await this.record({ secondCopy: { ...second.position, table } });
+      second = this.secondCopy();
+    }
+    const statement = await renamingStatement(bench, table, checkNames);
     const renamed = checkNames.map(({ name }) => name).join(", ");
     bench.site.operator.notice(
-      `${bench.site.place}: copying ${names.table} once more, to give the CHECK ${renamed} its name back.`,
+      `${bench.site.place}: copying ${table.name} once more, to give the CHECK ${renamed} its name back.`,
     );
     try {
       await second.run(statement, await bench.readFileSettings());
@@ -233,7 +238,8 @@ export class ShadowCopy {
   private secondCopy(): ShadowCopy {
     const { work, reporting } = this;
     const { hash, table, estimatedRows, secondCopy } = this.position;
-    return new ShadowCopy(work, secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows }, {
+    const position = secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows };
+    return new ShadowCopy(new WorkTables(work.bench, workNamesOf(position.table.name)), position, {
       recordSql: (reached) => reporting.recordSql({ ...this.position, secondCopy: reached }),
       reached: (reached) => this.reach({ ...this.position, secondCopy: reached }),
       throttle: () => reporting.throttle(),

@@ -105,12 +105,53 @@ test.if(isMariadb)("a cascade into an indexed virtual column is refused, since i
   expect(await p.fails("up")).toContain("drop that index first");
 });
 
-test("a large table is refused if the statement drops a cascading foreign key", async () => {
+test("a new foreign key fails on an orphan, also if that row is written all the time", async () => {
+  const setup = `${PARENT} ${simpleTable(3)} ALTER TABLE t ADD hits INT DEFAULT 0; INSERT INTO t VALUES (5, 99, 0)`;
+  const p = await pending(server, setup, copied("t", "ADD FOREIGN KEY (n) REFERENCES p (id)"));
+  const run = p.start("up");
+  while (run.child.exitCode === null) await p.sql("UPDATE t SET hits = hits + 1 WHERE id = 5");
+  expect(await run.done).toMatchObject({ code: 1, stderr: expect.stringContaining("error 1452") });
+});
+
+test.each(HOLDS)("a 0 that comes %s fails a change to AUTO_INCREMENT, which would number it", async (_, hold) => {
+  const p = await pending(server, simpleTable(), copied("t", "MODIFY id INT AUTO_INCREMENT"));
+  using copy = await hold(p);
+  await asApplication(p, "INSERT INTO t VALUES (0, 77)");
+  expect(await copy.release()).toMatchObject({ code: 1, stderr: expect.stringContaining("cannot number a row") });
+});
+
+test("a foreign key that someone renames on a child stays", async () => {
+  const setup = `${PARENT} ${simpleTable()} CREATE TABLE c (t INT, p INT, FOREIGN KEY (t) REFERENCES t (id),
+    CONSTRAINT g1 FOREIGN KEY (p) REFERENCES p (id))`;
+  const change = "ALTER TABLE c DROP FOREIGN KEY g1, ADD CONSTRAINT g2 FOREIGN KEY (p) REFERENCES p (id)";
+  const p = await pending(server, setup);
+  using copy = await heldInDualWrite(p);
+  await asApplication(p, change);
+  const { code } = await copy.release();
+  expect(await contentsOf(p)).toEqual(await plainly(server, setup, change, ...(code === 0 ? [WIDEN_N] : [])));
+});
+
+test("a parent in another database needs no right to lock it", async () => {
+  const other = await pending(server, PARENT);
+  const p = await pending(
+    server,
+    `CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, FOREIGN KEY (id) REFERENCES ${other.database}.p (id));
+    CREATE TABLE c (t INT, p INT, FOREIGN KEY (t) REFERENCES t (id), FOREIGN KEY (p) REFERENCES ${other.database}.p (id))`,
+  );
+  await server.sql(`GRANT SELECT, REFERENCES ON ${other.database}.* TO ${p.user}@localhost`);
+  await p.ok("up");
+  expect(await p.tables()).toEqual(["c", "t"]);
+});
+
+test.each([
+  ["is large", `INSERT INTO t SELECT i, NULL FROM ${numbers(50_001)}`],
+  ["has a child", "CREATE TABLE c (t INT, FOREIGN KEY (t) REFERENCES t (id))"],
+])("a table that %s is refused if the statement drops a cascading foreign key", async (_, more) => {
   const setup = `${PARENT} CREATE TABLE t (id INT PRIMARY KEY, p INT, CONSTRAINT f FOREIGN KEY (p) REFERENCES p (id) ON DELETE CASCADE);
-    INSERT INTO t SELECT i, NULL FROM ${numbers(50_001)}`;
+    ${more}`;
   const p = await pending(server, setup, copied("t", "DROP FOREIGN KEY f, MODIFY p BIGINT"));
   expect(await p.fails("up")).toContain("drop that key first, in a statement of its own");
-  expect(await p.tables()).toEqual(["p", "t"]);
+  expect(await contentsOf(p)).toEqual(await plainly(server, setup));
 });
 
 test.if(isMariadb || isMysqlSince(8, 0))(

@@ -4,7 +4,7 @@
  */
 
 import type { WorkNames } from "../../../schema/work-names.ts";
-import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
+import { quoteName, quoteObject } from "../../../sql/quote.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
 import type { Key } from "./change-log.ts";
 import { originalMatch, shadowMatch } from "./columns.ts";
@@ -24,6 +24,7 @@ interface Fault {
   message: string;
   /** The two tables differ. Otherwise the row is alike in both, and breaks a rule. */
   isDifference: boolean;
+  readsParent: boolean;
 }
 
 export class Comparison {
@@ -37,8 +38,8 @@ export class Comparison {
   ) {
     const { key, columns, settings } = plan;
     this.walk = new KeyWalk(quoteName(names.table), key.columns, key.index, "o.");
-    const add = (condition: string, message: string, isDifference: boolean) =>
-      this.faults.push({ condition, message, isDifference });
+    const add = (condition: string, message: string, isDifference: boolean, readsParent = false) =>
+      this.faults.push({ condition, message, isDifference, readsParent });
     add(`n.${quoteName(key.columns[0]?.to.name ?? "")} IS NULL`, "a row cannot be found by its converted key", true);
     for (const each of columns) {
       if (!("from" in each)) continue;
@@ -60,14 +61,24 @@ export class Comparison {
       const values = columns.map((column) => `n.${quoteName(column)}`);
       const match = parentColumns.map((column, at) => `p.${quoteName(column)} = ${values[at]}`).join(" AND ");
       const isOrphan = `${values.join(" IS NOT NULL AND ")} IS NOT NULL AND NOT EXISTS (SELECT 1 FROM ${quoteObject(parent)} p WHERE ${match})`;
-      add(isOrphan, `Cannot add or update a child row: the foreign key constraint ${name} fails (error 1452)`, false);
+      add(
+        isOrphan,
+        `Cannot add or update a child row: the foreign key constraint ${name} fails (error 1452)`,
+        false,
+        true,
+      );
     }
+  }
+
+  /** Whether rows must keep a rule that the shadow does not enforce while it is filled. */
+  get hasRules(): boolean {
+    return this.faults.some(({ isDifference }) => !isDifference);
   }
 
   /** The rows of a chunk that are not shown to be right. Those in the log are expected to differ. */
   async suspectsIn(after: Key | undefined, through: Key | undefined): Promise<Suspect[]> {
     const { names, plan, walk, faults } = this;
-    const quickLook = faults.every((each) => each.isDifference) && sameChecksumSql(names, plan, after, through);
+    const quickLook = !this.hasRules && sameChecksumSql(names, plan, after, through);
     if (quickLook && (await this.bench.query(quickLook))[0]?.[0] === "1") return [];
     const isLogged = `EXISTS (SELECT 1 FROM ${quoteName(names.log)} l WHERE l.${LOG_ID} > 0 AND ${originalMatch(plan.key, this.keyOfO, "l.")})`;
     return this.find(walk.range(after, through), faults, isLogged);
@@ -75,8 +86,11 @@ export class Comparison {
 
   /** The rows that differ, in the log or not. `where` is a condition on the table, as `o`. */
   async differingWhere(where: string): Promise<Key[]> {
-    const differences = this.faults.filter(({ isDifference }) => isDifference);
-    return (await this.find(where, differences, "FALSE")).map(({ key }) => key);
+    const faults = this.faults.filter(({ readsParent }) => !readsParent);
+    const suspects = await this.find(where, faults, "FALSE");
+    const broken = suspects.find(({ fault }) => !fault.isDifference);
+    if (broken) throw new Error(broken.fault.message);
+    return suspects.map(({ key }) => key);
   }
 
   /** Under the dual write. Every row of the table is in the shadow, so equal counts show that it has no others. */
@@ -89,9 +103,12 @@ export class Comparison {
 
   private async find(where: string, faults: Fault[], isExcused: string): Promise<Suspect[]> {
     const { names, plan, walk } = this;
-    const cases = faults.map(({ condition }, at) => `WHEN ${condition} THEN ${literal(at)}`);
+    const cases = faults.map(
+      ({ condition, isDifference }, at) =>
+        `WHEN ${condition} THEN IF(${isDifference ? isExcused : "FALSE"}, NULL, ${at})`,
+    );
     const rows = await this.bench.query(
-      `SELECT CASE WHEN ${isExcused} THEN NULL ${cases.join(" ")} END, ${walk.columnsSql()}
+      `SELECT CASE ${cases.join(" ")} END, ${walk.columnsSql()}
         FROM ${quoteName(names.table)} o FORCE INDEX (${quoteName(plan.key.index)})
         LEFT JOIN ${quoteName(names.shadow)} n ON ${shadowMatch(plan.key, this.keyOfO, "n.")}
         WHERE ${where} AND ((${faults.map(({ condition }) => condition).join(") OR (")}))`,

@@ -11,11 +11,11 @@ import { quoteName, quoteObject } from "../../../sql/quote.ts";
 import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
 import { changeForeignKeys } from "./foreign-key-alter.ts";
 import { followingKeys, handedOverKeys, pointedAt, standIn, strictKeys } from "./foreign-keys.ts";
-import { reopen } from "./sync-triggers.ts";
+import { isRebuildNeeded, reopen } from "./sync-triggers.ts";
 import type { ForeignKey, TableName } from "./table-definition.ts";
 import { Paused, type Workbench } from "./workbench.ts";
 
-const RIGHTS_ON_CHILD = ["SELECT", "INSERT", "CREATE", "ALTER", "LOCK TABLES"];
+const RIGHTS_ON_CHILD = ["SELECT", "ALTER", "LOCK TABLES"];
 
 export async function tryCutover(bench: Workbench, names: WorkNames, plan: CopyPlan): Promise<void> {
   const table = { database: bench.home, name: names.table };
@@ -74,7 +74,8 @@ async function refusingFor(subject: string, work: () => Promise<void>): Promise<
   } catch (error) {
     if (!(error instanceof Error) || !("errno" in error) || error instanceof Paused || isConnectionLost(error))
       throw error;
-    const reason = `${subject} does not take the quick ALTERs that the cutover needs, as with a long unique key (USING HASH)`;
+    const example = isRebuildNeeded(error) ? ", as with a long unique key (USING HASH)" : "";
+    const reason = `${subject} does not take the quick ALTERs that the cutover needs${example}`;
     throw new CannotCopy(`${reason}. The server says: ${error.message.replace(/\.$/, "")}`, { cause: error });
   }
 }

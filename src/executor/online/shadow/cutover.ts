@@ -8,27 +8,28 @@ import { quoteName } from "../../../sql/quote.ts";
 import { KEYS_AT_ONCE } from "./change-log.ts";
 import { chunksOf } from "./chunks.ts";
 import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { canCascadeMoveKey, hasCascades, unfollowedKeys } from "./foreign-keys.ts";
+import { locksOn } from "./foreign-key-alter.ts";
+import { canCascadeMoveKey, dropsKeys, hasCascades, unfollowedKeys } from "./foreign-keys.ts";
 import { OldSnapshots } from "./old-snapshots.ts";
 import { OwnTriggers } from "./own-triggers.ts";
 import { QueuedRename, renameSql } from "./rename.ts";
 import type { Repairer } from "./repairer.ts";
 import type { RowCopier } from "./row-copier.ts";
-import { type ForeignKey, readPrinted } from "./table-definition.ts";
+import { readPrinted } from "./table-definition.ts";
 import { requireSameChildren, requireSameTable, Sentinel, statementCounts } from "./unseen-changes.ts";
 import type { WorkTables } from "./work-tables.ts";
-import { Paused } from "./workbench.ts";
+import { type Lock, Paused } from "./workbench.ts";
 
 /** What must be done, with the table unlocked, before the shadow is known to be like it again. */
 type Recheck = "catch up" | "count" | "compare";
 
 /** Other people's ALTERs are nearly always of other tables, so they make us compare again only so often. */
-const MOST_COMPARISONS_FOR_ALTERS = 1;
+const MOST_COMPARISONS_FOR_ALTERS = 2;
 const MOST_COUNTS = 3;
+const MOST_CHILDREN_UNDER_LOCK = 2;
 
 export class Cutover {
-  /** The foreign keys that the table should have by now. */
-  private tableKeys: ForeignKey[];
+  private readonly hasMoved = { names: false, children: false };
   private readonly sentinel: Sentinel;
   private truncates = 0;
   private comparisonsForAlters = 0;
@@ -43,21 +44,28 @@ export class Cutover {
     /** The server's count of ALTERs when the last comparison began, if that was in this run. */
     private alters: number | undefined,
   ) {
-    this.tableKeys = plan.original.foreignKeys;
     this.sentinel = new Sentinel(work, plan, copier);
   }
 
   async run(): Promise<void> {
     const { work, plan, repairer } = this;
     const { bench, names } = work;
-    await requireSameTable(work, plan, this.tableKeys, false);
+    await requireSameTable(work, plan, false);
     while (!(await this.tryToStartDualWrite()));
     await work.letShadowFollow(plan);
-    await this.recheck(this.alters === undefined || hasCascades(plan.original.foreignKeys) ? "compare" : "count");
+    // A cascade may have changed a row since it was compared, and a row that was written since may break a rule.
+    const isCompared =
+      this.alters !== undefined && !hasCascades(plan.original.foreignKeys) && !repairer.comparison.hasRules;
+    await this.recheck(isCompared ? "count" : "compare");
     await (await OldSnapshots.asOfNow(bench, names)).waitUntilEnded(() => repairer.catchUp());
-    await requireSameTable(work, plan, this.tableKeys, true);
+    await requireSameTable(work, plan, true);
+    // Until the shadow has a new foreign key, a parent can go that it needs.
+    if (await work.letShadowCheckNewKeys(plan)) {
+      this.repairsChecked = repairer.repaired;
+      await this.recheck("compare");
+    }
     await requireSameChildren(work, plan);
-    if (plan.foreignKeys.length + plan.original.foreignKeys.length + plan.children.length > 0) await this.moveKeys();
+    await this.moveKeysAhead();
     const own = new OwnTriggers(bench, names, plan.triggers);
     if (plan.triggers.length > 0)
       await bench.patiently(names.table, () => bench.locked([names.table, names.shadow], () => own.createStandIns()));
@@ -69,7 +77,7 @@ export class Cutover {
     const { work, plan, copier, repairer } = this;
     const { bench, names } = work;
     const underLock = async () => {
-      await requireSameTable(work, plan, this.tableKeys, false);
+      await requireSameTable(work, plan, false);
       const page = await copier.log.read();
       if (page.ids.length === KEYS_AT_ONCE) return false;
       if (page.ids.length > 0) await copier.copyPage(page);
@@ -87,19 +95,35 @@ export class Cutover {
     );
   }
 
-  /** From here on the shadow's foreign keys guard the data, so the dual write may no longer skip a row. */
-  private async moveKeys(): Promise<void> {
-    const { work, plan, repairer } = this;
+  /**
+   * Keys that move ahead of the RENAME keep its lock short. But a key that replaces another would then act too early, and
+   * a child that has moved turns what IGNORE would pass over into an error. So those wait, unless the children are many.
+   */
+  private async moveKeysAhead(): Promise<void> {
+    const { plan } = this;
+    const movesNames = plan.foreignKeys.length > 0 && !dropsKeys(plan);
+    const movesChildren = plan.children.length > MOST_CHILDREN_UNDER_LOCK;
+    if (!movesNames && !movesChildren) return;
     await this.whileAlike(async () => undefined);
-    await work.letShadowEnforce(plan);
-    // Until now, a parent could go that a new foreign key needs.
-    if (plan.foreignKeys.some(({ isNew }) => isNew)) {
-      this.repairsChecked = repairer.repaired;
-      await this.recheck("compare");
-      await requireSameChildren(work, plan);
-    }
-    await requireSameTable(work, plan, this.tableKeys, true);
-    this.tableKeys = await work.handOverKeys(plan);
+    if (movesNames) await this.moveNames();
+    if (movesChildren) await this.moveChildren();
+  }
+
+  private async moveNames(): Promise<void> {
+    if (!this.hasMoved.names) await this.work.handOverKeys(this.plan);
+    this.hasMoved.names = true;
+  }
+
+  private async moveChildren(): Promise<void> {
+    if (!this.hasMoved.children) await this.work.handOverChildren(this.plan);
+    this.hasMoved.children = true;
+  }
+
+  private async locks(): Promise<Lock[]> {
+    const { bench, names, table } = this.work;
+    const children = this.hasMoved.children ? [] : this.plan.children.map((child) => child.table);
+    const tables = [table, { ...table, name: names.shadow }, ...children];
+    return [...(await locksOn(bench, tables, this.plan.foreignKeys)), ...this.repairer.otherLocks];
   }
 
   private async rename(own: OwnTriggers): Promise<void> {
@@ -109,6 +133,8 @@ export class Cutover {
     const underLock = async (counter: string, truncates: number): Promise<Recheck | undefined> => {
       if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
       if (this.mayHaveOrphans()) return "compare";
+      await this.moveNames();
+      await this.moveChildren();
       await this.carryCounter(counter);
       if (!queued) {
         await bench.connection.query(renameSql(work));
@@ -127,7 +153,7 @@ export class Cutover {
     while (!(await work.isSwapped())) await this.whileAlike(underLock, () => queued?.end());
   }
 
-  /** Does the work under a lock in which the shadow has been shown to be like the table. */
+  /** Does the work under a lock in which the shadow has been shown to be like the table. From then on it must stay so. */
   private async whileAlike(
     work: (counter: string, truncates: number) => Promise<Recheck | undefined>,
     afterUnlock?: () => Promise<void> | undefined,
@@ -139,13 +165,13 @@ export class Cutover {
       if (await this.work.isSwapped()) return undefined;
       const { truncates } = await statementCounts(bench);
       const underLock = async () => {
-        const counter = await requireSameTable(this.work, plan, this.tableKeys, true);
+        const counter = await requireSameTable(this.work, plan, true);
         const doubt = await this.doubtUnderLock();
         if (doubt) return doubt;
         await copier.log.setDualWriteStrict(true);
         return work(counter, truncates);
       };
-      return bench.locked(repairer.locks, underLock).finally(afterUnlock);
+      return bench.locked(await this.locks(), underLock).finally(afterUnlock);
     };
     const catchUp = async () => (await this.work.isSwapped()) || repairer.catchUp();
     for (let tries = 1; ; tries++) {

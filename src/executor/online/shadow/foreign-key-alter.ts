@@ -1,6 +1,6 @@
 /** Changes the foreign keys of one table. Each ALTER is to the catalog alone, checks no rows, and takes an instant. */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
+import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
 import { quoteName, quoteObject } from "../../../sql/quote.ts";
 import type { ImplicitIndexes } from "./copy-plan.ts";
 import { lacking, standIn, withOwnName } from "./foreign-keys.ts";
@@ -32,7 +32,7 @@ export async function changeForeignKeys(
     const printed = await readPrinted(bench.connection, table);
     if (!printed) return { clauses: [], keys: [] };
     const { foreignKeys: present, parts } = printed;
-    const helpers = keeper.helpersAmong(present);
+    const helpers = keeper.helpersAmong(present, isWorkName(table.name));
     const own = lacking(present, helpers);
     const wanted = change(own.map((key) => withOwnName(key, [...known, ...keeper.foreignKeys], names, "i")));
     const keys = [...present, ...wanted, ...keeper.foreignKeys];
@@ -83,14 +83,23 @@ async function locksFor(bench: Workbench, names: WorkNames, table: TableName, ke
   const named = (name: string) => ({ database: bench.home, name });
   const { locksTiedTables } = bench.capabilities;
   const isReached = isSameTable(table, named(names.shadow)) || locksTiedTables;
-  const wanted = [
-    ...[table, ...(isReached ? [named(names.table)] : [])].map((each) => ({ table: each })),
-    ...(locksTiedTables ? keys : []).map(({ parent }) => ({ table: parent, isForReading: true })),
-  ];
-  const locks: typeof wanted = [];
-  for (const lock of wanted) {
-    const isListed = locks.some((earlier) => isSameTable(earlier.table, lock.table));
-    if (!isListed && (await readPrinted(bench.connection, lock.table))) locks.push(lock);
+  const tables = [table, ...(isReached && !isSameTable(table, named(names.table)) ? [named(names.table)] : [])];
+  return locksOn(bench, tables, keys);
+}
+
+/** Write locks on those of the tables that exist. MySQL locks their parents by itself, but not those of keys to come. */
+export async function locksOn(bench: Workbench, tables: TableName[], keysToCome: ForeignKey[]): Promise<Lock[]> {
+  const locks: Lock[] = [];
+  const covered = [...tables];
+  for (const table of tables) {
+    const printed = await readPrinted(bench.connection, table);
+    if (printed) locks.push({ table });
+    covered.push(...(printed?.foreignKeys ?? []).map(({ parent }) => parent));
+  }
+  for (const { parent } of bench.capabilities.locksTiedTables ? keysToCome : []) {
+    if (covered.some((table) => isSameTable(table, parent))) continue;
+    covered.push(parent);
+    if (await readPrinted(bench.connection, parent)) locks.push({ table: parent, isForReading: true });
   }
   return locks;
 }

@@ -39,8 +39,8 @@ export function pointedAt<Key extends ForeignKey>(keys: Key[], from: TableName, 
  * own. A key into the table itself points at the original, which is whole.
  */
 export function followingKeys(plan: CopyPlan, names: WorkNames): ForeignKey[] {
-  return keptKeys(plan)
-    .filter((key) => hasCascades([key]))
+  return plan.foreignKeys
+    .filter((key) => hasCascades([key]) && plan.original.foreignKeys.some((old) => actsAlike(old, key)))
     .map((key) => standIn(yielding(key, plan), names, "n"));
 }
 
@@ -55,6 +55,18 @@ export function handedOverKeys(plan: CopyPlan, names: WorkNames, table: TableNam
     if (!isKept(key, plan) || isSameTable(key.parent, table)) return standIn(key, names, "o");
     return hasCascades([yielding(key, plan)]) ? standIn(yielding(key, plan), names, "o") : [];
   });
+}
+
+/** The new keys whose rows no old key guards until the cutover. */
+export function unguardedKeys({ foreignKeys, original }: CopyPlan): ForeignKey[] {
+  const withoutActions = (key: ForeignKey) => ({ ...key, onDelete: "", onUpdate: "" });
+  return foreignKeys.filter(
+    (key) => key.isNew && !original.foreignKeys.some((old) => actsAlike(withoutActions(old), withoutActions(key))),
+  );
+}
+
+export function dropsKeys(plan: CopyPlan): boolean {
+  return !plan.original.foreignKeys.every((key) => isKept(key, plan));
 }
 
 /** The keys that the statement drops, and whose cascades therefore change rows of the table alone. */

@@ -58,12 +58,15 @@ export class IndexKeeper {
     this.foreignKeys = implicit?.foreignKeys ?? [];
   }
 
-  helpersAmong(present: ForeignKey[]): ForeignKey[] {
+  /** On a table of the application, a key counts as ours only if it has a name that we could have given it. */
+  helpersAmong(present: ForeignKey[], isWorkTable: boolean): ForeignKey[] {
     return present.filter((key) => {
-      const isOwn = this.foreignKeys.some(({ name }) => name === key.name);
-      if (isOwn || !this.implicitOn(key.columns)) return false;
+      const index = this.implicitOn(key.columns);
+      if (!index || this.foreignKeys.some(({ name }) => name === key.name)) return false;
       if (isWorkName(key.name)) return key.name.endsWith("h");
-      return [...present, ...this.foreignKeys].some((other) => other !== key && actsAlike(key, other));
+      if (isWorkTable) return true;
+      const isRepeat = present.some((other) => other !== key && actsAlike(key, other));
+      return isRepeat && (key.name === index.name || /_ibfk_\d+$/.test(key.name));
     });
   }
 

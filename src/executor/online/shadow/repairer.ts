@@ -10,7 +10,7 @@ import { anyOf, originalMatch, shadowMatch } from "./columns.ts";
 import { Comparison } from "./comparison.ts";
 import type { CopyPlan } from "./copy-plan.ts";
 import { extraRows, shadowIndexWalk } from "./extra-rows.ts";
-import { hasCascades } from "./foreign-keys.ts";
+import { hasCascades, unfollowedKeys } from "./foreign-keys.ts";
 import type { RowCopier } from "./row-copier.ts";
 import type { Lock, Workbench } from "./workbench.ts";
 
@@ -32,15 +32,20 @@ export class Repairer {
     this.comparison = new Comparison(bench, names, plan);
   }
 
-  /** What to lock for a repair. Under LOCK TABLES, a query may use only the aliases that are listed. */
+  /** What to lock for a repair. */
   get locks(): Lock[] {
+    return [this.names.table, this.names.shadow, ...this.otherLocks];
+  }
+
+  /** Those beside the table and the shadow. Under LOCK TABLES, a query may use only the aliases that are listed. */
+  get otherLocks(): Lock[] {
     const { table, shadow, log } = this.names;
     const read = (name: string, alias: string) => ({
       table: { database: this.bench.home, name },
       alias,
       isForReading: true,
     });
-    return [table, shadow, log, read(table, "o"), read(shadow, "n")];
+    return [log, read(table, "o"), read(shadow, "n")];
   }
 
   /** Keeps the log short. */
@@ -69,8 +74,10 @@ export class Repairer {
   /** Calls `onDifference` before it repairs a row that changed without firing a trigger. */
   async compareChunk({ after, through }: Chunk, onDifference?: () => Promise<void>): Promise<void> {
     const look = () => this.comparison.suspectsIn(after, through);
-    // Until the dual write, cascades go on changing rows, and those are compared again then.
-    const areDifferencesExpected = !this.isDualWriting && hasCascades(this.plan.original.foreignKeys);
+    // Cascades that do not reach the shadow go on changing rows, which are compared again later.
+    const areDifferencesExpected = hasCascades(
+      this.isDualWriting ? unfollowedKeys(this.plan) : this.plan.original.foreignKeys,
+    );
     const repairs = new Map<string, number>();
     for (let suspects = await look(); suspects.length > 0; ) {
       for (const { key, fault } of suspects) {

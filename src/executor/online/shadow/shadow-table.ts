@@ -183,6 +183,10 @@ export class ShadowTable {
   /** The cascades of such a key are found only by comparing all rows while the application waits. */
   private async checkUnfollowedKeys(plan: CopyPlan): Promise<void> {
     const [key] = unfollowedKeys(plan);
+    if (key && plan.children.length > 0)
+      throw new CannotCopy(
+        `it drops the foreign key ${key.name}, whose cascades might not reach the table's children during the cutover; drop that key first, in a statement of its own`,
+      );
     const isLarge = `SELECT 1 FROM ${quoteName(this.names.table)} LIMIT ${MOST_ROWS_TO_COMPARE_UNDER_LOCK}, 1`;
     if (key && (await this.bench.connection.value(isLarge)))
       throw new CannotCopy(

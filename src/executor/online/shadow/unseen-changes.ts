@@ -8,10 +8,10 @@ import { quoteName } from "../../../sql/quote.ts";
 import type { Key } from "./change-log.ts";
 import { originalMatch } from "./columns.ts";
 import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { areSameKeys, readChildren } from "./foreign-keys.ts";
+import { areSameKeys, handedOverKeys, readChildren } from "./foreign-keys.ts";
 import { areSameTriggers, readOwnTriggers } from "./own-triggers.ts";
 import type { RowCopier } from "./row-copier.ts";
-import { type ForeignKey, isSameApartFromForeignKeys, isSameTable, readPrinted } from "./table-definition.ts";
+import { isSameApartFromForeignKeys, isSameTable, readPrinted } from "./table-definition.ts";
 import type { WorkTables } from "./work-tables.ts";
 import type { Workbench } from "./workbench.ts";
 
@@ -31,18 +31,19 @@ export async function statementCounts({ connection }: Workbench): Promise<Statem
   return { alters: others("Com_alter_table"), truncates: others("Com_truncate") };
 }
 
-/** `foreignKeys` are those that the table should have by now. Returns its counter. */
+/** Returns its counter. */
 export async function requireSameTable(
   { bench, names, table, triggers }: WorkTables,
   plan: CopyPlan,
-  foreignKeys: ForeignKey[],
   isDualWriting: boolean,
 ): Promise<string> {
   const now = await readPrinted(bench.connection, table);
   const isSame =
     now &&
     isSameApartFromForeignKeys(now, plan.original) &&
-    areSameKeys(now.foreignKeys, foreignKeys) &&
+    [plan.original.foreignKeys, handedOverKeys(plan, names, table)].some((keys) =>
+      areSameKeys(now.foreignKeys, keys),
+    ) &&
     (await triggers.areOn(isDualWriting ? ["log", "mirror"] : ["log"])) &&
     areSameTriggers(await readOwnTriggers(bench, names), plan.triggers);
   if (!isSame) throw redefined();
@@ -57,6 +58,11 @@ export async function requireSameChildren({ bench, names, table }: WorkTables, p
       (each) => isSameTable(each.table, child.table) && areSameKeys(each.foreignKeys, child.foreignKeys),
     );
   if (children.length !== plan.children.length || !children.every(isKnown)) throw redefined();
+  // Moving a child's key can touch its others.
+  for (const { table: child, implicitIndexes } of plan.children) {
+    const keys = (await readPrinted(bench.connection, child))?.foreignKeys ?? [];
+    if (implicitIndexes && !areSameKeys(keys, implicitIndexes.foreignKeys)) throw redefined();
+  }
 }
 
 /** A row that is still there later shows that the table has not been truncated since. */

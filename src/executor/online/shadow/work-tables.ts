@@ -18,6 +18,7 @@ import {
   readChildren,
   standIn,
   strictKeys,
+  unguardedKeys,
 } from "./foreign-keys.ts";
 import { BALLAST_IDS } from "./old-snapshots.ts";
 import { OwnTriggers } from "./own-triggers.ts";
@@ -74,20 +75,26 @@ export class WorkTables {
     return this.changeShadowKeys(plan, () => followingKeys(plan, this.names));
   }
 
-  /** With the dual write on: the shadow enforces its final keys, still under names of ours. */
-  letShadowEnforce(plan: CopyPlan): Promise<void> {
-    return this.changeShadowKeys(plan, () => strictKeys(plan, this.names, this.table));
+  /** With the dual write on. Says whether the statement adds any key that no old one stands in for. */
+  async letShadowCheckNewKeys(plan: CopyPlan): Promise<boolean> {
+    const { names, table } = this;
+    const added = pointedAt(unguardedKeys(plan), table, names.shadow).map((key) => standIn(key, names, "s"));
+    if (added.length > 0) await this.changeShadowKeys(plan, () => [...followingKeys(plan, names), ...added]);
+    return added.length > 0;
   }
 
-  /** Gives the shadow the children and the names of the keys, so that the RENAME is all that is left. Returns the table's keys. */
-  async handOverKeys(plan: CopyPlan): Promise<ForeignKey[]> {
+  /** Gives the shadow its final keys and their names. It enforces them before the table lets go. */
+  async handOverKeys(plan: CopyPlan): Promise<void> {
     const { bench, names, table } = this;
     const [original, keys] = [plan.original.foreignKeys, handedOverKeys(plan, names, table)];
-    await this.moveChildren(plan.children, names.table, names.shadow);
+    await this.letShadowEnforce(plan);
     // A key that someone has just added stays, and the cutover finds it.
     await changeForeignKeys(bench, names, { table }, (now) => [...lacking(now, [...original, ...keys]), ...keys]);
     await this.changeShadowKeys(plan, () => pointedAt(plan.foreignKeys, table, names.shadow));
-    return keys;
+  }
+
+  handOverChildren({ children }: CopyPlan): Promise<void> {
+    return this.moveChildren(children, this.names.table, this.names.shadow);
   }
 
   /** Undoes all that prepares the cutover, and nothing that others have done. The log has every change since. */
@@ -162,6 +169,10 @@ export class WorkTables {
   private async moveChildren(children: Child[], from: string, to: string): Promise<void> {
     for (const child of children)
       await changeForeignKeys(this.bench, this.names, child, (keys) => pointedAt(keys, this.named(from), to));
+  }
+
+  private letShadowEnforce(plan: CopyPlan): Promise<void> {
+    return this.changeShadowKeys(plan, () => strictKeys(plan, this.names, this.table));
   }
 
   private changeShadowKeys({ implicitIndexes }: CopyPlan, change: () => ForeignKey[]): Promise<void> {
