@@ -14,9 +14,9 @@ export function isAsPlain({ from, to, definition }, { before, plain, ours, isDua
     [from, to].every(({ column }) => /text|blob/.test(column.type))
   )
     return plain !== before;
-  // MySQL's ALTER moves a TIMESTAMP of the hour that comes twice. A copy may leave it where it is.
+  // MySQL's ALTER moves a TIMESTAMP of the hour that comes twice. A copy may leave it, and the dual write keeps a zero.
   if (from.column.type === "timestamp" && to.column.type === "timestamp")
-    return ours === before && ours - plain === 3600;
+    return ours === before && (ours - plain === 3600 || (isDualWrite && from === to && Number(ours) === 0));
   if (!isDualWrite || from !== to || !/^date/.test(to.column.type)) return false;
   // The dual write keeps a date whose type stays, and may reject a NULL, as the new table would a moment later.
   return before === null ? ours === ERROR && definition.endsWith("NOT NULL") : ours === before;
