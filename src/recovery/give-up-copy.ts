@@ -1,7 +1,7 @@
 /** Removes what an unfinished shadow copy has left in the database, for `resolve` and for a history row cleared by hand. */
 
 import { MigrateError, messageOf } from "../errors.ts";
-import { ChecksNotRenamed } from "../executor/online/shadow/check-names.ts";
+import { ChecksNotRenamed } from "../executor/online/shadow/constraints/check-names.ts";
 import { WorkTables } from "../executor/online/shadow/work-tables.ts";
 import { Workbench } from "../executor/online/shadow/workbench.ts";
 import { ShadowCopy } from "../executor/online/shadow-copy.ts";

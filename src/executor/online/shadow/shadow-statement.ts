@@ -16,7 +16,7 @@ import {
   type Token,
   unquote,
 } from "../../../sql/tokens.ts";
-import { standIn } from "./foreign-keys.ts";
+import { standIn } from "./constraints/foreign-keys.ts";
 import { type PrintedTable, sameName, type TableName } from "./table-definition.ts";
 
 export interface ShadowStatement {

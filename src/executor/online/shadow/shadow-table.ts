@@ -10,14 +10,13 @@ import { alterClauses } from "../../../sql/parsing/alter.ts";
 import { quoteName } from "../../../sql/quote.ts";
 import type { Sql } from "../../../sql/tokens.ts";
 import { KeyWalk } from "../../batch/key-walk.ts";
-import { temporaryCheckNames } from "./check-names.ts";
 import { chooseKey, mapColumns } from "./columns.ts";
-import { refuseUnsafeConversions } from "./conversions.ts";
+import { temporaryCheckNames } from "./constraints/check-names.ts";
+import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./constraints/foreign-keys.ts";
+import { readImplicitIndexes } from "./constraints/implicit-indexes.ts";
+import { refuseUnsafeConversions } from "./conversion/conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
-import { tryCutover } from "./cutover-trial.ts";
-import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./foreign-keys.ts";
-import { readImplicitIndexes } from "./implicit-indexes.ts";
-import { readOwnTriggers } from "./own-triggers.ts";
+import { tryCutover } from "./cutover/trial.ts";
 import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
 import {
   columnNamed,
@@ -30,6 +29,7 @@ import {
   type TableDefinition,
   type TableName,
 } from "./table-definition.ts";
+import { readOwnTriggers } from "./triggers/own-triggers.ts";
 import type { Workbench } from "./workbench.ts";
 
 /** `isOurs` is for text that does not come from the file, and so is read under our own settings. */

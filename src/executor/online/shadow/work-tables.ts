@@ -7,9 +7,7 @@ import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
 import { openedOrRefused, sealed } from "../../../sql/secrets/sealing.ts";
-import { rehomedPlan } from "../restored-plan.ts";
-import { type Child, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
-import { changeForeignKeys } from "./foreign-key-alter.ts";
+import { changeForeignKeys } from "./constraints/foreign-key-alter.ts";
 import {
   followingKeys,
   handedOverKeys,
@@ -19,11 +17,13 @@ import {
   standIn,
   strictKeys,
   unguardedKeys,
-} from "./foreign-keys.ts";
-import { BALLAST_IDS } from "./old-snapshots.ts";
-import { OwnTriggers } from "./own-triggers.ts";
-import { SyncTriggers } from "./sync-triggers.ts";
+} from "./constraints/foreign-keys.ts";
+import { type Child, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
+import { BALLAST_IDS } from "./cutover/old-snapshots.ts";
+import { rehomedPlan } from "./restored-plan.ts";
 import { type ForeignKey, readPrinted, readTable, type TableName } from "./table-definition.ts";
+import { OwnTriggers } from "./triggers/own-triggers.ts";
+import { SyncTriggers } from "./triggers/sync-triggers.ts";
 import type { Workbench } from "./workbench.ts";
 
 const HAS_CHILD = [Errno.TableIsParent, Errno.RowIsParent, Errno.CannotDropParent];

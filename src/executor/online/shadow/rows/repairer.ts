@@ -3,16 +3,16 @@
  * so each repair then takes the table's lock for a moment.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { anyOf, originalMatch, shadowMatch } from "../columns.ts";
+import { hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import type { CopyPlan } from "../copy-plan.ts";
+import type { Lock, Workbench } from "../workbench.ts";
 import { KEYS_AT_ONCE, type Key, type LogPage } from "./change-log.ts";
 import { type Chunk, chunksOf } from "./chunks.ts";
-import { anyOf, originalMatch, shadowMatch } from "./columns.ts";
 import { Comparison } from "./comparison.ts";
-import type { CopyPlan } from "./copy-plan.ts";
 import { extraRows, shadowIndexWalk } from "./extra-rows.ts";
-import { hasCascades, unfollowedKeys } from "./foreign-keys.ts";
 import type { RowCopier } from "./row-copier.ts";
-import type { Lock, Workbench } from "./workbench.ts";
 
 /** A fault that is still there after the row was copied again so often is in the data. */
 const MOST_REPAIRS = 2;

@@ -4,16 +4,16 @@
  * counts of such statements say when the rows must be looked at again.
  */
 
-import { quoteName } from "../../../sql/quote.ts";
-import type { Key } from "./change-log.ts";
-import { originalMatch } from "./columns.ts";
-import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { areSameKeys, handedOverKeys, readChildren } from "./foreign-keys.ts";
-import { areSameTriggers, readOwnTriggers } from "./own-triggers.ts";
-import type { RowCopier } from "./row-copier.ts";
-import { isSameApartFromForeignKeys, isSameTable, readPrinted } from "./table-definition.ts";
-import type { WorkTables } from "./work-tables.ts";
-import type { Workbench } from "./workbench.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { originalMatch } from "../columns.ts";
+import { areSameKeys, handedOverKeys, readChildren } from "../constraints/foreign-keys.ts";
+import { CannotCopy, type CopyPlan } from "../copy-plan.ts";
+import type { Key } from "../rows/change-log.ts";
+import type { RowCopier } from "../rows/row-copier.ts";
+import { isSameApartFromForeignKeys, isSameTable, readPrinted } from "../table-definition.ts";
+import { areSameTriggers, readOwnTriggers } from "../triggers/own-triggers.ts";
+import type { WorkTables } from "../work-tables.ts";
+import type { Workbench } from "../workbench.ts";
 
 /** How many of these statements other connections have begun, on any table. */
 export interface StatementCounts {

@@ -9,15 +9,15 @@
  * Where that cannot be done, the index is pinned: renamed to its own name, which makes it a declared one.
  */
 
-import { findImplicitKeys } from "../../../schema/implicit-keys.ts";
-import type { Key } from "../../../schema/model/keys.ts";
-import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
-import type { Capabilities } from "../../../server/capabilities.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import type { ImplicitIndexes } from "./copy-plan.ts";
+import { findImplicitKeys } from "../../../../schema/implicit-keys.ts";
+import type { Key } from "../../../../schema/model/keys.ts";
+import { isWorkName, type WorkNames } from "../../../../schema/work-names.ts";
+import type { Capabilities } from "../../../../server/capabilities.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import type { ImplicitIndexes } from "../copy-plan.ts";
+import { type ForeignKey, type PrintedTable, sameName, type TableName } from "../table-definition.ts";
+import type { Workbench } from "../workbench.ts";
 import { actsAlike, constraintSql, referenceSql, standIn } from "./foreign-keys.ts";
-import { type ForeignKey, type PrintedTable, sameName, type TableName } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
 
 /** Undefined if they must be pinned. `foreignKeys` are those that the table is to end with. */
 export async function readImplicitIndexes(

@@ -4,11 +4,11 @@
  * coming row in user variables, and the DELETE of a row whose referenced values come back skips the foreign keys.
  */
 
-import { shortHash, type WorkNames } from "../../../schema/work-names.ts";
-import { quoteName } from "../../../sql/quote.ts";
-import type { CopyPlan } from "./copy-plan.ts";
-import { isSameTable, sameName } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
+import { shortHash, type WorkNames } from "../../../../schema/work-names.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import type { CopyPlan } from "../copy-plan.ts";
+import { isSameTable, sameName } from "../table-definition.ts";
+import type { Workbench } from "../workbench.ts";
 
 /** One value for a whole statement, so the note of an INSERT that failed is not taken for that of a later DELETE. */
 const STATEMENT = "CAST(NOW(6) AS CHAR)";

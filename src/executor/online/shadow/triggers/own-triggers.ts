@@ -6,14 +6,14 @@
  * instant of the swap, and silent again from the instant that the real trigger is made anew.
  */
 
-import { isWorkName, shortHash, type WorkNames } from "../../../schema/work-names.ts";
-import { modeOf } from "../../../sql/mode.ts";
-import { Cursor } from "../../../sql/parsing/cursor.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import { applyEdits, type Edit, findKeys, sqlOf, type Token, tokenize } from "../../../sql/tokens.ts";
-import { CannotCopy, type OwnTrigger } from "./copy-plan.ts";
+import { isWorkName, shortHash, type WorkNames } from "../../../../schema/work-names.ts";
+import { modeOf } from "../../../../sql/mode.ts";
+import { Cursor } from "../../../../sql/parsing/cursor.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import { applyEdits, type Edit, findKeys, sqlOf, type Token, tokenize } from "../../../../sql/tokens.ts";
+import { CannotCopy, type OwnTrigger } from "../copy-plan.ts";
+import type { Workbench } from "../workbench.ts";
 import { outdatePreparedStatements, triggersOn } from "./sync-triggers.ts";
-import type { Workbench } from "./workbench.ts";
 
 export async function readOwnTriggers(bench: Workbench, names: WorkNames): Promise<OwnTrigger[]> {
   const triggers: OwnTrigger[] = [];

@@ -4,15 +4,15 @@
  * shadow copy gives them their names back. They are enforced throughout.
  */
 
-import type { CheckName } from "../../../records/journal-entry.ts";
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { classify } from "../../../sql/classify.ts";
-import { modeOf } from "../../../sql/mode.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import { sqlOf } from "../../../sql/tokens.ts";
-import { checkNameInShadow, followsTable } from "./shadow-statement.ts";
-import { type PrintedTable, readPrinted, type TableName } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
+import type { CheckName } from "../../../../records/journal-entry.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { classify } from "../../../../sql/classify.ts";
+import { modeOf } from "../../../../sql/mode.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import { sqlOf } from "../../../../sql/tokens.ts";
+import { checkNameInShadow, followsTable } from "../shadow-statement.ts";
+import { type PrintedTable, readPrinted, type TableName } from "../table-definition.ts";
+import type { Workbench } from "../workbench.ts";
 
 /** The statement has taken effect, but the second copy has failed. */
 export class ChecksNotRenamed extends Error {}

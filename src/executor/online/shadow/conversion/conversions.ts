@@ -5,24 +5,16 @@
  * The inserted value alone must be stored, or rejected, as the plain statement would do it: rows are still written after
  * the comparison. The check is there to find a row that changed without firing a trigger.
  */
-import type { Capabilities } from "../../../server/capabilities.ts";
-import { quoteName } from "../../../sql/quote.ts";
-import {
-  type Change,
-  type ColumnType,
-  type Family,
-  type Recipe,
-  type Rule,
-  sameBytes,
-  typeOf,
-} from "./conversion/column-type.ts";
-import { hasHiddenMember, toEnum, toSet } from "./conversion/members.ts";
-import { nullRecipe } from "./conversion/nulls.ts";
-import { sameFloat, toBit, toDecimal, toFloat, toInteger, toYear } from "./conversion/numbers.ts";
-import { toAddress, toJson, toText } from "./conversion/strings.ts";
-import { sameTime, toTime } from "./conversion/times.ts";
-import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
-import type { ColumnDefinition } from "./table-definition.ts";
+import type { Capabilities } from "../../../../server/capabilities.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { CannotCopy, type CopyPlan, type CopySettings } from "../copy-plan.ts";
+import type { ColumnDefinition } from "../table-definition.ts";
+import { type Change, type ColumnType, type Family, type Recipe, type Rule, sameBytes, typeOf } from "./column-type.ts";
+import { hasHiddenMember, toEnum, toSet } from "./members.ts";
+import { nullRecipe } from "./nulls.ts";
+import { sameFloat, toBit, toDecimal, toFloat, toInteger, toYear } from "./numbers.ts";
+import { toAddress, toJson, toText } from "./strings.ts";
+import { sameTime, toTime } from "./times.ts";
 
 export interface Conversion {
   /** The expression to insert, given the old column's. In a trigger, that starts with `NEW.`. */

@@ -4,16 +4,16 @@
  * unique key on MariaDB.
  */
 
-import { privilegesOf } from "../../../schema/visibility.ts";
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { isConnectionLost } from "../../../server/errno.ts";
-import { quoteName, quoteObject } from "../../../sql/quote.ts";
-import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { changeForeignKeys } from "./foreign-key-alter.ts";
-import { followingKeys, handedOverKeys, pointedAt, standIn, strictKeys } from "./foreign-keys.ts";
-import { isRebuildNeeded, reopen } from "./sync-triggers.ts";
-import type { ForeignKey, TableName } from "./table-definition.ts";
-import { Paused, type Workbench } from "./workbench.ts";
+import { privilegesOf } from "../../../../schema/visibility.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { isConnectionLost } from "../../../../server/errno.ts";
+import { quoteName, quoteObject } from "../../../../sql/quote.ts";
+import { changeForeignKeys } from "../constraints/foreign-key-alter.ts";
+import { followingKeys, handedOverKeys, pointedAt, standIn, strictKeys } from "../constraints/foreign-keys.ts";
+import { CannotCopy, type CopyPlan } from "../copy-plan.ts";
+import type { ForeignKey, TableName } from "../table-definition.ts";
+import { isRebuildNeeded, reopen } from "../triggers/sync-triggers.ts";
+import { Paused, type Workbench } from "../workbench.ts";
 
 const RIGHTS_ON_CHILD = ["SELECT", "ALTER", "LOCK TABLES"];
 

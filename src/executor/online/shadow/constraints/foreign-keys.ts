@@ -3,11 +3,11 @@
  * database, so two tables that need the same key hold it under different names.
  */
 
-import { shortHash, type WorkNames } from "../../../schema/work-names.ts";
-import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
-import type { Child, CopyPlan } from "./copy-plan.ts";
-import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
+import { shortHash, type WorkNames } from "../../../../schema/work-names.ts";
+import { literal, quoteName, quoteObject } from "../../../../sql/quote.ts";
+import type { Child, CopyPlan } from "../copy-plan.ts";
+import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
+import type { Workbench } from "../workbench.ts";
 
 /** Keeps the copies of one key apart: the shadow's following and strict ones, the original's, an interim one, a helper. */
 type Role = "n" | "s" | "o" | "i" | "h";

@@ -6,9 +6,9 @@
 import type { WorkNames } from "../../../../schema/work-names.ts";
 import { quoteName } from "../../../../sql/quote.ts";
 import { KeyWalk } from "../../../batch/key-walk.ts";
-import type { Key } from "../change-log.ts";
 import { type CopyPlan, LOG_ID } from "../copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
+import type { Key } from "./change-log.ts";
 
 const INTEGER = /^(tiny|small|medium|big)?int$/;
 /** FLOAT prints too few digits, and two TIMESTAMPs print alike when the clocks go back. */

@@ -3,16 +3,16 @@
  * The dual-write triggers, named `mirror`, repeat each write in the shadow, and are on only for the end of the copy.
  */
 
-import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
-import { Errno, errnoOf } from "../../../server/errno.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import { NEXT_LOG_ID, noteFailureSql } from "./change-log.ts";
-import { keyChangesSql } from "./columns.ts";
-import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
+import { isWorkName, type WorkNames } from "../../../../schema/work-names.ts";
+import { Errno, errnoOf } from "../../../../server/errno.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import { keyChangesSql } from "../columns.ts";
+import { type CopyPlan, LOG_ID } from "../copy-plan.ts";
+import { NEXT_LOG_ID, noteFailureSql } from "../rows/change-log.ts";
+import { readPrinted } from "../table-definition.ts";
+import { LAX_MODE, type Workbench } from "../workbench.ts";
 import { dualWriteBody, dualWriteMode, type WriteEvent } from "./dual-write.ts";
 import { ReplaceMirror } from "./replace-mirror.ts";
-import { readPrinted } from "./table-definition.ts";
-import { LAX_MODE, type Workbench } from "./workbench.ts";
 
 export type Purpose = "log" | "mirror";
 

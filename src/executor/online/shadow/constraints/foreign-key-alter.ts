@@ -1,12 +1,12 @@
 /** Changes the foreign keys of one table. Each ALTER is to the catalog alone, checks no rows, and takes an instant. */
 
-import { isWorkName, type WorkNames } from "../../../schema/work-names.ts";
-import { quoteName, quoteObject } from "../../../sql/quote.ts";
-import type { ImplicitIndexes } from "./copy-plan.ts";
+import { isWorkName, type WorkNames } from "../../../../schema/work-names.ts";
+import { quoteName, quoteObject } from "../../../../sql/quote.ts";
+import type { ImplicitIndexes } from "../copy-plan.ts";
+import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
+import type { Lock, Workbench } from "../workbench.ts";
 import { lacking, standIn, withOwnName } from "./foreign-keys.ts";
 import { IndexKeeper } from "./implicit-indexes.ts";
-import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "./table-definition.ts";
-import type { Lock, Workbench } from "./workbench.ts";
 
 export interface KeyHolder {
   table: TableName;

@@ -6,18 +6,18 @@
  * shadow only while nobody else does: before the dual write, or with the table locked.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { ROLLBACK } from "../../../server/connection.ts";
-import { Errno } from "../../../server/errno.ts";
-import type { Reply } from "../../../server/wire/raw-query.ts";
-import { quoteName } from "../../../sql/quote.ts";
-import { KeyWalk } from "../../batch/key-walk.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { ROLLBACK } from "../../../../server/connection.ts";
+import { Errno } from "../../../../server/errno.ts";
+import type { Reply } from "../../../../server/wire/raw-query.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { KeyWalk } from "../../../batch/key-walk.ts";
+import { anyOf, originalKey, originalMatch, shadowMatch } from "../columns.ts";
+import { valuesOf } from "../conversion/conversions.ts";
+import type { CopyPlan } from "../copy-plan.ts";
+import type { Workbench } from "../workbench.ts";
 import { type ChangeLog, KEYS_AT_ONCE, type Key, type LogPage } from "./change-log.ts";
-import { anyOf, originalKey, originalMatch, shadowMatch } from "./columns.ts";
-import { valuesOf } from "./conversions.ts";
-import type { CopyPlan } from "./copy-plan.ts";
 import { shadowWalk } from "./extra-rows.ts";
-import type { Workbench } from "./workbench.ts";
 
 /** A duplicate whose other row cannot be found so often in a row is taken to be in the data. */
 const TIMES_TO_BELIEVE = 5;

@@ -4,21 +4,21 @@
  *
  * The log goes on under the dual write, so that each row which a trigger wrote is confirmed against the table.
  */
-import { quoteName } from "../../../sql/quote.ts";
-import { KEYS_AT_ONCE } from "./change-log.ts";
-import { chunksOf } from "./chunks.ts";
-import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { locksOn } from "./foreign-key-alter.ts";
-import { canCascadeMoveKey, dropsKeys, hasCascades, unfollowedKeys } from "./foreign-keys.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { locksOn } from "../constraints/foreign-key-alter.ts";
+import { canCascadeMoveKey, dropsKeys, hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { CannotCopy, type CopyPlan } from "../copy-plan.ts";
+import { KEYS_AT_ONCE } from "../rows/change-log.ts";
+import { chunksOf } from "../rows/chunks.ts";
+import type { Repairer } from "../rows/repairer.ts";
+import type { RowCopier } from "../rows/row-copier.ts";
+import { readPrinted } from "../table-definition.ts";
+import { OwnTriggers } from "../triggers/own-triggers.ts";
+import type { WorkTables } from "../work-tables.ts";
+import { type Lock, Paused } from "../workbench.ts";
 import { OldSnapshots } from "./old-snapshots.ts";
-import { OwnTriggers } from "./own-triggers.ts";
 import { QueuedRename, renameSql } from "./rename.ts";
-import type { Repairer } from "./repairer.ts";
-import type { RowCopier } from "./row-copier.ts";
-import { readPrinted } from "./table-definition.ts";
 import { requireSameChildren, requireSameTable, Sentinel, statementCounts } from "./unseen-changes.ts";
-import type { WorkTables } from "./work-tables.ts";
-import { type Lock, Paused } from "./workbench.ts";
 
 /** What must be done, with the table unlocked, before the shadow is known to be like it again. */
 type Recheck = "catch up" | "count" | "compare";

@@ -1,8 +1,8 @@
 /** Cuts a table into chunks of its key that each take about the same time. */
 
-import type { KeyWalk } from "../../batch/key-walk.ts";
+import type { KeyWalk } from "../../../batch/key-walk.ts";
+import type { Workbench } from "../workbench.ts";
 import type { Key } from "./change-log.ts";
-import type { Workbench } from "./workbench.ts";
 
 const CHUNK_MS = 250;
 const SIZES = { first: 200, least: 50, most: 200_000 };

@@ -3,16 +3,16 @@
  * Where checksums differ or cannot allow for a converted column, it compares the values, which also says which row differs.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { quoteName, quoteObject } from "../../../sql/quote.ts";
-import { KeyWalk } from "../../batch/key-walk.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { quoteName, quoteObject } from "../../../../sql/quote.ts";
+import { KeyWalk } from "../../../batch/key-walk.ts";
+import { originalMatch, shadowMatch } from "../columns.ts";
+import { pointedAt } from "../constraints/foreign-keys.ts";
+import { safeConversion } from "../conversion/conversions.ts";
+import { type CopyPlan, LOG_ID } from "../copy-plan.ts";
+import type { Workbench } from "../workbench.ts";
 import type { Key } from "./change-log.ts";
-import { originalMatch, shadowMatch } from "./columns.ts";
-import { sameChecksumSql } from "./conversion/range-checksum.ts";
-import { safeConversion } from "./conversions.ts";
-import { type CopyPlan, LOG_ID } from "./copy-plan.ts";
-import { pointedAt } from "./foreign-keys.ts";
-import type { Workbench } from "./workbench.ts";
+import { sameChecksumSql } from "./range-checksum.ts";
 
 export interface Suspect {
   key: Key;

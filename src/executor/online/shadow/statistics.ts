@@ -2,13 +2,13 @@
  * Gives the shadow the optimizer's statistics that the plain statement would leave the table with. The server files them
  * under the table's name, and the cutover's RENAME takes them along.
  */
-import { messageOf } from "../../errors.ts";
-import type { WorkNames } from "../../schema/work-names.ts";
-import { isConnectionLost } from "../../server/errno.ts";
-import { literal, quoteName } from "../../sql/quote.ts";
-import type { CopyPlan } from "./shadow/copy-plan.ts";
-import { columnNamed, readTable, sameName, type TableDefinition } from "./shadow/table-definition.ts";
-import type { Workbench } from "./shadow/workbench.ts";
+import { messageOf } from "../../../errors.ts";
+import type { WorkNames } from "../../../schema/work-names.ts";
+import { isConnectionLost } from "../../../server/errno.ts";
+import { literal, quoteName } from "../../../sql/quote.ts";
+import type { CopyPlan } from "./copy-plan.ts";
+import { columnNamed, readTable, sameName, type TableDefinition } from "./table-definition.ts";
+import type { Workbench } from "./workbench.ts";
 
 interface Tables {
   names: WorkNames;

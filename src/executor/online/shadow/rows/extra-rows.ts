@@ -1,13 +1,13 @@
 /** Finds the rows of the shadow that the table no longer has. A cascade deletes or moves rows without firing a trigger. */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { quoteName } from "../../../sql/quote.ts";
-import { KeyWalk } from "../../batch/key-walk.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { quoteName } from "../../../../sql/quote.ts";
+import { KeyWalk } from "../../../batch/key-walk.ts";
+import { originalKey, originalMatch } from "../columns.ts";
+import { CannotCopy, type CopyPlan } from "../copy-plan.ts";
+import { indexLeadingWith, readTable, sameName } from "../table-definition.ts";
+import type { Workbench } from "../workbench.ts";
 import type { Key } from "./change-log.ts";
-import { originalKey, originalMatch } from "./columns.ts";
-import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
-import { indexLeadingWith, readTable, sameName } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
 
 /** `where` is a condition on the shadow, as `n`. The keys are returned as the table would have them. */
 export async function extraRows(bench: Workbench, names: WorkNames, { key }: CopyPlan, where: string): Promise<Key[]> {

@@ -1,11 +1,11 @@
 /** The one RENAME of a cutover. No other statement may reach the table between the checks under our lock and it. */
 
-import { OUTWAIT_LOCKS } from "../../../server/database.ts";
-import { Errno } from "../../../server/errno.ts";
-import type { Reply } from "../../../server/wire/raw-query.ts";
-import { quoteObject } from "../../../sql/quote.ts";
-import type { WorkTables } from "./work-tables.ts";
-import { setSql } from "./workbench.ts";
+import { OUTWAIT_LOCKS } from "../../../../server/database.ts";
+import { Errno } from "../../../../server/errno.ts";
+import type { Reply } from "../../../../server/wire/raw-query.ts";
+import { quoteObject } from "../../../../sql/quote.ts";
+import type { WorkTables } from "../work-tables.ts";
+import { setSql } from "../workbench.ts";
 
 /** A file can set these to say how its statements are replicated. */
 const BINLOG_SETTINGS = ["sql_log_bin", "gtid_domain_id", "skip_replication"];

@@ -5,13 +5,13 @@
  * log, and its repair fails the migration instead. Once the cutover relies on the shadow, the error is passed on.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import type { Capabilities } from "../../../server/capabilities.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import { isDualWriteStrictSql, noteFailureSql } from "./change-log.ts";
-import { keyChangesSql, originalMatch, shadowMatch } from "./columns.ts";
-import { dependsOnZone, valuesOf } from "./conversions.ts";
-import type { CopyPlan } from "./copy-plan.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import type { Capabilities } from "../../../../server/capabilities.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import { keyChangesSql, originalMatch, shadowMatch } from "../columns.ts";
+import { dependsOnZone, valuesOf } from "../conversion/conversions.ts";
+import type { CopyPlan } from "../copy-plan.ts";
+import { isDualWriteStrictSql, noteFailureSql } from "../rows/change-log.ts";
 import type { ReplaceMirror } from "./replace-mirror.ts";
 
 export type WriteEvent = "DELETE" | "UPDATE" | "INSERT";

@@ -7,15 +7,15 @@
  * is older than the deletion, and the optimizer counts such rows. So we delete a few in the log table, and watch them go.
  */
 
-import { MigrateError } from "../../../errors.ts";
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { ROLLBACK } from "../../../server/connection.ts";
-import { Errno } from "../../../server/errno.ts";
-import type { Replica } from "../../../server/replicas.ts";
-import type { Reply, Result } from "../../../server/wire/raw-query.ts";
-import { quoteObject } from "../../../sql/quote.ts";
-import { CannotCopy, LOG_ID } from "./copy-plan.ts";
-import { Paused, type Workbench } from "./workbench.ts";
+import { MigrateError } from "../../../../errors.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { ROLLBACK } from "../../../../server/connection.ts";
+import { Errno } from "../../../../server/errno.ts";
+import type { Replica } from "../../../../server/replicas.ts";
+import type { Reply, Result } from "../../../../server/wire/raw-query.ts";
+import { quoteObject } from "../../../../sql/quote.ts";
+import { CannotCopy, LOG_ID } from "../copy-plan.ts";
+import { Paused, type Workbench } from "../workbench.ts";
 
 const MARKERS = 8;
 /** The optimizer's count never exceeds half of the table's rows, so the log keeps a few that mean nothing. */

@@ -3,11 +3,11 @@
  * to be copied again or confirmed. Row 0 holds the plan, and the negative ids are for signals between us and the triggers.
  */
 
-import type { WorkNames } from "../../../schema/work-names.ts";
-import { literal, quoteName } from "../../../sql/quote.ts";
-import { KeyWalk } from "../../batch/key-walk.ts";
-import { type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
-import type { Workbench } from "./workbench.ts";
+import type { WorkNames } from "../../../../schema/work-names.ts";
+import { literal, quoteName } from "../../../../sql/quote.ts";
+import { KeyWalk } from "../../../batch/key-walk.ts";
+import { type CopyPlan, LOG_ID, LOG_PLAN } from "../copy-plan.ts";
+import type { Workbench } from "../workbench.ts";
 
 /** A row's key, as SQL literals. */
 export type Key = string[];

@@ -1,6 +1,6 @@
 /** A copy's plan names the database that it was made in. After a dump is loaded under another name, it must not reach that one. */
-import type { Child, CopyPlan } from "./shadow/copy-plan.ts";
-import type { Workbench } from "./shadow/workbench.ts";
+import type { Child, CopyPlan } from "./copy-plan.ts";
+import type { Workbench } from "./workbench.ts";
 
 export function rehomedPlan(plan: CopyPlan, { home, site: { formerNames } }: Workbench): CopyPlan {
   if (!formerNames) return plan;
