@@ -16,6 +16,7 @@ if (![seeds, seed, jobs].every((number) => Number.isInteger(number) && number > 
 const binary = values.binary && resolve(values.binary);
 
 let version = "";
+let done = 0;
 const started = Date.now();
 const results = await runSeeds({ seed, seeds, jobs, binary, onResult });
 const seconds = Math.round((Date.now() - started) / 1000);
@@ -35,6 +36,7 @@ process.exitCode = wrong.length > 0 ? 1 : 0;
 
 async function onResult(result, job) {
   version = job.version;
+  if (++done % 100 === 0) console.error(`${done} of ${seeds} seeds are done.`);
   if (result.faults.length === 0) return void (seeds === 1 && console.log(`${describe(result)}\n`));
   const replay = `scripts/online-changes 1 ${result.recipe.seed}${binary ? ` --binary ${binary}` : ""}`;
   console.log(`${describe(values.shrink ? await shrink(job, result) : result)}\n  Replay: ${replay}\n`);

@@ -26,12 +26,13 @@ export async function caveatsOfCopy(
 
 /** This one can fail the application's transactions, so a run says it too. */
 export async function deadlockCaveat(
-  { control, server }: Database,
+  { control }: Database,
   statement: Classified,
   table: TableName,
   { foreignKeys }: TableDefinition,
 ): Promise<string | undefined> {
-  const hasParents = foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES");
-  if (!(hasParents && server.capabilities.locksTiedTables) && !(await hasChildren(control, table))) return undefined;
+  const isTied =
+    foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES") || (await hasChildren(control, table));
+  if (!isTied) return undefined;
   return `while a shadow copy takes its locks, a transaction that spans ${table.name} and a table tied to it by a foreign key can get a deadlock (1213), as with any ALTER of ${table.name}`;
 }

@@ -108,7 +108,11 @@ export class LockWait {
 
   /** Awaits the work, and cancels it if it waits too long or `isStopped` says so. */
   supervise<T>(work: Promise<T>, isStopped: () => boolean, mayCancel = () => true): Promise<T> {
-    return this.session.supervise(work, () => isStopped() || (mayCancel() && this.findOverdue()));
+    return this.session.supervise(work, async () => {
+      if (isStopped()) return true;
+      const overdue = mayCancel() && (await this.findOverdue());
+      return mayCancel() && overdue;
+    });
   }
 
   isTimeout(errno: number | undefined): boolean {

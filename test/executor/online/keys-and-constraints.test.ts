@@ -63,6 +63,7 @@ test.if(isMariadb || isMysqlSince(8, 0))("a CHECK constraint keeps a name of its
   const p = await expectAsPlain(
     `CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, CONSTRAINT is_positive CHECK (n > 0));
     INSERT INTO t VALUES (1, 1)`,
+    copied("t", "MODIFY n BIGINT NOT NULL, ADD CONSTRAINT is_small CHECK (n < 99), ADD CHECK (id > 0)"),
   );
   const refusal = await asApplication(p, "INSERT INTO t VALUES (2, 0)").catch((error) => error);
   expect(refusal?.message).toContain("is_positive");

@@ -77,6 +77,8 @@ export class ShadowTable {
       throw new CannotCopy(
         `this server can crash if the foreign key ${cascading.name} cascades into a copy with an index on a virtual column; drop that index first`,
       );
+    const { checkNames, clauses } = temporaryCheckNames(original, altered, names);
+    if (clauses.length > 0) await this.alter(clauses);
     const { elements, options, checks, counter, comment } = original;
     const plan: CopyPlan = {
       original: { elements, options, checks, counter, comment, foreignKeys: original.foreignKeys },
@@ -88,7 +90,7 @@ export class ShadowTable {
         ? kept.flatMap((each) => each.columns)
         : columnsInExpressions(kept, [original, altered]),
       stampedColumns: altered.columns.filter((each) => each.takesNow && !columns.some(({ to }) => to === each)),
-      checkNames: temporaryCheckNames(original, altered, names),
+      checkNames,
       triggers: await readOwnTriggers(bench, names),
       hasKeyIndex: !indexLeadingWith(altered, keyNames, "in any order"),
       counter: counterIn(statement.kind),

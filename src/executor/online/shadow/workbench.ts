@@ -223,6 +223,8 @@ export class Workbench {
         `LOCK TABLES ${tables.map((lock) => `${tableOf(lock)} ${typeof lock !== "string" && lock.isForReading ? "READ" : "WRITE"}`).join(", ")}`,
       );
       this.isLocked = true;
+      // A cancel that is already on its way must not land in the work.
+      if (mayBeCancelled) await this.site.database.control.query("DO 0");
       return await work();
     } finally {
       this.isLocked = false;

@@ -17,11 +17,28 @@ import type { Workbench } from "../workbench.ts";
 /** The statement has taken effect, but the second copy has failed. */
 export class ChecksNotRenamed extends Error {}
 
-export function temporaryCheckNames(original: PrintedTable, shadow: PrintedTable, names: WorkNames): CheckName[] {
-  return original.checks
+/**
+ * The constraints that need the second copy, and the clauses that give those of them a temporary name which have none
+ * yet. If one needs it, all do: the second shadow could not hold a name that the first has.
+ */
+export function temporaryCheckNames(original: PrintedTable, shadow: PrintedTable, names: WorkNames) {
+  const withTemporary = ({ name }: { name: string }) => ({ name, temporary: checkNameInShadow(name, names) });
+  const held = original.checks
     .filter(({ name }) => !followsTable(name, names.table))
-    .map(({ name }) => ({ name, temporary: checkNameInShadow(name, names) }))
+    .map(withTemporary)
     .filter(({ temporary }) => shadow.checks.some(({ name }) => name === temporary));
+  const added = shadow.checks.filter(
+    ({ name }) =>
+      held.length > 0 && !followsTable(name, names.shadow) && !held.some(({ temporary }) => temporary === name),
+  );
+  return {
+    checkNames: [...held, ...added.map(withTemporary)],
+    clauses: added.flatMap((check) => renamingClauses(check, checkNameInShadow(check.name, names))),
+  };
+}
+
+function renamingClauses({ name, sql }: { name: string; sql: string }, to: string): string[] {
+  return [`DROP CHECK ${quoteName(name)}`, `ADD CONSTRAINT ${quoteName(to)} ${sql}`];
 }
 
 /** The table that has any of these constraints under its temporary name. */
@@ -35,9 +52,9 @@ export async function holderOfChecks({ connection, home }: Workbench, checkNames
 
 export async function renamingStatement(bench: Workbench, table: TableName, checkNames: CheckName[]) {
   const { checks = [] } = (await readPrinted(bench.connection, table)) ?? {};
-  const clauses = checks.flatMap(({ name: present, sql }) => {
-    const { name } = checkNames.find(({ temporary }) => temporary === present) ?? {};
-    return name ? [`DROP CHECK ${quoteName(present)}`, `ADD CONSTRAINT ${quoteName(name)} ${sql}`] : [];
+  const clauses = checks.flatMap((check) => {
+    const { name } = checkNames.find(({ temporary }) => temporary === check.name) ?? {};
+    return name ? renamingClauses(check, name) : [];
   });
   const sql = sqlOf(
     `ALTER TABLE ${quoteName(table.name)} ${clauses.join(", ")}`,
