@@ -6,7 +6,7 @@ export interface WorkNames {
   shadow: string;
   /** The keys of the rows that the application has changed. */
   log: string;
-  /** The original, between the swap and its removal. */
+  /** The original, between the cutover and its removal. */
   old: string;
   /** For a trigger, an index or a constraint. */
   of(purpose: string): string;

@@ -1,6 +1,6 @@
 /**
- * Alters a table by copying it while the application writes: set up, copy, compare, swap. The journal holds the phase and
- * the position, and the table is the truth until the swap. So a copy that is cut off anywhere can go on, or be given up.
+ * Alters a table by copying it while the application writes: set up, copy, compare, cut over. The journal holds the phase and
+ * the position, and the table is the truth until the cutover. So a copy that is cut off anywhere can go on, or be given up.
  */
 import { messageOf } from "../../errors.ts";
 import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";

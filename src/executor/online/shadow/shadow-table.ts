@@ -71,12 +71,6 @@ export class ShadowTable {
     refuseUnsafeConversions(columns, settings, bench.capabilities);
     const key = chooseKey(statement.kind, original, altered);
     const keyNames = key.columns.map(({ to }) => to.name);
-    const mayCrash = bench.capabilities.crashesInCascadeToVirtualIndex && [original, altered].some(hasVirtualIndex);
-    const cascading = [...original.foreignKeys, ...added].find((each) => hasCascades([each]));
-    if (mayCrash && cascading)
-      throw new CannotCopy(
-        `this server can crash if the foreign key ${cascading.name} cascades into a copy with an index on a virtual column; drop that index first`,
-      );
     const { checkNames, clauses } = temporaryCheckNames(original, altered, names);
     if (clauses.length > 0) await this.alter(clauses);
     const { elements, options, checks, counter, comment } = original;
@@ -86,9 +80,7 @@ export class ShadowTable {
       columns,
       foreignKeys: [...kept.map((each) => ({ ...each, isNew: false })), ...pointedAt(added, this.shadow, table.name)],
       children: await readChildren(bench, table),
-      uncascadableColumns: mayCrash
-        ? kept.flatMap((each) => each.columns)
-        : columnsInExpressions(kept, [original, altered]),
+      uncascadableColumns: this.uncascadableColumns(kept, added, altered),
       stampedColumns: altered.columns.filter((each) => each.takesNow && !columns.some(({ to }) => to === each)),
       checkNames,
       triggers: await readOwnTriggers(bench, names),
@@ -167,6 +159,18 @@ export class ShadowTable {
       if (!indexLeadingWith(altered, columns, "in order"))
         throw new CannotCopy(`it drops the index that the foreign key ${name} needs; drop that key first`);
     }
+  }
+
+  /** Throws if even the cascades that the table has, or gets, are not safe during a copy. */
+  private uncascadableColumns(kept: ForeignKey[], added: ForeignKey[], altered: TableDefinition): string[] {
+    const { bench, original } = this;
+    if (!bench.capabilities.crashesInCascadeToVirtualIndex || ![original, altered].some(hasVirtualIndex))
+      return columnsInExpressions(kept, [original, altered]);
+    const cascading = [...original.foreignKeys, ...added].find((key) => hasCascades([key]));
+    if (!cascading) return kept.flatMap(({ columns }) => columns);
+    throw new CannotCopy(
+      `this server can crash if the foreign key ${cascading.name} cascades into a copy with an index on a virtual column; drop that index first`,
+    );
   }
 
   private async checkServer({ key, foreignKeys }: CopyPlan): Promise<void> {

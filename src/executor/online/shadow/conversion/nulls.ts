@@ -30,7 +30,7 @@ export function nullRecipe(change: Change, startedAt: string): NullRecipe | "inS
   if (to.type === "timestamp")
     return {
       ...(capabilities.altersTimesAsLocal && { fill: (value) => `IFNULL(${value}, NOW(${to.size}))` }),
-      // A row that the application writes during the swap gets the time of that write.
+      // A row that the application writes during the cutover gets the time of that write.
       matches: (after) => `UNIX_TIMESTAMP(${after}) >= FLOOR(${startedAt})`,
     };
   if (isStrict) return staysNull;

@@ -203,13 +203,14 @@ export class Cutover {
     return undefined;
   }
 
+  /** Throws if rows have come or gone that no cascade and no failed dual write explains. */
   private async recheck(what: Recheck): Promise<void> {
+    if (what === "catch up") return;
     const { work, plan, copier, repairer } = this;
     const catchUp = () => repairer.catchUp();
-    // Rows that such a key deletes are left to the comparison under the cutover's lock.
-    const isCountSure = unfollowedKeys(plan).length === 0;
-    const mayLoseRows = hasCascades([...plan.original.foreignKeys, ...plan.foreignKeys]);
-    for (let counts = 1, isComparing = what === "compare"; what !== "catch up"; counts++, isComparing = mayLoseRows) {
+    const hasCascade = hasCascades([...plan.original.foreignKeys, ...plan.foreignKeys]);
+    for (let round = 1; ; round++) {
+      const isComparing = round === 1 ? what === "compare" : hasCascade;
       const { alters, truncates } = await statementCounts(work.bench);
       if (isComparing || !canCascadeMoveKey(plan)) await copier.log.forgetFailures();
       await this.sentinel.choose();
@@ -217,11 +218,13 @@ export class Cutover {
       await catchUp();
       this.truncates = truncates;
       if (await repairer.comparison.haveSameCount()) return;
-      if (mayLoseRows) await repairer.removeExtraRows(catchUp);
-      // A dual write that has just failed is in the log, and the cutover repairs it.
-      const hasFailed = (await copier.log.failureIds()).length > 0;
-      if (!isCountSure || (mayLoseRows && (await repairer.comparison.haveSameCount()))) return;
-      if (counts === MOST_COUNTS || (!mayLoseRows && !hasFailed && counts > 1))
+      if (hasCascade) {
+        await repairer.removeExtraRows(catchUp);
+        // What the cascades of a dropped key delete from now on is left to the comparison under the cutover's lock.
+        if (unfollowedKeys(plan).length > 0 || (await repairer.comparison.haveSameCount())) return;
+      }
+      const mayMend = round === 1 || hasCascade || (await copier.log.failureIds()).length > 0;
+      if (!mayMend || round === MOST_COUNTS)
         throw new CannotCopy("rows have come or gone without firing a trigger, as by TRUNCATE; run it again");
     }
   }

@@ -1,6 +1,6 @@
 /**
  * Waits for the transactions that were open at a given moment. A snapshot from before a row was copied would see the new
- * table without that row, so the swap must not come while one is open. On a replica, the moment is the one at which it
+ * table without that row, so the cutover must not come while one is open. On a replica, the moment is the one at which it
  * applies what the primary has done by now.
  *
  * Listing transactions takes the PROCESS privilege. There is a way without: InnoDB keeps a deleted row until no snapshot

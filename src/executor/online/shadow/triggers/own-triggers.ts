@@ -1,9 +1,9 @@
 /**
- * Carries the table's own triggers across the swap, so that each fires exactly once for every write, even after a crash.
+ * Carries the table's own triggers across the cutover, so that each fires exactly once for every write, even after a crash.
  *
  * A trigger's name is unique in the database and stays with the original, so the shadow gets a stand-in for each. The
- * stand-in acts only while the real trigger is not on the table. That makes it silent before the swap, active from the
- * instant of the swap, and silent again from the instant that the real trigger is made anew.
+ * stand-in acts only while the real trigger is not on the table. That makes it silent before the cutover, active from the
+ * instant of the cutover, and silent again from the instant that the real trigger is made anew.
  */
 
 import { isWorkName, shortHash, type WorkNames } from "../../../../schema/work-names.ts";
@@ -76,7 +76,7 @@ export class OwnTriggers {
     return !present.some(isWorkName) && this.triggers.every(({ name }) => present.includes(name));
   }
 
-  /** After the swap, with the table and the original locked. */
+  /** After the cutover, with the table and the original locked. */
   async replaceStandIns(): Promise<void> {
     const { bench, names } = this;
     const [onOriginal, present] = [await this.namesOn(names.old), await this.namesOn(names.table)];
