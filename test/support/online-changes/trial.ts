@@ -223,7 +223,8 @@ export class Trial {
     if (isGivenUp) return "stopped: given up after a kill";
     const plainError = await this.alterTwin();
     if (plainError) return `stopped: the plain statement fails too (${plainError.errno})`;
-    if (this.said.includes("No shadow copy can check that")) return "stopped: the server's own ALTER found a false duplicate";
+    if (this.said.includes("No shadow copy can check that"))
+      return "stopped: the server's own ALTER found a false duplicate";
     const [, reason] = REFUSAL.exec(message) ?? [];
     if (reason && !this.hasCopied) return `refused: ${reason}`;
     if (this.isDisturbed) return `stopped: after someone else's DDL, with: ${reason ?? message.slice(0, 100)}`;

@@ -131,8 +131,6 @@ export class Cutover {
     const { bench } = work;
     const queued = bench.capabilities.hasVersionedCatalog ? undefined : await QueuedRename.prepare(work);
     const underLock = async (counter: string, truncates: number): Promise<Recheck | undefined> => {
-      if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
-      if (this.mayHaveOrphans()) return "compare";
       await this.moveNames();
       await this.moveChildren();
       await this.carryCounter(counter);
@@ -200,7 +198,8 @@ export class Cutover {
       return "compare";
     // A row that comes back after a TRUNCATE fails the dual write, since the shadow still has it.
     if (truncates !== this.truncates && (hasFailed || !(await this.sentinel.isThere()))) return "count";
-    return undefined;
+    if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
+    return this.mayHaveOrphans() ? "compare" : undefined;
   }
 
   /** Throws if rows have come or gone that no cascade and no failed dual write explains. */
