@@ -121,6 +121,7 @@ export interface CopyPosition {
   isFirstChange?: boolean | undefined;
   /** After the cutover: the CHECK constraints that still have a name of ours. A second copy renames them. */
   checkNames?: CheckName[] | undefined;
+  secondCopySettings?: { sqlMode: string; timeZone: string };
   secondCopy?: CopyPosition | undefined;
   /** `resolve` has found it swapped, removed what was left, and said so. */
   isTidied?: boolean;

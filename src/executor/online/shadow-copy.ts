@@ -141,8 +141,14 @@ export class ShadowCopy {
       if (await isWrittenByRoutine(bench.site.database, work.table)) await bench.pause(RUNNING_CALLS_MS);
     }
     await work.triggers.startLog(plan);
-    const checkNames = plan.checkNames?.length ? plan.checkNames : undefined;
-    await this.record({ phase: "copy", estimatedRows: original.estimatedRows, checkNames });
+    const { checkNames = [] } = plan;
+    // A second copy converts nothing, so it must accept whatever the table holds by then.
+    const sqlMode = settings.sqlMode.replace(/\b(STRICT|NO_ZERO)_\w+/g, "");
+    const renaming = checkNames.length > 0 && {
+      checkNames,
+      secondCopySettings: { sqlMode, timeZone: settings.timeZone },
+    };
+    await this.record({ phase: "copy", estimatedRows: original.estimatedRows, ...renaming });
     return plan;
   }
 
@@ -224,6 +230,8 @@ export class ShadowCopy {
     bench.site.operator.notice(
       `${bench.site.place}: copying ${table.name} once more, to give the CHECK ${renamed} its name back.`,
     );
+    const { secondCopySettings } = this.position;
+    if (secondCopySettings) await bench.changeTo(secondCopySettings);
     try {
       await second.run(statement, await bench.readFileSettings());
     } catch (error) {

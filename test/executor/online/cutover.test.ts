@@ -100,6 +100,14 @@ test("a new column with the time as its default holds one instant, also in rows 
   expect(await contentsOf(p)).toEqual(await plainly(server, simpleTable(), writes, sql));
 });
 
+test.if(isMysqlSince(9, 6))(
+  "a default that reads another column is refused where the dual write would lose it",
+  async () => {
+    const setup = `${simpleTable()} ALTER TABLE t ADD next INT DEFAULT (n + 1); CREATE TABLE c (t INT, FOREIGN KEY (t) REFERENCES t (id))`;
+    expect(await (await pending(server, setup)).fails("up")).toContain("drop that default first");
+  },
+);
+
 test.if(isMariadb)("a cascade into an indexed virtual column is refused, since it can crash the server", async () => {
   const p = await pending(server, child("id INT PRIMARY KEY, p INT, v INT AS (n + 1), KEY (v)", "ON DELETE CASCADE"));
   expect(await p.fails("up")).toContain("drop that index first");

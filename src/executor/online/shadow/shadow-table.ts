@@ -30,6 +30,7 @@ import {
   type TableName,
 } from "./table-definition.ts";
 import { readOwnTriggers } from "./triggers/own-triggers.ts";
+import { ReplaceMirror } from "./triggers/replace-mirror.ts";
 import type { Workbench } from "./workbench.ts";
 
 /** `isOurs` is for text that does not come from the file, and so is read under our own settings. */
@@ -173,8 +174,15 @@ export class ShadowTable {
     );
   }
 
-  private async checkServer({ key, foreignKeys }: CopyPlan): Promise<void> {
-    const { bench, table } = this;
+  private async checkServer(plan: CopyPlan): Promise<void> {
+    const { bench, names, table, original } = this;
+    const { key, foreignKeys } = plan;
+    // Under a BEFORE INSERT trigger, which that mirror needs, MySQL stores NULL for such a default.
+    const derived = original.parts.columns.find((column) => /^\(.*`/s.test(column.default ?? ""));
+    if (derived && (await ReplaceMirror.ifNeeded(bench, names, plan)))
+      throw new CannotCopy(
+        `on this server, the default of ${derived.name}, which reads another column, would be lost during the copy of a table that has children; drop that default first`,
+      );
     const ambiguity = await new KeyWalk("", key.columns).ambiguityIn(bench.connection);
     if (ambiguity) throw new CannotCopy(ambiguity);
     const intoItself = foreignKeys.find(

@@ -97,7 +97,7 @@ export class Workbench {
 
   async enter({ sqlMode, timeZone }: CopySettings): Promise<void> {
     const { capabilities } = this;
-    this.mode = [...sqlMode.split(",").filter((mode) => CONVERSION_MODES.test(mode)), "NO_AUTO_VALUE_ON_ZERO"].join();
+    this.mode = copyingMode(sqlMode);
     this.settings = {
       character_set_client: "'utf8mb4'",
       character_set_results: "'utf8mb4'",
@@ -122,6 +122,14 @@ export class Workbench {
     const saves = Object.keys(this.settings).map((name) => `@migrate_file_${name} = @@session.${name}`);
     await this.connection.query(`SET ${saves.join(", ")}`, setSql(this.settings));
     await this.connection.query(`USE ${quoteName(this.home)}`);
+  }
+
+  /** For another copy on a workbench that has been entered. */
+  async changeTo({ sqlMode, timeZone }: Pick<CopySettings, "sqlMode" | "timeZone">): Promise<void> {
+    this.mode = copyingMode(sqlMode);
+    const changes = { sql_mode: literal(this.mode), time_zone: literal(timeZone) };
+    Object.assign(this.settings, changes);
+    await this.connection.query(setSql(changes));
   }
 
   async leave(): Promise<void> {
@@ -274,6 +282,10 @@ export function isLockConflict(error: unknown): boolean {
   return [Errno.LockWaitTimeout, Errno.Deadlock, Errno.LockNotAvailable, Errno.RecordChanged].includes(
     errnoOf(error) as Errno,
   );
+}
+
+function copyingMode(sqlMode: string): string {
+  return [...sqlMode.split(",").filter((mode) => CONVERSION_MODES.test(mode)), "NO_AUTO_VALUE_ON_ZERO"].join();
 }
 
 function tableOf(lock: Lock): string {
