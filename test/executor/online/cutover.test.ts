@@ -193,7 +193,7 @@ test.if(isMysqlSince(8, 0)).each(["up --resume", "resolve 1_a --pending"])(
     const p = await pending(server, setup);
     const run = p.start("up");
     await until(async () =>
-      (await p.column("SELECT batch FROM migrations_journal").catch(() => []))[0]?.includes("secondCopy"),
+      (await p.column("SELECT batch FROM migrations_journal").catch(() => []))[0]?.includes('"secondCopy"'),
     );
     run.child.kill("SIGKILL");
     await run.done;
