@@ -11,6 +11,7 @@ import { areSameKeys, hasCascades, unfollowedKeys } from "./shadow/constraints/f
 import { CannotCopy, type CopyPlan, type CopySettings } from "./shadow/copy-plan.ts";
 import { Cutover } from "./shadow/cutover/cutover.ts";
 import { OldSnapshots } from "./shadow/cutover/old-snapshots.ts";
+import { tryCutover } from "./shadow/cutover/trial.ts";
 import { statementCounts } from "./shadow/cutover/unseen-changes.ts";
 import { ChangeLog, type Key } from "./shadow/rows/change-log.ts";
 import { chunksOf } from "./shadow/rows/chunks.ts";
@@ -136,6 +137,7 @@ export class ShadowCopy {
     });
     await own.dropStandIns();
     await work.createLog(plan);
+    await tryCutover(bench, names, plan);
     if (bench.capabilities.keepsTableListInRoutines) {
       await work.triggers.announce();
       if (await isWrittenByRoutine(bench.site.database, work.table)) await bench.pause(RUNNING_CALLS_MS);

@@ -5,6 +5,7 @@ import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
 import type { Sql } from "../../sql/tokens.ts";
 import type { CopySettings } from "./shadow/copy-plan.ts";
+import { tryCutover } from "./shadow/cutover/trial.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";
 import type { TableDefinition } from "./shadow/table-definition.ts";
 import type { Workbench } from "./shadow/workbench.ts";
@@ -22,7 +23,7 @@ export async function tryShadow(
   const drop = () =>
     bench.patiently(names.shadow, () => bench.connection.query(`DROP TABLE IF EXISTS ${quoteName(names.shadow)}`));
   try {
-    await new ShadowTable(bench, names, definition).build(statement, settings);
+    await tryCutover(bench, names, await new ShadowTable(bench, names, definition).build(statement, settings));
   } finally {
     // No journal knows of this table, so a signal must not leave it behind.
     if (!bench.connection.closed) await bench.despiteSignal(drop);

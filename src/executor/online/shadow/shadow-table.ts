@@ -16,7 +16,6 @@ import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./constrai
 import { readImplicitIndexes } from "./constraints/implicit-indexes.ts";
 import { refuseUnsafeConversions } from "./conversion/conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
-import { tryCutover } from "./cutover/trial.ts";
 import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
 import {
   columnNamed,
@@ -93,7 +92,6 @@ export class ShadowTable {
     await this.checkUnfollowedKeys(plan);
     await this.checkServer(plan);
     await this.findImplicitIndexes(plan, edited.renamedKeys);
-    await tryCutover(bench, names, plan);
     if (plan.hasKeyIndex) await this.addKeyIndex(keyNames);
     return plan;
   }
