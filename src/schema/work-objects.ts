@@ -3,6 +3,7 @@
 import { MigrateError } from "../errors.ts";
 import type { Connection } from "../server/connection.ts";
 import { quoteName } from "../sql/quote.ts";
+import { parseTable } from "./model/table.ts";
 import { isWorkName, workNamesOf } from "./work-names.ts";
 
 /** An object as the catalog lists it: its type, its name, and for a trigger its table. */
@@ -20,6 +21,11 @@ export async function refuseHalfSwapped(connection: Connection, listed: Listed[]
   const quoted = (sql: string) => [...sql.matchAll(/`((?:[^`]|``)+)`/g)].map(([, name = ""]) => name);
   let found = tables.flatMap(quoted).find(isWorkName);
   for (const [type, name, table] of listed) {
+    if (type === "TABLE" && name && isWorkName(name) && name.endsWith("_old")) {
+      const [[, old] = []] = await connection.tryQuery(`SHOW CREATE TABLE ${quoteName(name)}`);
+      const keys = old ? parseTable(old).foreignKeys : [];
+      if (keys.some((key) => !isWorkName(key.name))) found ??= name;
+    }
     if (type !== "TRIGGER" || !name || !table || isWorkName(name) === isWorkName(table)) continue;
     const names = workNamesOf(table);
     if (isWorkName(table) || name.startsWith(names.of("own_"))) found ??= name;
