@@ -37,7 +37,9 @@ export async function measureBacklog(database: Database, log: TableName): Promis
     ? sample(count(), "SELECT 0")
     : sample(count(`${LOG_ID} <= ${endOfHead}`), count(`${LOG_ID} > ${newest}`)));
 
-  const [counted, plan] = (await glance(database, log, "READ COMMITTED", [count(), `EXPLAIN ${rows("TRUE")}`])).results;
+  const [counted, plan] = (
+    await glance(database, log, "READ COMMITTED", [count(), `EXPLAIN FORMAT=TRADITIONAL ${rows("TRUE")}`])
+  ).results;
   if (!counted || !plan) return NO_BACKLOG;
   const exact = Number(counted.rows[0]?.[0]);
   const estimate = Number(plan.rows[0]?.[plan.columns.indexOf("rows")]);

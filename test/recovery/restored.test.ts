@@ -18,7 +18,15 @@ const PRIVILEGED = { privileged: true };
 /** Its account could change the original, so nothing but the journal keeps it away. */
 async function restored(original, sql = WIDEN_N) {
   const program = Bun.which(isMariadb ? "mariadb-dump" : "mysqldump", { PATH: clientPath });
-  const dump = Bun.spawnSync([program, "--no-defaults", `--socket=${server.socket}`, "-uroot", original.database]);
+  const withoutGtids = isMariadb ? [] : ["--set-gtid-purged=OFF"];
+  const dump = Bun.spawnSync([
+    program,
+    "--no-defaults",
+    `--socket=${server.socket}`,
+    "-uroot",
+    ...withoutGtids,
+    original.database,
+  ]);
   expect(dump.exitCode, String(dump.stderr)).toBe(0);
   const p = await project({ "1_a.sql": sql }, PRIVILEGED);
   p.client(dump.stdout);

@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test";
 import { allowTriggers, copied, seeTransactions } from "../../support/online.ts";
 import { isMariadb, isMysqlSince } from "../../support/server.ts";
-import { project, server } from "../../support/shared.ts";
+import { isMariadbFrom, project, server } from "../../support/shared.ts";
 
 allowTriggers(server);
 
@@ -43,7 +43,8 @@ test.if(isMariadb || isMysqlSince(8, 0))("a table without statistics gets none, 
   expectAsPlain([]),
 );
 
-test.if(isMariadb).each([
+// MariaDB 10.5 itself leaves the statistics of a renamed column under the old name.
+test.if(isMariadbFrom(10, 6)).each([
   ["ALL", false],
   ["COLUMNS (s, d) INDEXES ()", false],
   ["COLUMNS (s) INDEXES (by_d)", true],

@@ -63,7 +63,8 @@ test("an UPDATE that changes nothing leaves the row's ON UPDATE time alone", asy
 test.if(isMysqlSince(8, 4))("a generated primary key that the server hides keeps its values", async () => {
   const p = await pending(
     server,
-    `SET sql_generate_invisible_primary_key = ON; CREATE TABLE t (code INT NOT NULL UNIQUE, n INT NOT NULL);
+    `SET sql_generate_invisible_primary_key = ON; CREATE TABLE t (code INT UNIQUE, n INT NOT NULL);
+    ALTER TABLE t MODIFY code INT NOT NULL;
     INSERT INTO t VALUES (30, 1), (20, 2), (10, 3); DELETE FROM t WHERE code = 20`,
   );
   await server.withGlobal("show_gipk_in_create_table_and_information_schema", 0, () => p.ok("up"));

@@ -137,7 +137,7 @@ async function listedStatistics({ connection, home }: Workbench, names: WorkName
  */
 async function tracedStatistics(bench: Workbench, { names, original }: Tables): Promise<Measured> {
   const table = quoteName(names.table);
-  const traced = `SET STATEMENT optimizer_trace = 'enabled=on', optimizer_trace_max_mem_size = 1048576,
+  const traced = `SET STATEMENT optimizer_trace_max_mem_size = 1048576,
     use_stat_tables = 'PREFERABLY_FOR_QUERIES', optimizer_use_condition_selectivity = 4 FOR`;
   const candidates = original.columns.filter(({ type }) => !UNMEASURED.test(type));
   const columns: string[] = [];
@@ -145,9 +145,12 @@ async function tracedStatistics(bench: Workbench, { names, original }: Tables): 
     // A value from the table fits the column, so the optimizer cannot dismiss the condition unseen.
     const [[isMeasured] = []] = await bench.query(
       `SET @migrate_sample = (SELECT ${quoteName(name)} FROM ${table} LIMIT 1)`,
+      // MariaDB 10.5 does not trace the statement whose SET STATEMENT turns the trace on.
+      "SET @migrate_trace = @@optimizer_trace, optimizer_trace = 'enabled=on'",
       `${traced} EXPLAIN SELECT 1 FROM ${table} USE INDEX () WHERE ${quoteName(name)} <=> @migrate_sample`,
-      "SET @migrate_sample = NULL",
-      "SELECT LOCATE('selectivity_from_histogram', trace) > 0 FROM information_schema.optimizer_trace",
+      "SELECT LOCATE('selectivity_from_histogram', MAX(trace)) > 0 INTO @migrate_sample FROM information_schema.optimizer_trace",
+      "SET optimizer_trace = @migrate_trace",
+      "SELECT @migrate_sample",
     );
     if (isMeasured === "1") columns.push(name);
   }

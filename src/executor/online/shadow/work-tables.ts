@@ -23,7 +23,7 @@ import { BALLAST_IDS } from "./cutover/old-snapshots.ts";
 import { rehomedPlan } from "./restored-plan.ts";
 import { type ForeignKey, readPrinted, readTable, type TableName } from "./table-definition.ts";
 import { OwnTriggers } from "./triggers/own-triggers.ts";
-import { SyncTriggers } from "./triggers/sync-triggers.ts";
+import { reopen, SyncTriggers } from "./triggers/sync-triggers.ts";
 import type { Workbench } from "./workbench.ts";
 
 const HAS_CHILD = [Errno.TableIsParent, Errno.RowIsParent, Errno.CannotDropParent];
@@ -133,7 +133,12 @@ export class WorkTables {
     const own = new OwnTriggers(bench, names, plan?.triggers ?? []);
     if (plan && !(await own.areInPlace())) {
       const tables = (await this.exists(names.old)) ? [names.table, names.old] : [names.table];
-      await bench.patiently(names.table, () => bench.locked(tables, () => own.replaceStandIns()));
+      const replace = async () => {
+        // MySQL loads no triggers for a table that it opened only to read, and PRECEDES would then not find them.
+        if (!bench.capabilities.keepsPreparedAcrossTriggers) await reopen(bench, names.table);
+        await own.replaceStandIns();
+      };
+      await bench.patiently(names.table, () => bench.locked(tables, replace));
     }
     if (plan?.hasKeyIndex) await bench.patiently(names.table, () => this.dropKeyIndex());
     await this.dropParent(names.old, names.table);
