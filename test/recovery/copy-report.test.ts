@@ -2,6 +2,7 @@
 import { expect, test } from "bun:test";
 import { allowTriggers, contentsOf, copied } from "../support/online.ts";
 import { PASSWORD, until } from "../support/project.ts";
+import { isMysqlSince } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
 
 allowTriggers(server);
@@ -89,7 +90,8 @@ test("another ordinary account sees what became of the definer, and changes noth
   expect(await contentsOf(p)).toEqual(before);
 });
 
-test("a trigger of the table's own that writes is not fired", async () => {
+// MySQL 9 has GTIDs on, under which no statement may write to both InnoDB and MyISAM.
+test.skipIf(isMysqlSince(9, 0))("a trigger of the table's own that writes is not fired", async () => {
   const p = await stopped(
     "CREATE TABLE audit (n INT) ENGINE=MyISAM; CREATE TRIGGER own BEFORE UPDATE ON t FOR EACH ROW INSERT INTO audit VALUES (1)",
   );

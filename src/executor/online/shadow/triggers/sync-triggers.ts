@@ -85,7 +85,8 @@ export class SyncTriggers {
   /** An earlier run may have been cut off after it dropped them, and before it renewed the prepared statements. */
   async drop(purpose: Purpose, { mayBeHalfDone = false } = {}): Promise<void> {
     const { bench, names } = this;
-    const table = (await this.holder([purpose])) ?? (mayBeHalfDone ? names.table : undefined);
+    const needsRenewal = mayBeHalfDone && bench.capabilities.keepsPreparedAcrossTriggers;
+    const table = (await this.holder([purpose])) ?? (needsRenewal ? names.table : undefined);
     if (table === undefined) return;
     // The triggers must go even from a table that takes no such ALTER.
     const outdate = () =>
