@@ -7,6 +7,7 @@ import {
   copied,
   HOLDS,
   heldInDualWrite,
+  killed,
   numbers,
   pending,
   plainly,
@@ -183,6 +184,24 @@ test.if(isMariadb || isMysqlSince(8, 0))(
     const wider = "ALTER TABLE c ADD KEY w1 (a, x), ADD KEY w2 (b, x), ADD KEY w3 (p, x), ADD KEY w4 (q, x)";
     await p.sql(wider);
     expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N, wider));
+  },
+);
+
+test.if(isMariadb || isMysqlSince(8, 0))(
+  "a helper key that a kill has left on one child does not keep another from moving",
+  async () => {
+    const children = ["c", "d"].map((name) => `CREATE TABLE ${name} (t_id INT, FOREIGN KEY (t_id) REFERENCES t (id));`);
+    const setup = simpleTable() + children.join("");
+    const p = await pending(server, setup);
+    await killed(p, heldInDualWrite);
+    await asApplication(
+      p,
+      `SET foreign_key_checks = 0; ALTER TABLE c DROP FOREIGN KEY c_ibfk_1;
+    ALTER TABLE c ADD CONSTRAINT c_ibfk_1 FOREIGN KEY (t_id) REFERENCES t__migrate_new (id);
+    ALTER TABLE d ADD CONSTRAINT t_id FOREIGN KEY (t_id) REFERENCES t (id)`,
+    );
+    await p.ok("up --resume");
+    expect(await contentsOf(p)).toEqual(await plainly(server, setup, WIDEN_N));
   },
 );
 

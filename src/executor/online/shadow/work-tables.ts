@@ -101,6 +101,9 @@ export class WorkTables {
   async backToLogging(plan: CopyPlan): Promise<void> {
     const { bench, names } = this;
     const holder = (await this.triggers.holder()) ?? names.table;
+    // A change that was cut off may have left a helper key, whose name another table is about to need.
+    for (const child of plan.children) await changeForeignKeys(bench, names, child, (keys) => keys);
+    await this.changeShadowKeys(plan, (keys) => keys);
     const shadowKeys = (await readPrinted(bench.connection, this.named(names.shadow)))?.foreignKeys ?? [];
     if (shadowKeys.some((key) => plan.original.foreignKeys.some(({ name }) => name === key.name)))
       await this.letShadowEnforce(plan);
@@ -180,7 +183,10 @@ export class WorkTables {
     return this.changeShadowKeys(plan, () => strictKeys(plan, this.names, this.table));
   }
 
-  private changeShadowKeys({ implicitIndexes }: CopyPlan, change: () => ForeignKey[]): Promise<void> {
+  private changeShadowKeys(
+    { implicitIndexes }: CopyPlan,
+    change: (present: ForeignKey[]) => ForeignKey[],
+  ): Promise<void> {
     return changeForeignKeys(this.bench, this.names, { table: this.named(this.names.shadow), implicitIndexes }, change);
   }
 
