@@ -3,17 +3,18 @@
 import { Kind } from "../splitting/scanner.ts";
 import { asWritten } from "../statement.ts";
 import { applyEdits, type Edit, type Sql, sqlOf, type Token, tokenize, unquote } from "../tokens.ts";
+import { mentionsPassword, secretsIn } from "./passwords.ts";
 import { hideValues, hideValuesAndPieces, secretValues } from "./values.ts";
+
+export { mentionsPassword };
 
 const PREVIEW_LENGTH = 100;
 const HIDDEN = "'***'";
-// Also inside a string, where dynamic SQL keeps its text.
-const PASSWORD_SYNTAX =
-  /\bIDENTIFIED\b|\bSET\s+PASSWORD\b|\b(OLD_|MASTER_|SOURCE_)?PASSWORD\s*[('"]|_PASSWORD\s*=|:\/\/[^/\s:]+:[^/\s]+@/i;
-
-export function mentionsPassword(text: string): boolean {
-  return PASSWORD_SYNTAX.test(text);
-}
+/** A syntax error quotes this much of the statement. */
+const LONGEST_QUOTE = 80;
+const SHORTEST_START = 12;
+/** What a password follows, in a message that quotes a statement which we cannot see, as from a procedure. */
+const QUOTES_PASSWORD = / near '[\s\S]*(PASSWORD\s*=|(?<!(ED|ING|ORDER|GROUP)\s+)\bBY\s*['"])/i;
 
 /** The statement with each string hidden that may be a password. */
 export function redacted(sql: Sql): string {
@@ -49,8 +50,10 @@ export function preview(sql: Sql): string {
 }
 
 /** A server's message about a statement, without the passwords that it may quote from it. */
-export function redactMessage(message: string, sql: Sql): string {
-  return hideValuesAndPieces(withoutPasswords(message, sql));
+export function redactMessage(message: string, sql: Sql & { dynamic?: Sql | undefined }): string {
+  // The message about a PREPARE or an EXECUTE quotes the text that was built for it.
+  const shown = sql.dynamic ? withoutPasswords(message, sql.dynamic) : message;
+  return hideValuesAndPieces(withoutPasswords(shown, sql));
 }
 
 function withoutValues(sql: Sql): Sql {
@@ -58,22 +61,37 @@ function withoutValues(sql: Sql): Sql {
 }
 
 function withoutPasswords(message: string, sql: Sql): string {
-  if (!mentionsPassword(message) && !mentionsPassword(sql.bytes.toString())) return message;
-  const withoutQuote = message.replace(/ near '[\s\S]*$/, " (the quoted text may hold a password and is left out)");
-  return secretsIn(tokenize(sql))
+  if (!mentionsPassword(sql.bytes.toString()) && !mentionsPassword(message) && !QUOTES_PASSWORD.test(message))
+    return message;
+  const tokens = tokenize(sql);
+  const secrets = secretsIn(tokens);
+  const quoteAt = / near '/.exec(message)?.index ?? syntaxQuoteAt(message, sql, tokens, secrets);
+  const withoutQuote =
+    quoteAt === undefined
+      ? message
+      : `${message.slice(0, quoteAt).trimEnd()} (the quoted text may hold a password and is left out)`;
+  return secrets
     .map((token) => unquote(token, sql.mode))
     .filter((secret) => secret.length > 2)
-    .reduce((text, secret) => text.replaceAll(secret, "***"), withoutQuote);
+    .reduce(withoutSecret, withoutQuote);
 }
 
-/** From the first sign of a password on, every string but an account's name is taken for one. */
-function secretsIn(tokens: Token[]): Token[] {
-  let inSecretPart = false;
-  return tokens.filter((token, at) => {
-    const next = tokens[at + 1];
-    const isQuoted = token.kind === Kind.String || token.text.startsWith('"');
-    if (token.key === ";") inSecretPart = false;
-    else if (/^IDENTIF|PASSWORD$/.test(token.key) || (isQuoted && mentionsPassword(token.text))) inSecretPart = true;
-    return inSecretPart && isQuoted && next?.kind !== Kind.Variable;
-  });
+/** Where a syntax error in another language than English starts to quote the statement, if a password is in reach. */
+function syntaxQuoteAt(message: string, { bytes }: Sql, tokens: Token[], secrets: Token[]): number | undefined {
+  const [first, last] = [secrets[0]?.start ?? 0, secrets.at(-1)?.start ?? -1];
+  for (const { start } of tokens.filter(({ start }) => start >= first - LONGEST_QUOTE && start <= last)) {
+    const at = message.indexOf(`'${bytes.toString("utf8", start, start + LONGEST_QUOTE).slice(0, 20)}`);
+    if (at >= 0) return at;
+  }
+  return undefined;
+}
+
+/** The server cuts a long value short, so its start is hidden too. */
+function withoutSecret(message: string, secret: string): string {
+  const text = message.replaceAll(secret, "***");
+  const at = secret.length > SHORTEST_START ? text.indexOf(secret.slice(0, SHORTEST_START)) : -1;
+  if (at < 0) return text;
+  let length = SHORTEST_START;
+  while (length < secret.length && text[at + length] === secret[length]) length++;
+  return `${text.slice(0, at)}***${text.slice(at + length)}`;
 }
