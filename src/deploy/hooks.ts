@@ -5,8 +5,11 @@ import { asMigrateError, MigrateError } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
 import type { Direction } from "../migrations/reading/directives.ts";
 import { stopIfSignalled, type Waiter } from "../server/waiting.ts";
+import { openHookOutput } from "./hook-output.ts";
 
 const GROUP_END_WAIT_MS = 3000;
+/** A closed terminal does not end our run, so it must not end a hook. */
+const IGNORING_HANGUP = `trap '' HUP; exec /bin/sh -c "$0"`;
 
 /** The hooks of one run. The after hook fires if, and only if, the run got as far as the before hook. */
 export class Hooks {
@@ -68,9 +71,10 @@ async function runHook(
 ): Promise<string | undefined> {
   // In a group of its own, a signal reaches all that it started. A terminal does that by itself, and the hook may need it.
   const detached = signal !== undefined && !(await import("node:tty")).isatty(0);
-  const child = Bun.spawn(["/bin/sh", "-c", command], {
+  const output = openHookOutput();
+  const child = Bun.spawn(["/bin/sh", "-c", IGNORING_HANGUP, command], {
     env: { ...process.env, ...variables },
-    stdio: ["ignore", 2, 2],
+    stdio: ["ignore", output.fd, output.fd],
     detached,
   });
   const forward = () => send(detached ? -child.pid : child.pid, signal?.reason);
@@ -82,6 +86,7 @@ async function runHook(
   // What the hook started must not outlast the after hook.
   const deadline = Date.now() + GROUP_END_WAIT_MS;
   while (detached && signal.aborted && Date.now() < deadline && send(-child.pid, 0)) await Bun.sleep(20);
+  await output.close();
   if (status === 0) return undefined;
   return child.signalCode ? `was ended by ${child.signalCode}` : `exited with status ${status}`;
 }
