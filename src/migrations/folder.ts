@@ -67,7 +67,7 @@ function arranged(layout: Layout, listing: Listing): Pick<Folder, "migrations" |
   for (const ours of rest.filter(isCreatedByUs)) {
     const time = writtenAt(ours) ?? Number.POSITIVE_INFINITY;
     const before = migrations.findLastIndex((other) => !other.repeatable && (writtenAt(other) ?? 0) <= time);
-    migrations.splice(before + 1, 0, ours);
+    migrations.splice(before + 1, 0, layout.isSnapshot?.(ours) ? { ...ours, isSnapshot: true } : ours);
   }
   return { migrations, passedOver: rest.filter((file) => !isCreatedByUs(file)) };
 }

@@ -21,6 +21,7 @@ export const atlas: Format = {
     claims: ({ otherFiles, loose }) =>
       otherFiles.includes(SUM) && !loose.some(({ name }) => /\.up$|^V\d[\d._]*__/.test(name)),
     migrations,
+    isSnapshot,
     warnings: sumWarnings,
     choose: fromCheckpoint,
     newName,
@@ -51,12 +52,13 @@ function migrations(listing: Listing): Migration[] {
     (file) => !file.repeatable && (!isCreatedByUs(file) || sums.has(`${file.name}.sql`)),
   );
   return [
-    ...inTextOrder(own).map((file) => ({
-      ...file,
-      isSnapshot: file.language === "sql" && isCheckpoint(headOf(file.path)),
-    })),
+    ...inTextOrder(own).map((file) => ({ ...file, isSnapshot: isSnapshot(file) })),
     ...listing.loose.filter(({ repeatable }) => repeatable),
   ];
+}
+
+function isSnapshot({ language, path }: Migration): boolean {
+  return language === "sql" && isCheckpoint(headOf(path));
 }
 
 /** The hash of each file that atlas.sum lists, in its order. */

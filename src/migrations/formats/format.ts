@@ -25,6 +25,8 @@ export interface Layout {
    * those of `migrate create` are put in by their time, and the others are passed over.
    */
   migrations(listing: Listing): Migration[];
+  /** Whether a file of `migrate create`, which the tool has not seen, is marked as a whole schema. */
+  isSnapshot?(file: Migration): boolean;
   /** Ends the warning "<path> is not run: ". Without it, files are passed over with no such warning. */
   whyNotRun?(file: Migration): string;
   /** What else is amiss with the folder. */
