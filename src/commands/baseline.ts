@@ -37,12 +37,16 @@ export default command({
     if (!from && args["from-table"]) throw new MigrateError("usage", "--from-table needs --from <tool>.");
     const options = { through: args.name, from, fromTable: args["from-table"], dryRun: !!args["dry-run"] };
     if (args.databases !== undefined) {
-      const report = await withSelection(settingsOf(args), args.databases, operator, async (selection, folder) =>
-        (await import("../deploy/many/baseline-each.ts")).baselineEach(selection, folder, options),
+      const report = await withSelection(
+        settingsOf(args, operator),
+        args.databases,
+        operator,
+        async (selection, folder) =>
+          (await import("../deploy/many/baseline-each.ts")).baselineEach(selection, folder, options),
       );
       return (await import("../output/many.ts")).eachResult(report, (names) => baselineResult(names, options.dryRun));
     }
-    const names = await withProject(settingsOf(args), operator, (database, folder) =>
+    const names = await withProject(settingsOf(args, operator), operator, (database, folder) =>
       baseline(database, folder, operator, options),
     );
     return baselineResult(names, options.dryRun);

@@ -1,7 +1,8 @@
 /** What all commands share: how one is declared, the common flags, and opening the folder and the database. */
 import type { ArgsDef, CommandDef, ParsedArgs } from "citty";
 import { settingsFor } from "../config/databases.ts";
-import { type Flags, loadSettings, type Settings } from "../config/settings.ts";
+import type { EnvFile } from "../config/env-file.ts";
+import { type Flags, folderSetting, loadSettings, type Settings } from "../config/settings.ts";
 import type { Selection } from "../deploy/many/selection.ts";
 import { MigrateError } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
@@ -66,11 +67,21 @@ export function command<const Args extends ArgsDef>({
   return { ...about, takesMany, definition: definition as unknown as CommandDef };
 }
 
-export function settingsOf(flags: Flags & { database?: string | undefined }): Settings {
+/** The warnings come at once, since an overridden setting may be the cause of the error that follows. */
+export function settingsOf(flags: Flags & { database?: string | undefined }, operator: Operator): Settings {
   const { database, databases } = flags;
-  if (database === undefined) return loadSettings(flags, process.env);
-  if (databases !== undefined) throw new MigrateError("usage", "Give --database or --databases, not both.");
-  return settingsFor(loadSettings({ ...flags, databases: database }, process.env), database);
+  if (database !== undefined && databases !== undefined)
+    throw new MigrateError("usage", "Give --database or --databases, not both.");
+  const settings = loadSettings({ ...flags, databases: database ?? databases }, process.env);
+  for (const warning of settings.warnings) operator.warn(warning);
+  return database === undefined ? settings : settingsFor(settings, database);
+}
+
+/** The folder's path, for a command that needs no database. */
+export function dirOf(flags: Flags, file: EnvFile, operator: Operator): string {
+  const { dir, warnings } = folderSetting(flags, process.env, file);
+  for (const warning of warnings) operator.warn(warning);
+  return dir;
 }
 
 export function folderAt({ dir, isRecursive }: Pick<Settings, "dir" | "isRecursive">, operator: Operator): Folder {
@@ -85,7 +96,6 @@ export async function withDatabase<T>(
   work: (database: Database) => Promise<T>,
   { mayBeMissing = false } = {},
 ): Promise<T> {
-  for (const warning of settings.warnings) operator.warn(warning);
   const database = await Database.open(settings, operator, { mayBeMissing });
   try {
     return await work(database);
@@ -113,7 +123,6 @@ export async function withSelection<T>(
   { mayBeMissing = false } = {},
 ): Promise<T> {
   const folder = projectFolder(settings, operator);
-  for (const warning of settings.warnings) operator.warn(warning);
   const { Selection } = await import("../deploy/many/selection.ts");
   const selection = await Selection.open(settings, list, operator, mayBeMissing);
   try {

@@ -1,9 +1,11 @@
 /** `migrate create`: writes a new migration file, empty or with what leads to a wanted schema. */
-import { folderSetting } from "../config/settings.ts";
-import { MigrateError } from "../errors.ts";
+import { type EnvFile, NO_ENV_FILE, readEnvFile } from "../config/env-file.ts";
+import { parsePath } from "../config/paths.ts";
+import { MigrateError, messageOf } from "../errors.ts";
+import type { Operator } from "../executor/operator.ts";
 import { createMigration } from "../migrations/create.ts";
 import { plainResult } from "../output/result.ts";
-import { command, folderAt, settingsOf, withDatabase } from "./command.ts";
+import { command, dirOf, folderAt, settingsOf, withDatabase } from "./command.ts";
 
 export default command({
   name: "create",
@@ -27,16 +29,27 @@ export default command({
     const language = args.ts ? "ts" : args.js ? "js" : "sql";
     if (from === undefined) {
       if (rename !== undefined) throw new MigrateError("usage", "--rename goes with --from <file or folder>.");
-      const path = createMigration(folderSetting(args, process.env), args.name, language);
+      const file = args.dir === undefined ? envFileIfReadable(args.env, operator) : NO_ENV_FILE;
+      const path = createMigration(dirOf(args, file, operator), args.name, language);
       return plainResult({ created: path }, `Created: ${path}`);
     }
     if (language !== "sql") throw new MigrateError("usage", `--from writes SQL, so it does not go with --${language}.`);
     const { requestOf, writeFromSchema } = await import("../scratch/writing/write-migration.ts");
     const { writtenResult } = await import("../output/written.ts");
-    const settings = settingsOf(args);
-    const request = requestOf(args.name, from, rename, settings);
+    const settings = settingsOf(args, operator);
+    const request = requestOf(args.name, parsePath(from, "--from"), rename, settings);
     const folder = folderAt(settings, operator);
     const written = await withDatabase(settings, operator, (real) => writeFromSchema(real, folder, request, operator));
     return writtenResult(written, from, rename);
   },
 });
+
+/** Whoever writes migrations need not have the right to read the file with the password. */
+function envFileIfReadable(named: string | undefined, operator: Operator): EnvFile {
+  try {
+    return readEnvFile(named);
+  } catch (error) {
+    operator.warn(`${messageOf(error)} If it sets MIGRATE_DIR, move the new file there.`);
+    return NO_ENV_FILE;
+  }
+}

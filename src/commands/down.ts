@@ -24,7 +24,7 @@ export default command({
     const target = args["count-or-name"];
     if (args.all && target !== undefined)
       throw new MigrateError("usage", "Give a count, a name or --all, not two of them.");
-    const settings = settingsOf(args);
+    const settings = settingsOf(args, operator);
     if (!settings.allowDown) {
       throw new MigrateError(
         "down_disabled",

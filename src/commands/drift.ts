@@ -1,4 +1,5 @@
 /** `migrate drift`: compares the live schema with the one that the migrations, or a schema file, make. */
+import { parsePath } from "../config/paths.ts";
 import { driftResult, repairResult } from "../output/scratch.ts";
 import { drift } from "../scratch/drift.ts";
 import { appliedReplays, fileReplay } from "../scratch/replay.ts";
@@ -14,13 +15,13 @@ export default command({
     sql: { type: "boolean", description: "print the SQL that would end the drift, and run nothing" },
   },
   run(args, operator) {
-    const settings = settingsOf(args);
+    const settings = settingsOf(args, operator);
     // A comparison with a file needs no folder.
     if (args.against !== undefined) settings.isDirNamed = false;
     return withProject(settings, operator, async (database, folder) => {
       const expected = await (args.against === undefined
         ? appliedReplays(database, folder, operator)
-        : fileReplay(database, args.against, operator));
+        : fileReplay(database, parsePath(args.against, "--against"), operator));
       const options = { isFromFile: args.against !== undefined, writesSql: args.sql === true };
       const found = await drift(database, expected, operator, options);
       return options.writesSql ? repairResult(found, operator) : driftResult(found);

@@ -2,13 +2,13 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { readEnvFile } from "../config/env-file.ts";
-import { folderSetting, recursiveSetting } from "../config/settings.ts";
+import { recursiveSetting } from "../config/settings.ts";
 import { MigrateError } from "../errors.ts";
 import { lint } from "../lint/lint.ts";
 import { type Migration, migrationAt, readFolder } from "../migrations/folder.ts";
 import { findByName } from "../migrations/names.ts";
 import { lintResult } from "../output/lint.ts";
-import { command, folderAt } from "./command.ts";
+import { command, dirOf, folderAt } from "./command.ts";
 
 export default command({
   name: "lint",
@@ -22,7 +22,7 @@ export default command({
   takesMany: true,
   run(args, operator) {
     const file = readEnvFile(args.env);
-    const dir = folderSetting(args, process.env, file);
+    const dir = dirOf(args, file, operator);
     const isRecursive = recursiveSetting({ ...process.env, ...file.values });
     const absent = (args._.length > 0 ? args._ : [dir]).find((path) => !existsSync(path));
     // Otherwise a mistyped path would pass, with nothing checked.

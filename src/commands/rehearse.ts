@@ -16,7 +16,7 @@ export default command({
   },
   run(args, operator) {
     const options = { data: !!args.data, down: !!args.down };
-    return withProject(settingsOf(args), operator, async (database, folder) => {
+    return withProject(settingsOf(args, operator), operator, async (database, folder) => {
       const pending = await pendingReplays(database, folder, operator, options.down);
       return rehearsalResult(await rehearse(database, pending, operator, options), !!args.check);
     });

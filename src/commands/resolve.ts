@@ -20,7 +20,7 @@ export default command({
     const [resolution, another] = RESOLUTIONS.filter((flag) => args[flag]);
     if (!resolution || another)
       throw new MigrateError("usage", `resolve takes exactly one of --${RESOLUTIONS.join(", --")}.`);
-    const resolved = await withProject(settingsOf(args), operator, (database, folder) =>
+    const resolved = await withProject(settingsOf(args, operator), operator, (database, folder) =>
       resolve(database, folder, operator, args.name, resolution),
     );
     return plainResult({ resolved }, resolved.message);

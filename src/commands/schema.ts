@@ -11,7 +11,7 @@ export default command({
   examples: ["migrate schema > schema.sql"],
   args: {},
   async run(args, operator) {
-    const { objects, unseen } = await withDatabase(settingsOf(args), operator, async (database) => ({
+    const { objects, unseen } = await withDatabase(settingsOf(args, operator), operator, async (database) => ({
       unseen: await warnOfHidden(database, operator, "this schema"),
       objects: await liveSchema(database),
     }));

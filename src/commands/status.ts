@@ -10,7 +10,7 @@ export default command({
   examples: ["migrate status", "migrate status --check --json"],
   args: { check: { type: "boolean", description: "exit 2 if anything is pending or dirty" }, ...DATABASES_ARG },
   async run(args, operator) {
-    const settings = settingsOf(args);
+    const settings = settingsOf(args, operator);
     if (args.databases === undefined) return statusResult(await withProject(settings, operator, status), !!args.check);
     const { readEach } = await import("../deploy/many/outcomes.ts");
     const report = await withSelection(settings, args.databases, operator, (selection, folder) =>

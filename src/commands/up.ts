@@ -38,7 +38,7 @@ export default command({
       const { createAndUp } = await import("../deploy/many/checked-up.ts");
       return upResult(await createAndUp(database, folder, operator, options), folder);
     };
-    if (args.databases === undefined) return withProject(settingsOf(args), operator, onOne, opening);
+    if (args.databases === undefined) return withProject(settingsOf(args, operator), operator, onOne, opening);
     const onMany = async (selection: Selection, folder: Folder) => {
       const { dryRunEachResult, upEachResult } = await import("../output/many.ts");
       if (args["dry-run"]) {
@@ -48,7 +48,7 @@ export default command({
       const { upEach } = await import("../deploy/many/up-each.ts");
       return upEachResult(await upEach(selection, folder, operator, options), folder);
     };
-    return withSelection(settingsOf(args), args.databases, operator, onMany, opening);
+    return withSelection(settingsOf(args, operator), args.databases, operator, onMany, opening);
   },
 });
 

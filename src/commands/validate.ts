@@ -10,7 +10,7 @@ export default command({
   examples: ["migrate validate"],
   args: DATABASES_ARG,
   async run(args, operator) {
-    const settings = settingsOf(args);
+    const settings = settingsOf(args, operator);
     if (args.databases === undefined)
       return validateResult(
         await withProject(settings, operator, (database, folder) => validate(database, folder, operator)),

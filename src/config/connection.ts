@@ -5,6 +5,8 @@ import { type Address, type TcpRules, tcpAddress } from "./address.ts";
 import { isMysqlUrl, parseDatabaseUrl } from "./database-url.ts";
 import { type EnvFile, readSecretFile } from "./env-file.ts";
 import { otherNamesFor } from "./other-names.ts";
+import { parsePath } from "./paths.ts";
+import { DB_SETTINGS } from "./setting-names.ts";
 import { parseBoolean, parseCount } from "./values.ts";
 
 export type Environment = Record<string, string | undefined>;
@@ -29,8 +31,6 @@ export interface Connecting {
   /** What the settings ask for and do not get. */
   warnings: string[];
 }
-
-const DB_SETTINGS = "SOCK HOST PORT NAME USER PASS PASS_FILE SSL SSL_CA".split(" ").map((name) => `DB_${name}`);
 
 /** `env` is the file's values over the environment's. */
 export function connectingOf(env: Environment, file: EnvFile, needsDatabase: boolean): Connecting {
@@ -88,11 +88,11 @@ function fromDbSettings(env: Environment, file: EnvFile, needsDatabase: boolean)
   const rules = (): TcpRules => ({
     port: parseCount(env.DB_PORT || "3306", "DB_PORT", 65535),
     tls: env.DB_SSL ? parseBoolean(env.DB_SSL, "DB_SSL") : undefined,
-    caFile: env.DB_SSL_CA || undefined,
+    caFile: env.DB_SSL_CA ? parsePath(env.DB_SSL_CA, "DB_SSL_CA") : undefined,
   });
   return {
     connection: {
-      address: socket ? { socket } : tcpAddress(host as string, rules()),
+      address: socket ? { socket: parsePath(socket, "DB_SOCK") } : tcpAddress(host as string, rules()),
       database: env.DB_NAME ?? "",
       user: env.DB_USER as string,
       password: password as string,
@@ -106,7 +106,7 @@ function fromDbSettings(env: Environment, file: EnvFile, needsDatabase: boolean)
 
 function passwordOf({ DB_PASS: given, DB_PASS_FILE: path }: Environment): string | undefined {
   if (!path) return given;
-  const read = readSecretFile(path, "DB_PASS_FILE");
+  const read = readSecretFile(parsePath(path, "DB_PASS_FILE"), "DB_PASS_FILE");
   if (given && given !== read)
     throw new MigrateError("invalid_value", "DB_PASS and DB_PASS_FILE give different passwords. Remove one of them.");
   return read;
@@ -117,7 +117,7 @@ function replicaAddresses({ MIGRATE_REPLICAS: list }: Environment, rules: () => 
   if (!list?.trim()) return [];
   return list.split(",").map((item) => {
     const text = item.trim();
-    if (/^[^:@]*\//.test(text)) return { socket: text };
+    if (/^[^:@]*\//.test(text)) return { socket: parsePath(text, "MIGRATE_REPLICAS") };
     const [, host, port] = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d+))?$/i.exec(text) ?? [];
     // The text is not repeated, since a URL could hold a password.
     if (!host)

@@ -4,6 +4,7 @@
  */
 
 import { type Address, isLoopback, type TcpRules, tcpAddress } from "./address.ts";
+import { parsePath } from "./paths.ts";
 import { invalidUrl, readUrlOptions } from "./url-options.ts";
 
 export interface DatabaseUrl {
@@ -52,8 +53,8 @@ export function parseDatabaseUrl(text: string): DatabaseUrl {
   if (!socket && !host) throw invalidUrl("names neither a host nor a socket");
   const named = overSocket ? "" : decoded(path.slice(1));
   if (named && options.database && named !== options.database) throw invalidUrl("names two databases");
-  const rules = { port, tls: options.tls, caFile: options.caFile };
-  const address = socket ? { socket } : tcpAddress(host, rules);
+  const rules = { port, tls: options.tls, caFile: options.caFile && parsePath(options.caFile, "DATABASE_URL") };
+  const address = socket ? { socket: parsePath(socket, "DATABASE_URL") } : tcpAddress(host, rules);
   const { warnings, tlsOptions, laxOptions } = options;
   if ("socket" in address) {
     if (tlsOptions.length > 0 && options.tls !== false)

@@ -2,6 +2,7 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { parse } from "dotenv";
 import { codeOf, MigrateError, systemReason } from "../errors.ts";
+import { parsePath } from "./paths.ts";
 
 export interface EnvFile {
   path: string;
@@ -11,12 +12,14 @@ export interface EnvFile {
   text: string;
 }
 
+export const NO_ENV_FILE: EnvFile = { path: ".env", exists: false, values: {}, text: "" };
+
 const OUR_SETTING = /^(MIGRATE_|DB_(SOCK|HOST|NAME|USER|PASS|PASS_FILE|SSL_CA)$)/;
 const MAX_SIZE = 2 ** 20;
 
 /** Reads the named file, which must exist, or `.env`, which need not. */
 export function readEnvFile(named: string | undefined): EnvFile {
-  const path = named ?? ".env";
+  const path = named === undefined ? ".env" : parsePath(named, "--env");
   try {
     const text = decode(readSmallFile(path));
     const values = parse(text);
@@ -27,7 +30,7 @@ export function readEnvFile(named: string | undefined): EnvFile {
   } catch (error) {
     // Python projects often have a folder named .env.
     const isAbsent = codeOf(error) === "ENOENT" || codeOf(error) === "EISDIR";
-    if (isAbsent && named === undefined) return { path, exists: false, values: {}, text: "" };
+    if (isAbsent && named === undefined) return NO_ENV_FILE;
     throw new MigrateError("env_file", `Cannot read the env file ${path}: ${systemReason(error)}. Check --env.`);
   }
 }

@@ -5,6 +5,10 @@
 import { MigrateError } from "../errors.ts";
 import { type Connecting, connectingOf, type Environment } from "./connection.ts";
 import { type EnvFile, readEnvFile } from "./env-file.ts";
+import { checkLines } from "./env-lines.ts";
+import { appliesTo, displacedSettings, overriddenSettings } from "./overrides.ts";
+import { parsePath } from "./paths.ts";
+import { MIGRATE_SETTINGS } from "./setting-names.ts";
 import { didYouMean, editDistance, shellWord } from "./suggest.ts";
 import { parseBoolean, parseDuration } from "./values.ts";
 import { readVariables, VARIABLE_PREFIX } from "./variables.ts";
@@ -47,10 +51,6 @@ export interface Settings extends Connecting {
   fileValues: Record<string, string>;
 }
 
-const SETTING_NAMES =
-  "DIR RECURSIVE TABLE DDL_WAIT DDL_RETRY ONLINE REPLICAS MAX_LAG ALLOW_DOWN ALLOW_DESTRUCTIVE REQUIRE_APPROVAL BACKUP_DIR BEFORE AFTER"
-    .split(" ")
-    .map((name) => `MIGRATE_${name}`);
 /** The variables that we set for hooks. A hook may run `migrate` itself, which must not refuse them as unknown. */
 const HOOK_VARIABLES = /^MIGRATE_(OUTCOME|COMMAND|DATABASE|PLANNED|COMPLETED)$/;
 // The longest suffix of our own tables must still fit the server's 64 characters.
@@ -60,10 +60,11 @@ export function loadSettings(flags: Flags, processEnv: Environment): Settings {
   const file = readEnvFile(flags.env);
   const env = { ...processEnv, ...file.values };
   refuseUnknownNames(env, file);
+  const repeated = checkLines(file, () => true);
   const read = <T>(name: string, parse: (text: string, source: string) => T, fallback: string) =>
     parse(env[name] ?? fallback, name);
-  return {
-    dir: folderSetting(flags, env),
+  const settings: Settings = {
+    dir: dirOf(flags, env),
     isDirNamed: !!(flags.dir ?? env.MIGRATE_DIR),
     isRecursive: recursiveSetting(env),
     table: tableName(flags.table ?? (env.MIGRATE_TABLE || "migrations")),
@@ -76,7 +77,7 @@ export function loadSettings(flags: Flags, processEnv: Environment): Settings {
     allowDown: read("MIGRATE_ALLOW_DOWN", parseBoolean, "false"),
     allowDestructive: read("MIGRATE_ALLOW_DESTRUCTIVE", parseBoolean, "true"),
     requireApproval: read("MIGRATE_REQUIRE_APPROVAL", parseBoolean, "false"),
-    backupDir: env.MIGRATE_BACKUP_DIR || undefined,
+    backupDir: env.MIGRATE_BACKUP_DIR ? parsePath(env.MIGRATE_BACKUP_DIR, "MIGRATE_BACKUP_DIR") : undefined,
     before: env.MIGRATE_BEFORE || undefined,
     after: env.MIGRATE_AFTER || undefined,
     ...connectingOf(env, file, flags.databases === undefined),
@@ -86,34 +87,50 @@ export function loadSettings(flags: Flags, processEnv: Environment): Settings {
       .map((name) => (flags[name] ? ` --${name} ${shellWord(flags[name])}` : ""))
       .join(""),
   };
+  const { connection, warnings } = settings;
+  warnings.push(
+    ...repeated,
+    ...overriddenSettings(file, processEnv, (name) => !isSetByFlag(name, flags) && appliesTo(connection, name)),
+    ...displacedSettings(file, processEnv, connection),
+  );
+  return settings;
 }
 
-/** The folder, for a command that needs no database and reads an env file only if one is given. */
-export function folderSetting(flags: Flags, processEnv: Environment, file?: EnvFile): string {
-  return flags.dir ?? (file?.values.MIGRATE_DIR || processEnv.MIGRATE_DIR || "migrations");
+/** The folder, for a command that needs no database. Mistakes in the other settings do not concern it. */
+export function folderSetting(flags: Flags, processEnv: Environment, file: EnvFile) {
+  const matters = (name: string) => /^MIGRATE_(DIR|RECURSIVE)$/.test(name) && !isSetByFlag(name, flags);
+  const warnings = [...checkLines(file, matters), ...overriddenSettings(file, processEnv, matters)];
+  return { dir: dirOf(flags, { ...processEnv, ...file.values }), warnings };
 }
 
 export function recursiveSetting(env: Environment): boolean {
   return parseBoolean(env.MIGRATE_RECURSIVE ?? "false", "MIGRATE_RECURSIVE");
 }
 
+function dirOf({ dir }: Flags, env: Environment): string {
+  return dir === undefined ? parsePath(env.MIGRATE_DIR || "migrations", "MIGRATE_DIR") : parsePath(dir, "--dir");
+}
+
+function isSetByFlag(name: string, { databases, dir, table }: Flags): boolean {
+  return { DB_NAME: databases, MIGRATE_DIR: dir, MIGRATE_TABLE: table }[name] !== undefined;
+}
+
 function refuseUnknownNames(env: Environment, file: EnvFile): void {
   for (const name of Object.keys(env)) {
-    if (SETTING_NAMES.includes(name) || HOOK_VARIABLES.test(name) || name.startsWith(VARIABLE_PREFIX)) continue;
+    if (MIGRATE_SETTINGS.includes(name) || HOOK_VARIABLES.test(name) || name.startsWith(VARIABLE_PREFIX)) continue;
     const isNearMiss =
       name in file.values &&
-      SETTING_NAMES.some(
+      MIGRATE_SETTINGS.some(
         (known) => /^MI/i.test(name) && name.toUpperCase().endsWith(known.slice(7)) && name.length <= known.length + 1,
       );
     if (!/^MIGRATE[_.-]/i.test(name) && !isNearMiss) continue;
     // Platforms and pipelines set names of their own, such as MIGRATE_SERVICE_HOST.
-    if (!(name in file.values) && !SETTING_NAMES.some((known) => isMistypingOf(known, name))) continue;
+    if (!(name in file.values) && !MIGRATE_SETTINGS.some((known) => isMistypingOf(known, name))) continue;
     const where = name in file.values ? file.path : "the environment";
-    throw new MigrateError("unknown_setting", `Unknown setting ${name} in ${where}.${didYouMean(name, SETTING_NAMES)}`);
-  }
-  for (const [, name = ""] of file.text.matchAll(/^[ \t]*(?:export[ \t]+)?(MIGRATE_[\w.-]+)/gm)) {
-    if (name in file.values) continue;
-    throw new MigrateError("invalid_value", `${file.path} names ${name} without a value. Write it as ${name}=value.`);
+    throw new MigrateError(
+      "unknown_setting",
+      `Unknown setting ${name} in ${where}.${didYouMean(name, MIGRATE_SETTINGS)}`,
+    );
   }
 }
 

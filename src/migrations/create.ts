@@ -92,7 +92,7 @@ function unwritable(dir: string, error: unknown): MigrateError {
   return new MigrateError("folder", `Cannot write to the folder ${dir}: ${systemReason(error)}. Check --dir.`);
 }
 
-/** The folder, if it has a tool's layout. Sub-folders count, since the env file that may turn them on is not read. */
+/** The folder, if it has a tool's layout. Sub-folders count, since another environment may turn them on. */
 function toolFolder(dir: string): Folder | undefined {
   try {
     const { format } = readFolder(dir);
