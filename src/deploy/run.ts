@@ -12,6 +12,7 @@ import { askApproval } from "./approval/approval.ts";
 import { Hooks } from "./hooks.ts";
 import { findHarmToHistory } from "./preflight/history-guard.ts";
 import type { PlannedMigration } from "./preflight/plan.ts";
+import { describeTarget } from "./target.ts";
 
 export interface Run {
   database: Database;
@@ -28,6 +29,7 @@ const RESULT_FIELDS = { up: "applied", down: "reverted" };
 /** What `up` and `down` share: approval, the before hook, the backup, the migrations, the after hook. */
 export async function runPlan(run: Run, plan: PlannedMigration[]): Promise<Completed[]> {
   const { database, operator, direction } = run;
+  operator.target(describeTarget(database.settings, [database.name]));
   if (database.settings.requireApproval || direction === "down") await askApproval(run, plan);
   const hooks = new Hooks(database.settings, operator, { direction, database: database.name, planned: plan.length });
   const field = RESULT_FIELDS[direction];

@@ -11,6 +11,7 @@ import { type Entry, type Overview, survey } from "../records/overview.ts";
 import { refuseRenamed } from "../records/renames.ts";
 import { RunLock } from "../records/run-lock.ts";
 import type { Database } from "../server/database.ts";
+import { appliedFileWarnings } from "./applied-files.ts";
 import type { Completed } from "./applier.ts";
 import { refuseMissedImport } from "./baseline/missed-import.ts";
 import type { PlannedMigration } from "./preflight/plan.ts";
@@ -38,7 +39,9 @@ export async function up(
   options: UpOptions,
   conductor?: Conductor,
 ): Promise<Completed[]> {
-  const need = await needOf(database, folder, operator, options);
+  // A turn of a larger run has had its warnings from the preview.
+  const glance = await (conductor ? survey(database, folder) : surveyAndWarn(database, folder, operator));
+  const need = await needOf(database, glance, options);
   if (need === "nothing") return [];
   // What plans and runs migrations is loaded only when needed, so that an idle run does not pay for it.
   const { runPlan } = conductor ?? (await import("./run.ts"));
@@ -73,16 +76,21 @@ export async function previewUp(
 ): Promise<PlannedMigration[] | undefined> {
   const plan = async () => planUp(database, await survey(database, folder), startPlanning(), options, true);
   if (database.isMissing) return database.refuseIfReadOnly().then(plan);
-  const need = await needOf(database, folder, operator, options);
+  const need = await needOf(database, await surveyAndWarn(database, folder, operator), options);
   // Only the lock tells a migration that has stopped from one that another run is at work on.
   if (need === "migrating") return RunLock.hold(database, operator, plan);
   return need === "tidying" ? [] : undefined;
 }
 
-/** Most deploys have nothing to do, and finding that out takes no lock and no write. */
-async function needOf(database: Database, folder: Folder, operator: Operator, options: UpOptions) {
+async function surveyAndWarn(database: Database, folder: Folder, operator: Operator): Promise<Overview> {
   const overview = await survey(database, folder);
-  for (const warning of overview.warnings) operator.warn(warning);
+  for (const warning of [...overview.warnings, ...(await appliedFileWarnings(database, overview.entries))])
+    operator.warn(warning);
+  return overview;
+}
+
+/** Most deploys have nothing to do, and finding that out takes no lock and no write. */
+async function needOf(database: Database, overview: Overview, options: UpOptions) {
   if (selectPending(overview, options).length > 0 || overview.entries.some(({ status }) => status === "dirty"))
     return "migrating";
   return overview.history.isLegacy || (await readJournal(database, { wait: false })) ? "tidying" : "nothing";
@@ -94,7 +102,7 @@ export async function dryRunUp(
   operator: Operator,
   options: UpOptions,
 ): Promise<PlannedMigration[]> {
-  return planUp(database, await survey(database, folder), operator, options, false);
+  return planUp(database, await surveyAndWarn(database, folder, operator), operator, options, false);
 }
 
 async function planUp(

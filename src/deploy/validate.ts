@@ -7,6 +7,7 @@ import type { Operator } from "../executor/operator.ts";
 import type { Folder } from "../migrations/folder.ts";
 import { type Event, readMarks } from "../records/events.ts";
 import { type Entry, scriptOf } from "../records/overview.ts";
+import { recordedEmptyAdvice, wasRecordedEmpty } from "../records/recorded-empty.ts";
 import { describeDifference } from "../recovery/advice.ts";
 import type { Database } from "../server/database.ts";
 import { firstDifference } from "../sql/checksum.ts";
@@ -40,10 +41,10 @@ export async function validate(
     else if (unreadable) add("unreadable", unreadable);
     else if (edited) {
       const where = await locateEdit(database, entry, records.checksumOf(entry) as Event);
-      add(
-        "edited",
-        `${where} differs from what was applied. Undo the edit, or accept it with: migrate resolve ${name} --applied${flags}`,
-      );
+      const advice = wasRecordedEmpty(records.eventsOf(entry))
+        ? recordedEmptyAdvice(name, flags)
+        : `Undo the edit, or accept it with: migrate resolve ${name} --applied${flags}`;
+      add("edited", `${where} differs from what was applied. ${advice}`);
     } else if (status === "pending") {
       await planMigrations(database, operator, [entry], {
         direction: "up",

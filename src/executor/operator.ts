@@ -22,6 +22,8 @@ export interface Progress {
 export interface Operator extends Waiter {
   readonly progressIntervalMs: number;
   warn(text: string): void;
+  /** Where the run is about to write. Only a person at a terminal is told. */
+  target(description: string): void;
   /** `database` is given in a run on many. */
   planned(count: number, direction: Direction, database?: string): void;
   started(name: string, direction: Direction, note?: string): void;

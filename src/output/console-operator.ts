@@ -30,6 +30,10 @@ export class ConsoleOperator implements Operator {
     this.print(this.stderr, ["yellow", "Warning: ", hideValues(text)]);
   }
 
+  target(description: string): void {
+    if (isTerminal(2)) this.notice(oneLine(description));
+  }
+
   planned(count: number, direction: Direction, database?: string): void {
     const where = database === undefined ? "" : oneLine(` on ${database}`);
     this.print(

@@ -65,6 +65,26 @@ export async function readEvents(database: Database): Promise<Event[]> {
   }));
 }
 
+export interface RecentEvent extends Pick<Event, "historyId" | "name" | "action" | "checksum"> {
+  /** By the server's clock. */
+  ageMs: number;
+}
+
+/** The last few events, oldest first, at a cost that does not grow with the table. None if it cannot be read. */
+export async function readRecentEvents(database: Database, count: number): Promise<RecentEvent[]> {
+  const rows = await database.control.tryQuery(
+    `SELECT history_id, name, action, checksum, TIMESTAMPDIFF(SECOND, recorded_at, UTC_TIMESTAMP())
+      FROM ${database.table("_events")} WHERE detail IS NULL ORDER BY id DESC LIMIT ${count}`,
+  );
+  return rows.toReversed().map(([historyId, name, action, checksum, age]) => ({
+    historyId: Number(historyId),
+    name: String(name),
+    action: String(action),
+    checksum: checksum ?? null,
+    ageMs: Number(age) * 1000,
+  }));
+}
+
 export async function readMarks(database: Database, event: Event): Promise<string | null> {
   return database.control.value(`SELECT marks FROM ${database.table("_events")} WHERE id = ${event.id}`);
 }

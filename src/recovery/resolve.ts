@@ -15,6 +15,7 @@ import {
 } from "../records/journal.ts";
 import { belongsTo, JOURNAL_FORMAT, type JournalEntry, type Notes, readJournal } from "../records/journal-entry.ts";
 import { type Entry, fingerprint, readRecords, scriptOf, survey } from "../records/overview.ts";
+import { wasRecordedEmpty } from "../records/recorded-empty.ts";
 import { findRenames, notRenamedAction, type Rename } from "../records/renames.ts";
 import { RunLock } from "../records/run-lock.ts";
 import type { Database } from "../server/database.ts";
@@ -61,7 +62,7 @@ export function resolve(
       resolution === "applied"
         ? await markApplied(database, entry, own)
         : resolution === "pending"
-          ? markPending(database, entry)
+          ? await markPending(database, entry)
           : await settleStatement(database, entry, own, resolution);
     // Code that runs again gets to its statement again, so its copy keeps its position.
     if (own?.copy && !(own.header.isCode && resolution === "statement-not-run"))
@@ -118,8 +119,9 @@ async function markApplied(database: Database, entry: Entry, journal: JournalEnt
   return { statements: record, message: `Accepted ${name} as it is now. Nothing was run.` };
 }
 
-function markPending(database: Database, { name, row, migration, isPassedOver }: Entry): Change {
-  if (!row?.dirty && migration)
+async function markPending(database: Database, entry: Entry): Promise<Change> {
+  const { name, row, migration, isPassedOver } = entry;
+  if (!row?.dirty && migration && !wasRecordedEmpty((await readRecords(database)).eventsOf(entry)))
     throw refusal(
       `${name} is applied and not dirty, so there is nothing to resolve. To change what it did, write a new migration.`,
     );

@@ -18,8 +18,10 @@ import { fingerprint, type Overview, survey } from "../../records/overview.ts";
 import { RunLock } from "../../records/run-lock.ts";
 import type { Database } from "../../server/database.ts";
 import { findResumable } from "../resumable.ts";
+import { describeTarget } from "../target.ts";
 import { selectPending } from "../up.ts";
 import { appliedBy } from "./covered-files.ts";
+import { refuseForeignCode } from "./foreign-code.ts";
 
 interface BaselineOptions {
   through: string | undefined;
@@ -40,6 +42,7 @@ export async function baseline(
     const overview = await survey(database, withoutLaterSnapshots(folder, options.through));
     await findResumable(database, overview.entries, "up", false, "baseline");
     const migrations = await choose(database, folder, overview, options);
+    refuseForeignCode(migrations, database.settings);
     if (options.from) noteGaps(overview, migrations, options.from, operator);
     const action = options.from ? importAction(options.from, options.fromTable) : "baseline";
     const statements = migrations.flatMap((migration) => [
@@ -49,6 +52,7 @@ export async function baseline(
       }),
     ]);
     if (!options.dryRun && statements.length > 0) {
+      operator.target(describeTarget(database.settings, [database.name]));
       await prepareTables(database, overview.history);
       await database.control.transaction(statements);
     }

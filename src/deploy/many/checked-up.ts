@@ -12,6 +12,7 @@ import type { Completed } from "../applier.ts";
 import { approve } from "../approval/approval.ts";
 import { Hooks } from "../hooks.ts";
 import type { PlannedMigration } from "../preflight/plan.ts";
+import { describeTarget } from "../target.ts";
 import { previewUp, type UpOptions, up } from "../up.ts";
 import { Said } from "./operator.ts";
 
@@ -104,6 +105,7 @@ export async function createAndUp(
 ): Promise<Turn> {
   const { name, settings } = database;
   const checked = (await CheckedUp.of(database, folder, operator, options, new Said(), name)) as CheckedUp;
+  operator.target(describeTarget(settings, [name]));
   if (checked.planText) await approve(operator, `About to apply to ${name}:\n${checked.planText}`, "up", options.yes);
   const hooks = new Hooks(settings, operator, { direction: "up", database: name, planned: checked.count });
   return hooks.around(() => checked.run(database, operator, hooks));

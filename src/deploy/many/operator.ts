@@ -32,6 +32,7 @@ function changed(operator: Operator, changes: Partial<Operator>): Operator {
     },
     notice: operator.notice.bind(operator),
     warn: operator.warn.bind(operator),
+    target: operator.target.bind(operator),
     planned: operator.planned.bind(operator),
     started: operator.started.bind(operator),
     progress: operator.progress.bind(operator),

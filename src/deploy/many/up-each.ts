@@ -8,6 +8,7 @@ import type { Folder } from "../../migrations/folder.ts";
 import type { Completed } from "../applier.ts";
 import { approve } from "../approval/approval.ts";
 import { Hooks } from "../hooks.ts";
+import { describeTarget } from "../target.ts";
 import type { UpOptions } from "../up.ts";
 import { CheckedUp, type Turn } from "./checked-up.ts";
 import { Said } from "./operator.ts";
@@ -25,8 +26,11 @@ export async function upEach(
 ): Promise<Report<Turn>> {
   const outcomes = new Outcomes<Turn>(selection);
   let waiting: CheckedUp[];
+  let busy: string[];
   try {
     waiting = await checkAll(selection, outcomes, folder, options);
+    busy = waiting.filter(({ count }) => count > 0).map(({ name }) => name);
+    if (busy.length > 0) operator.target(describeTarget(selection.settings, busy));
     await askOnce(waiting, operator, options);
   } catch (error) {
     const canResume = asMigrateError(error).code === "dirty" && !options.resume;
@@ -34,7 +38,6 @@ export async function upEach(
     return outcomes.stoppedBy(error, ["No database was changed.", ...advice]);
   }
 
-  const busy = waiting.filter(({ count }) => count > 0).map(({ name }) => name);
   const hooks = new Hooks(selection.settings, operator, {
     direction: "up",
     database: Buffer.byteLength(busy.join()) > LONGEST_VARIABLE ? selection.list : busy.join(),
