@@ -4,6 +4,7 @@ import { readEvents } from "../records/events.ts";
 import { importedTable } from "../records/foreign-history.ts";
 import type { Database } from "../server/database.ts";
 import type { SchemaObject } from "./model/schema-object.ts";
+import { withoutOwnTables } from "./own-tables.ts";
 import { readSchema } from "./read.ts";
 import { hiddenObjects, hiddenWarning } from "./visibility.ts";
 
@@ -11,10 +12,10 @@ export interface Warner {
   warn(text: string): void;
 }
 
-/** The live schema, without the table of a tool whose history was imported. */
+/** The live schema, without any history of ours, or the table of a tool whose history was imported. */
 export async function liveSchema(database: Database): Promise<SchemaObject[]> {
   const isImported = await importedTables(database);
-  return (await readSchema(database, database.name)).filter((object) => !isImported(object));
+  return withoutOwnTables(await readSchema(database, database.name)).filter((object) => !isImported(object));
 }
 
 /** Tells the history tables that `baseline --from` has read, and their lock tables. */

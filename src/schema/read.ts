@@ -7,8 +7,10 @@ import { Errno } from "../server/errno.ts";
 import type { Result, Row, ServerError } from "../server/wire/raw-query.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import { withBinaryInHex, withLostDefaults } from "./binary-defaults.ts";
+import { withKeysInOrder } from "./key-order.ts";
 import { unconverted, withLostCharacters } from "./lost-characters.ts";
 import { type Definition, OBJECT_TYPES, parseObject, type SchemaObject, type View } from "./model/schema-object.ts";
+import { withReferenceSystems } from "./reference-systems.ts";
 import { otherDefiner, stableForm } from "./stable-form.ts";
 import { isWorkObject, refuseHalfSwapped } from "./work-objects.ts";
 
@@ -27,6 +29,9 @@ export async function readSchema(
 ): Promise<SchemaObject[]> {
   const parsed = new Map(earlier.map((object) => [object.printed, object]));
   const { control, server } = database;
+  // A table that is made from a text without its generated key would be another table.
+  if (server.capabilities.generatesPrimaryKeys)
+    await control.query("SET show_gipk_in_create_table_and_information_schema = ON");
   const listed = await listObjects(control, name);
   const account = String(await control.value("SELECT CURRENT_USER()"));
   const isOurs = ([type, object, table]: Row) => database.isOwnTable((type === "TABLE" ? object : table) ?? "");
@@ -48,6 +53,8 @@ export async function readSchema(
       const row = wanted[objects.length] as Row;
       const definition = definitionOf(row, result);
       if (definition.type === "TABLE" && /[?\uFFFD]/.test(definition.sql)) await restoreLostText(database, definition);
+      if (definition.type === "TABLE" && server.capabilities.hidesReferenceSystems)
+        definition.sql = await withReferenceSystems(control, name, definition);
       if (definition.type === "VIEW" && definition.sql.includes("\uFFFD"))
         definition.sql = await withBinaryInHex(control, definition);
       const known = definition.type === "TABLE" && parsed.get(definition.sql);
@@ -59,7 +66,8 @@ export async function readSchema(
       const startsWhenCreated = !!starts && [created, altered].some((time) => isSameMoment(starts, String(time)));
       const sql = stableForm(definition, name, startsWhenCreated);
       const printed = definition.type === "TABLE" ? definition.sql : undefined;
-      objects.push(parseObject({ ...definition, sql, printed, definer: otherDefiner(definition, account) }));
+      const object = parseObject({ ...definition, sql, printed, definer: otherDefiner(definition, account) });
+      objects.push(server.capabilities.leavesKeysUnsorted ? withKeysInOrder(object) : object);
     }
   }
   await control.query("SET time_zone = DEFAULT");

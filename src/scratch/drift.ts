@@ -8,6 +8,7 @@ import type { Waiter } from "../server/waiting.ts";
 import { closestAttempt } from "./expected/attempts.ts";
 import { type Repair, repairOf } from "./repair.ts";
 import type { Replayable, ReplayFailure, Skipped } from "./sandbox.ts";
+import { settingHint } from "./table-settings.ts";
 
 /** It has the fields of a repair only if one was asked for. */
 export interface Drift extends Partial<Repair> {
@@ -40,9 +41,11 @@ function replayError({ file, line, message }: ReplayFailure, skipped: Skipped[])
   const causes = skipped.map(
     (each) => `\nNot replayed, which may be the cause: ${each.file}:${each.line}: ${each.reason}`,
   );
+  const hint =
+    settingHint(message) || "\nIf the files do not work on an empty database, compare with --against <file>.";
   return new MigrateError(
     "replay_failed",
-    `Cannot build the expected schema: ${file}:${line}: ${message}${causes.slice(-5).join("")}\nIf the files do not work on an empty database, compare with --against <file>.`,
+    `Cannot build the expected schema: ${file}:${line}: ${message}${causes.slice(-5).join("")}${hint}`,
     { file, line },
   );
 }

@@ -119,7 +119,7 @@ export async function folderReplays(database: Database, folder: Folder, operator
     operator.warn(`${name} is applied but has no file, so what it made is not known to be there.`);
   // A pending file may need the application's rows as much as an applied one did.
   const files = entries.flatMap((entry) => (entry.migration ? { ...entry, migration: entry.migration } : []));
-  const replays = await replaysOf(database, files, operator, "up", ({ row }) => row ?? { appliedAt: null });
+  const replays = await replaysOf(database, files, operator, { pastOf: ({ row }) => row ?? { appliedAt: null } });
   return files.map(({ migration, status }, at) => ({
     ...(replays[at] as Replayable),
     migration,
@@ -127,30 +127,36 @@ export async function folderReplays(database: Database, folder: Folder, operator
   }));
 }
 
-export function fileReplay(
-  database: Database,
-  path: string,
-  operator: Operator,
-  direction: Direction = "up",
-): Promise<Replayable[]> {
+/** A file with a whole schema, whose tables may be older than the server's settings. */
+export function fileReplay(database: Database, path: string, operator: Operator): Promise<Replayable[]> {
+  return replaysOf(database, [entryAt(path)], operator);
+}
+
+/** A file that `up` or `down` is yet to run, under the server's settings as they are. */
+export function draftReplay(database: Database, path: string, operator: Operator, direction: Direction) {
+  return replaysOf(database, [entryAt(path)], operator, { direction, liftsSettings: false });
+}
+
+function entryAt(path: string): Entry {
   const migration = migrationAt(path);
-  return replaysOf(
-    database,
-    [{ name: migration.name, status: "pending", migration, row: undefined, isLate: false }],
-    operator,
-    direction,
-  );
+  return { name: migration.name, status: "pending", migration, row: undefined, isLate: false };
 }
 
 type Past = Pick<HistoryRow, "appliedAt">;
+
+interface ReplayOptions {
+  direction?: Direction;
+  pastOf?: (entry: Entry) => Past | undefined;
+  /** See table-settings.ts. */
+  liftsSettings?: boolean;
+}
 
 /** What these files have to say was said when they were applied, so they run quietly. */
 async function replaysOf(
   database: Database,
   entries: Entry[],
   loud: Operator,
-  direction: Direction = "up",
-  pastOf: (entry: Entry) => Past | undefined = ({ row }) => row,
+  { direction = "up", pastOf = ({ row }) => row, liftsSettings = true }: ReplayOptions = {},
 ): Promise<Replayable[]> {
   const operator: Operator = Object.create(loud, {
     warn: { value() {} },
@@ -160,7 +166,7 @@ async function replaysOf(
   const code = await fenceCode(database, entries, operator);
   const plan = await checkFenced(database, operator, entries, code, { direction, isLive: false });
   return plan.map((planned, at) =>
-    replayable(planned, operator, code.get(planned.name)?.fence, pastOf(entries[at] as Entry)),
+    replayable(planned, operator, code.get(planned.name)?.fence, pastOf(entries[at] as Entry), liftsSettings),
   );
 }
 
@@ -212,6 +218,7 @@ export function replayable(
   operator: Operator,
   fence: Fence | undefined,
   applied?: Past,
+  liftsSettings = false,
 ): Replayable {
   async function run(scratch: Scratch, confine: Interceptor, leaveOut: LeaveOut) {
     const { database, target } = scratch;
@@ -220,7 +227,8 @@ export function replayable(
     const policy = isUnderPolicy ? await policyOf(database, target.database) : undefined;
     const guard = await policy?.guardOf(file);
     const mayShare = applied !== undefined && inspection.leavesNoState;
-    const session = await scratch.openSession([], mayShare);
+    const lifted = liftsSettings ? scratch.tableSettings.lifted : [];
+    const session = await scratch.openSession([...lifted, ...(applied?.appliedAt ? scratch.pastSetup : [])], mayShare);
     let isClean = false;
     const past = applied && script && new PastRun(scratch, session, applied.appliedAt, leaveOut, operator.signal);
     const intercept = past ? past.around(confine) : confine;

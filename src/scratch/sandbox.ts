@@ -23,7 +23,9 @@ import { Confinement } from "./confinement/confinement.ts";
 import { DynamicGate } from "./confinement/dynamic-gate.ts";
 import { UNKNOWN } from "./confinement/escapes.ts";
 import { Withheld } from "./confinement/withheld.ts";
+import { keylessCopy } from "./generated-keys.ts";
 import type { Scratch } from "./scratch-database.ts";
+import { GENERATES_KEYS } from "./table-settings.ts";
 
 export interface ReplayFailure {
   migration: string;
@@ -109,6 +111,9 @@ export class Sandbox {
       }
     };
     await create(({ type }) => type !== "TRIGGER");
+    if (this.scratch.tableSettings.forcesKeys) await this.scratch.matchRealKeys();
+    for (const name of this.scratch.generatedKeys.stray)
+      this.noteLacking(`table ${name} without a primary key`, `this account may not lift ${GENERATES_KEYS}`);
     await fill(tables);
     await create(({ type }) => type === "TRIGGER");
   }
@@ -178,9 +183,10 @@ export class Sandbox {
           : skip(statement, actual, "its prepared text or its parameters name a database");
       }
       this.withheld.forget(actual.kind);
+      const bytes = this.scratch.generatedKeys.follow(actual.kind, { ...actual, bytes: confined.text });
       return (
-        probe?.replace({ ...actual, bytes: confined.text }, { ...statement, kind: actual.kind }) ??
-        (isUnchanged && !action ? undefined : { alternatives: [confined.text] })
+        probe?.replace({ ...actual, bytes }, { ...statement, kind: actual.kind }) ??
+        (bytes === actual.bytes && !action ? undefined : { alternatives: [bytes] })
       );
     };
     return replayable.run(this.scratch, intercept, leaveOut);
@@ -189,7 +195,8 @@ export class Sandbox {
   /** The scratch database's schema. Events are always disabled there, so each is shown as the migrations meant it. */
   async schema(): Promise<SchemaObject[]> {
     this.lastRead = await readSchema(this.scratch.database, this.scratch.name, this.lastRead);
-    return this.lastRead.map((object) => {
+    return this.lastRead.map((read) => {
+      const object = this.scratch.generatedKeys.withoutStray(read);
       const isEnabled = object.type === "EVENT" && this.confinement.enabledEvents.has(object.name);
       const restored = this.confinement.restore(object.sql);
       const sql = isEnabled ? restored.replace("PRESERVE DISABLE", "PRESERVE ENABLE") : restored;
@@ -202,6 +209,8 @@ export class Sandbox {
     const { scratch } = this;
     const settings = settingsSql(settingsOf(object));
     if (object.type !== "TABLE") return scratch.createObject(settings, text);
+    const keyless = scratch.tableSettings.forcesKeys && keylessCopy(object, this.realName, text.toString());
+    if (keyless) return scratch.createObject(settings, ...keyless);
     let { implicit, problem } = await findImplicitKeys(scratch.database.control, object, this.realName, scratch.name);
     if (implicit.length > 0) {
       const table = { ...object, ...parseTable(text.toString()) };

@@ -5,21 +5,32 @@ import { KeyWalk, unwalkable } from "../executor/batch/key-walk.ts";
 import { lockName } from "../records/run-lock.ts";
 import { liveSchema } from "../schema/live.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
+import { parseTable } from "../schema/model/table.ts";
+import { hasOwnShape } from "../schema/own-tables.ts";
 import { FRESH_STATISTICS, primaryKey, storedColumns } from "../server/catalog.ts";
 import { Database } from "../server/database.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
 import { Session, type SessionTarget } from "../server/session.ts";
 import { stopIfSignalled, type Waiter } from "../server/waiting.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
+import { GeneratedKeys } from "./generated-keys.ts";
+import { liftTableSettings, type TableSettings } from "./table-settings.ts";
 
 const SUFFIX = /^[0-9a-f]{12}$/;
 const COPY_STEP = 10_000;
+/** What ALL PRIVILEGES means on one database. On the whole server it would mean far more. */
+const SCRATCH_RIGHTS =
+  "SELECT, INSERT, UPDATE, DELETE, CREATE, DROP, ALTER, INDEX, REFERENCES, CREATE TEMPORARY TABLES, LOCK TABLES, CREATE VIEW, SHOW VIEW, CREATE ROUTINE, ALTER ROUTINE, EXECUTE, TRIGGER, EVENT";
 
 /** A throwaway database beside the real one, with a connection of its own. */
 export class Scratch {
   readonly target: SessionTarget;
+  readonly generatedKeys: GeneratedKeys;
   /** A session that a file has left as it found it. The next such file saves a connection by taking it. */
   private spareSession: Session | undefined;
+  private spareSetup = "";
+  /** What the sessions of applied migrations run first, where they are taken to have had other settings. */
+  pastSetup: string[] = [];
 
   private constructor(
     private readonly real: Database,
@@ -27,8 +38,10 @@ export class Scratch {
     readonly database: Database,
     readonly name: string,
     setup: string[],
+    readonly tableSettings: TableSettings,
   ) {
     this.target = { database: name, lock: lockName(name, "session"), setup };
+    this.generatedKeys = new GeneratedKeys(database, name);
   }
 
   /** Runs the work on an empty scratch database, and drops that whatever happens. `real` is disconnected meanwhile. */
@@ -42,8 +55,9 @@ export class Scratch {
 
   private static async useAlone<T>(real: Database, waiter: Waiter, work: (scratch: Scratch) => Promise<T>): Promise<T> {
     const database = await Database.open(real.settings, waiter);
-    const scratch = new Scratch(real, database, newName(real), await unloggedSetup(database, waiter));
     try {
+      const setup = await unloggedSetup(database, waiter);
+      const scratch = new Scratch(real, database, newName(real), setup, await liftTableSettings(database));
       await scratch.dropLeftovers(waiter);
       return await scratch.during(waiter, work);
     } finally {
@@ -54,7 +68,13 @@ export class Scratch {
   /** Runs the work on a second scratch database, which has this one's default character set and shares its connection. */
   async beside<T>(waiter: Waiter, work: (other: Scratch) => Promise<T>): Promise<T> {
     this.keepSession(undefined);
-    const other = new Scratch(this.real, this.database, newName(this.real), this.target.setup ?? []);
+    const other = new Scratch(
+      this.real,
+      this.database,
+      newName(this.real),
+      this.target.setup ?? [],
+      this.tableSettings,
+    );
     await this.enter();
     const result = await other.during(waiter, work);
     await this.enter();
@@ -65,7 +85,8 @@ export class Scratch {
   async openSession(setup: string[] = [], mayShare = false): Promise<Session> {
     const spare = this.spareSession;
     this.spareSession = undefined;
-    if (spare && mayShare) return spare;
+    if (spare && mayShare && this.spareSetup === setup.join()) return spare;
+    this.spareSetup = setup.join();
     spare?.close();
     return Session.open(this.database, { ...this.target, setup: [...(this.target.setup ?? []), ...setup] });
   }
@@ -89,6 +110,11 @@ export class Scratch {
     const objects = await liveSchema(this.database);
     await this.enter();
     return objects;
+  }
+
+  /** Gives its tables the generated primary keys that the real ones have, and no others. */
+  async matchRealKeys(): Promise<void> {
+    await this.generatedKeys.match(await this.generatedKeys.read(this.real.name));
   }
 
   /** Every database that the account can see, in lower case. */
@@ -126,6 +152,14 @@ export class Scratch {
       await control.query(`ALTER TABLE ${quoteName(this.name)}.${quoteName(table)} AUTO_INCREMENT = ${counter}`);
   }
 
+  /** Whether this table of the real database belongs to a history of ours, under whatever name. */
+  async isOurRecord(name: string): Promise<boolean> {
+    if (this.database.isOwnTable(name)) return true;
+    const table = quoteObject({ database: this.real.name, name });
+    const [[, sql] = []] = await this.database.control.tryQuery(`SHOW CREATE TABLE ${table}`);
+    return !!sql?.startsWith("CREATE TABLE") && hasOwnShape(name, parseTable(sql as string));
+  }
+
   /** Copies one real table with its rows. False if there is none. */
   async borrowTable(table: string, signal: AbortSignal): Promise<boolean> {
     const [source, copy] = [this.real.name, this.name].map((database) => quoteObject({ database, name: table }));
@@ -158,23 +192,30 @@ export class Scratch {
 
   private async create(): Promise<void> {
     const { control } = this.database;
-    const [[charset, collation] = []] = await control.query(
+    const [[charset, collation, encryption] = []] = await control.query(
       `DO GET_LOCK(${lockName(this.name, "scratch")}, 0)`,
-      "SELECT @@character_set_database, @@collation_database",
+      `SELECT @@character_set_database, @@collation_database
+        /*!80016 , (SELECT default_encryption FROM information_schema.schemata WHERE schema_name = DATABASE()) */`,
     );
+    const encrypts = encryption ? ` ENCRYPTION '${encryption === "YES" ? "Y" : "N"}'` : "";
     const { error } = await control.send([
-      `CREATE DATABASE ${quoteName(this.name)} CHARACTER SET ${charset} COLLATE ${collation}`,
+      `CREATE DATABASE ${quoteName(this.name)} CHARACTER SET ${charset} COLLATE ${collation}${encrypts}`,
       `USE ${quoteName(this.name)}`,
     ]);
     if (!error) return;
-    if (errnoOf(error) !== Errno.DatabaseDenied) throw error;
-    const account = String(await control.value("SELECT CURRENT_USER()"));
-    const at = account.lastIndexOf("@");
+    throw errnoOf(error) === Errno.DatabaseDenied ? await this.denial() : error;
+  }
+
+  private async denial(): Promise<MigrateError> {
+    const user = String(await this.database.control.value("SELECT CURRENT_USER()"));
+    const at = user.lastIndexOf("@");
+    const account = `${literal(user.slice(0, at))}@${literal(user.slice(at + 1))}`;
     const pattern = quoteName(`${prefixOf(this.real.name).replace(/[_%\\]/g, "\\$&")}%`);
-    throw new MigrateError(
-      "scratch_denied",
-      `This account may not create a scratch database. It needs:\n  GRANT ALL PRIVILEGES ON ${pattern}.* TO ${literal(account.slice(0, at))}@${literal(account.slice(at + 1))};`,
-    );
+    const remedy =
+      (await this.database.variables("partial_revokes")).get("partial_revokes") === "ON"
+        ? `The server has partial_revokes on, so a grant on a pattern such as ${pattern} matches nothing. Use a server without that setting, or grant the rights on all databases, and revoke them on each that the account must not touch:\n  GRANT ${SCRATCH_RIGHTS} ON *.* TO ${account};\n  REVOKE ${SCRATCH_RIGHTS} ON mysql.* FROM ${account};`
+        : `It needs:\n  GRANT ALL PRIVILEGES ON ${pattern}.* TO ${account};`;
+    return new MigrateError("scratch_denied", `This account may not create a scratch database. ${remedy}`);
   }
 
   private async drop(waiter: Waiter): Promise<void> {

@@ -135,6 +135,12 @@ export function capabilitiesOf(version: string) {
     sparesChildrenInReplace: mysql(90600),
     /** MariaDB keeps routines in mysql.proc, so SELECT on that shows them. MySQL 8 shows them for a global SELECT. */
     hasRoutineTable: mariadb(),
+    /** MySQL 8.0.30 can give a table without a primary key an invisible one, and can hide that from the catalog. */
+    generatesPrimaryKeys: mysql(80030),
+    /** MariaDB leaves a geometry column's REF_SYSTEM_ID out of SHOW CREATE TABLE. */
+    hidesReferenceSystems: mariadb(),
+    /** MariaDB sorts the keys of a new table, but not after every ALTER that changes their rank. */
+    leavesKeysUnsorted: mariadb(),
     /** MariaDB 10.5 prints `?` for each byte of a binary default that is not text. 10.11 does not. */
     garblesBinaryDefaults: mariadb() && !mariadb(101100),
 

@@ -3,6 +3,7 @@
 import { compareSchemas, type ObjectDifference } from "../../schema/compare.ts";
 import { importedTables, liveSchema } from "../../schema/live.ts";
 import type { SchemaObject } from "../../schema/model/schema-object.ts";
+import { withoutOwnTables } from "../../schema/own-tables.ts";
 import type { Database } from "../../server/database.ts";
 import type { Waiter } from "../../server/waiting.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
@@ -37,6 +38,8 @@ export interface Guess {
   /** A clause for the default that the scratch database starts with, in place of the real one's. */
   charset?: string;
   pinning?: Pinning;
+  /** The applied migrations ran under the other value of sql_generate_invisible_primary_key. */
+  hadOtherKeys?: boolean;
 }
 
 interface Subject {
@@ -59,9 +62,16 @@ export async function closestAttempt(
   const subject = { database, live: await liveSchema(database), isImported, replayables, isFromFile };
   const attempt = (guess: Guess) => Scratch.use(database, waiter, (scratch) => compareOnce(subject, scratch, guess));
   let best = await attempt({});
+  if (
+    database.server.capabilities.generatesPrimaryKeys &&
+    /primary|my_row_id|auto/i.test(best.failure?.message ?? "")
+  ) {
+    const next = await attempt({ hadOtherKeys: true });
+    if (!next.failure) best = next;
+  }
   for (const pinning of ["kept", "all"] as const) {
     if (!best.sawOnline || !mayComeFromPinning(best.failure, best.differences)) break;
-    const next = await attempt({ pinning });
+    const next = await attempt({ ...best.guess, pinning });
     if (faultsOf(next) < faultsOf(best)) best = next;
   }
   for (const charset of doubtsCharset(best) ? await likelyFirstCharsets(database, subject.live) : []) {
@@ -72,10 +82,17 @@ export async function closestAttempt(
   return best;
 }
 
+/** Prepares an empty scratch database for a replay under this guess. */
+export async function assume(scratch: Scratch, { charset, hadOtherKeys }: Guess): Promise<void> {
+  if (charset) await scratch.database.control.query(`ALTER DATABASE ${quoteName(scratch.name)} ${charset}`);
+  const { otherKeys } = scratch.tableSettings;
+  if (hadOtherKeys && otherKeys) scratch.pastSetup = [otherKeys];
+}
+
 async function compareOnce(subject: Subject, scratch: Scratch, guess: Guess): Promise<Attempt> {
   const { database, isImported, isFromFile } = subject;
   const { control } = scratch.database;
-  if (guess.charset) await control.query(`ALTER DATABASE ${quoteName(scratch.name)} ${guess.charset}`);
+  await assume(scratch, guess);
   const sandbox = await Sandbox.create(database, scratch, { runsDynamicSql: true });
   const { confinement, skipped: notReplayed } = sandbox;
   const pinner = new KeyPinner(scratch, subject.live, guess.pinning);
@@ -84,7 +101,8 @@ async function compareOnce(subject: Subject, scratch: Scratch, guess: Guess): Pr
     const failure = await sandbox.run(replayable, pinner);
     if (failure) return { differences: [], failure, ...facts() };
   }
-  const built = (await sandbox.schema()).filter((object) => !isImported(object));
+  await scratch.matchRealKeys();
+  const built = withoutOwnTables(await sandbox.schema()).filter((object) => !isImported(object));
   let sides = withoutForeignHistories({ expected: built, live: subject.live }, isFromFile);
   sides = withoutEndedEvents(sides, await endedEvents(control, [database.name, scratch.name]));
   const { expected, live } = withoutUnsure(sides, sandbox.withheld);

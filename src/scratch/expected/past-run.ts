@@ -13,6 +13,7 @@ import type { Session } from "../../server/session.ts";
 import { type Classified, changesTable } from "../../sql/classify.ts";
 import { literal, quoteObject } from "../../sql/quote.ts";
 import { REFUSED } from "../confinement/dynamic-gate.ts";
+import { ROW_ID } from "../generated-keys.ts";
 import type { LeaveOut } from "../sandbox.ts";
 import type { Scratch } from "../scratch-database.ts";
 
@@ -93,11 +94,13 @@ export class PastRun {
     }
     if (options.errno === Errno.NoSuchTable || options.errno === Errno.UnknownTable) {
       const table = /'[^'.]+\.([^']+)'/.exec(message)?.[1] ?? "";
-      if (!this.scratch.database.isOwnTable(table) && !isForeignHistoryName(table)) return undefined;
+      if (!isForeignHistoryName(table) && !(await this.scratch.isOurRecord(table))) return undefined;
       if (isFirstTry(table) && (await this.scratch.borrowTable(table, this.signal))) return number;
       // The other tool's table is gone by now, so what was done to it has left no trace.
       return kind.targets.every(({ name }) => name === table) ? number + 1 : undefined;
     }
+    if (this.appliedAt && changesTable(kind) && mayComeFromGeneratedKey(stop) && isFirstTry("key"))
+      return (await this.scratch.generatedKeys.toggle(kind.targets[0]?.name ?? "")) ? number : undefined;
     if (!dependsOnRows(options.errno)) return undefined;
     if (kind.effect === "ddl") {
       // The files' own rows are in the way. The application has mended the real ones since.
@@ -118,6 +121,12 @@ export class PastRun {
     ]);
     return !error;
   }
+}
+
+/** The statement met a generated key that the real table did not have, or missed one that it had. */
+function mayComeFromGeneratedKey({ options: { errno }, message }: Stop): boolean {
+  if (errno === Errno.MultiplePrimaryKeys || errno === Errno.WrongAutoKey) return true;
+  return message.includes(ROW_ID) || (errno === Errno.CannotDropPart && message.includes("'PRIMARY'"));
 }
 
 function* statementsFrom(script: Script, first: number) {

@@ -8,13 +8,13 @@ import { scriptOf } from "../../records/overview.ts";
 import { compareSchemas } from "../../schema/compare.ts";
 import type { SchemaObject } from "../../schema/model/schema-object.ts";
 import type { Database } from "../../server/database.ts";
-import { quoteName } from "../../sql/quote.ts";
-import type { Guess } from "../expected/attempts.ts";
+import { assume, type Guess } from "../expected/attempts.ts";
 import { mayComeFromCharset } from "../expected/first-charset.ts";
 import { KeyPinner, mayComeFromPinning } from "../expected/pinned-keys.ts";
 import type { FolderReplay } from "../replay.ts";
 import { type ReplayFailure, Sandbox, type Skipped } from "../sandbox.ts";
 import type { Scratch } from "../scratch-database.ts";
+import { settingHint } from "../table-settings.ts";
 import { type Side, sideOf, withoutHistories } from "./side.ts";
 import { SCHEMA_OBJECTS, Trail } from "./trail.ts";
 
@@ -41,8 +41,7 @@ export interface Current {
  */
 export async function buildCurrent(bench: Bench, guess: Guess | undefined): Promise<Current | undefined> {
   const { real, scratch } = bench;
-  if (guess?.charset)
-    await scratch.database.control.query(`ALTER DATABASE ${quoteName(scratch.name)} ${guess.charset}`);
+  await assume(scratch, guess ?? {});
   const sandbox = await Sandbox.create(real, scratch, { runsDynamicSql: true });
   const trail = new Trail(real.name);
   const pinner = new KeyPinner(scratch, guess?.pinning ? await bench.live() : [], guess?.pinning);
@@ -54,6 +53,7 @@ export async function buildCurrent(bench: Bench, guess: Guess | undefined): Prom
     const failure = await sandbox.run(replay, probe);
     if (failure && replay.isApplied && !guess) return undefined;
     if (failure) throw replayError(failure, sandbox.skipped);
+    if (at === lastApplied) await scratch.matchRealKeys();
     const { setsCharset } = sandbox.confinement;
     const isOpen = setsCharset || pinner.sawOnline || trail.gaps.some(({ objects }) => !objects);
     if (at !== lastApplied || !isOpen || replays.slice(0, at).some(({ isApplied }) => !isApplied)) continue;
@@ -83,7 +83,7 @@ function replayError({ file, line, message }: ReplayFailure, skipped: Skipped[])
   const causes = skipped.map((each) => `\nNot run, which may be the cause: ${each.file}:${each.line}: ${each.reason}`);
   return new MigrateError(
     "replay_failed",
-    `The migrations do not run on an empty database: ${file}:${line}: ${message}${causes.slice(-5).join("")}`,
+    `The migrations do not run on an empty database: ${file}:${line}: ${message}${causes.slice(-5).join("")}${settingHint(message)}`,
     { file, line },
   );
 }

@@ -13,7 +13,7 @@ import { changesTable, classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { namesIn, sqlOf, tokenize } from "../../sql/tokens.ts";
 import { OnlineRehearsal } from "../online-rehearsal.ts";
-import { fileReplay } from "../replay.ts";
+import { draftReplay } from "../replay.ts";
 import type { Sandbox } from "../sandbox.ts";
 import type { Bench } from "./current-schema.ts";
 import type { Draft } from "./draft.ts";
@@ -61,7 +61,7 @@ export class Proof {
     const rehearsal = new OnlineRehearsal(real, scratch, await isGalera(scratch.database));
     const choice = new OnlineChoice(rehearsal, new Set(flagged));
     const skippedBefore = skipped.length;
-    for (const replay of await fileReplay(real, draft.path, operator, direction)) {
+    for (const replay of await draftReplay(real, draft.path, operator, direction)) {
       const failure = await this.sandbox.run(replay, choice);
       if (failure) throw unproved(direction, [`${failure.statement}\n  failed: ${failure.message}`]);
     }
@@ -81,7 +81,7 @@ export class Proof {
     }
     // Only comments were added. `up` reads some of those too, so the text is checked again.
     draft.save();
-    await fileReplay(real, draft.path, operator, direction);
+    await draftReplay(real, draft.path, operator, direction);
   }
 
   private async compare(direction: Direction, goal: Side, objects: SchemaObject[]): Promise<void> {

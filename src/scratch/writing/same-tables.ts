@@ -18,7 +18,8 @@ import type { WantedFile } from "./wanted-files.ts";
 
 /** What a temporary table is known to take just as another does. */
 const PLAIN_OPTIONS = /^(ENGINE|DEFAULT|CHARACTER|CHARSET|COLLATE|COMMENT|AUTO_INCREMENT)$/;
-const NOT_FOR_TEMPORARY = /^(REFERENCES|FULLTEXT|SELECT|LIKE|PARTITION|VERSIONING)$/;
+/** What a temporary table cannot have, or does not show. */
+const NOT_FOR_TEMPORARY = /^(REFERENCES|FULLTEXT|SELECT|LIKE|PARTITION|VERSIONING|REF_SYSTEM_ID)$/;
 const TABLES_PER_PACKET = 50;
 
 export class SameTables {

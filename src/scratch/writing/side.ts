@@ -2,8 +2,10 @@
 
 import { isForeignHistory } from "../../records/history-shapes.ts";
 import type { SchemaObject } from "../../schema/model/schema-object.ts";
+import { withoutOwnTables } from "../../schema/own-tables.ts";
 import type { Sql } from "../../sql/tokens.ts";
 import { nameIn, typeIn } from "../confinement/object-keys.ts";
+import type { PrimaryKeys } from "../generated-keys.ts";
 import type { Sandbox } from "../sandbox.ts";
 import type { Scratch } from "../scratch-database.ts";
 import type { Trail } from "./trail.ts";
@@ -15,12 +17,16 @@ export interface Side {
   charset: string;
   /** The definitions that may not be made in a scratch database, by key. */
   unbuilt: Map<string, Sql>;
+  /** Of the tables whose SQL says nothing of a primary key. */
+  primaryKeys: PrimaryKeys;
   trail: Trail;
 }
 
 /** A snapshot, since the sandbox goes on to run the draft. */
 export async function sideOf(scratch: Scratch, sandbox: Sandbox, trail: Trail): Promise<Side> {
+  const { generatedKeys } = scratch;
   return {
+    primaryKeys: new Map([...(await generatedKeys.read())].filter(([table]) => !generatedKeys.declared.has(table))),
     objects: await schemaIn(sandbox),
     datedEvents: new Set([...sandbox.confinement.datedEvents, ...sandbox.confinement.startlessEvents]),
     charset: await scratch.charset(),
@@ -64,7 +70,7 @@ export function without(objects: SchemaObject[], keys: { has(key: string): boole
 
 /** A dump holds the history table of the tool that was used before. No migration makes or drops it. */
 export function withoutHistories(objects: SchemaObject[]): SchemaObject[] {
-  return objects.filter(
+  return withoutOwnTables(objects).filter(
     (object) =>
       object.type !== "TABLE" ||
       !isForeignHistory(

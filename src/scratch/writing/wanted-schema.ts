@@ -45,6 +45,7 @@ export async function buildWanted(
     // Triggers fire in the order of their making, so none starts before all the tables are there.
     await loader.load((statement) => statement.kind.object !== "TRIGGER" && !spared.has(statement));
     await loader.load(({ kind }) => kind.object === "TRIGGER");
+    await scratch.generatedKeys.match(current.primaryKeys);
     const side = await sideOf(scratch, sandbox, trail);
     const account = String(await scratch.database.control.value("SELECT CURRENT_USER()"));
     // Our own account needs naming only where it replaces another.
@@ -133,7 +134,7 @@ class Loader {
     const { database, target } = scratch;
     const { operator } = this;
     const file = script.path;
-    this.session ??= await scratch.openSession([UNCHECKED_KEYS]);
+    this.session ??= await scratch.openSession([UNCHECKED_KEYS, ...scratch.tableSettings.lifted]);
     const context = { database, operator, target, reaches: new ReachFinder(database), file, inspection, intercept };
     const executor = new Executor(context, this.session);
     try {

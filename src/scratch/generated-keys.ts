@@ -1,0 +1,115 @@
+/**
+ * Under sql_generate_invisible_primary_key, MySQL gives a new table that has no primary key one of its own, `my_row_id`.
+ * Nothing records the setting of the day on which a table was made, so a scratch table follows the table that it stands for.
+ */
+
+import { parseObject, type SchemaObject, type Table } from "../schema/model/schema-object.ts";
+import { parseTable, tableSql } from "../schema/model/table.ts";
+import type { Database } from "../server/database.ts";
+import { type Classified, classify, is } from "../sql/classify.ts";
+import { Cursor } from "../sql/parsing/cursor.ts";
+import { literal, quoteName, quoteObject } from "../sql/quote.ts";
+import { applyEdits, findKeys, hasKeys, namesIn, type Sql } from "../sql/tokens.ts";
+
+export const ROW_ID = "my_row_id";
+const ADD_KEY = `ADD ${ROW_ID} BIGINT UNSIGNED NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY FIRST`;
+const DROP_KEY = `DROP PRIMARY KEY, DROP ${ROW_ID}`;
+
+/** By table. Those with a declared primary key are left out. */
+export type PrimaryKeys = Map<string, "generated" | "none">;
+
+/** The generated keys of one scratch database. */
+export class GeneratedKeys {
+  /** The tables whose DDL has named the column, which is then no accident of a setting. */
+  readonly declared = new Set<string>();
+  /** The tables that should have no key, where the account may not lift the setting. Theirs is hidden instead. */
+  readonly stray = new Set<string>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly scratch: string,
+  ) {}
+
+  async read(name = this.scratch): Promise<PrimaryKeys> {
+    const { control, server } = this.database;
+    if (!server.capabilities.generatesPrimaryKeys) return new Map();
+    const where = `WHERE table_schema = ${literal(name)}`;
+    const results = await control.results(
+      "SET show_gipk_in_create_table_and_information_schema = ON",
+      `SELECT table_name FROM information_schema.tables ${where} AND engine = 'InnoDB'`,
+      `SELECT table_name FROM information_schema.statistics ${where} AND index_name = 'PRIMARY'`,
+      `SELECT table_name FROM information_schema.columns ${where} AND column_name = '${ROW_ID}' AND ordinal_position = 1
+        AND column_key = 'PRI' AND column_type = 'bigint unsigned' AND extra = 'auto_increment INVISIBLE'`,
+    );
+    const [, tables, keyed, generated] = results.map(({ rows }) => new Set(rows.map(([table]) => String(table))));
+    const open = [...(tables ?? [])].filter((table) => !keyed?.has(table) || generated?.has(table));
+    const isHidden = (table: string) => name === this.scratch && this.stray.has(table);
+    return new Map(open.map((table) => [table, keyed?.has(table) && !isHidden(table) ? "generated" : "none"]));
+  }
+
+  /** Gives each table a generated key, or none, as its namesake in the model has. */
+  async match(model: PrimaryKeys): Promise<void> {
+    if (model.size === 0) return;
+    for (const [table, key] of await this.read())
+      if ((model.get(table) ?? key) !== key && !this.declared.has(table)) await this.change(table, key);
+  }
+
+  /** Drops the table's generated key, or adds one if it has no key. False if neither can be done. */
+  async toggle(table: string): Promise<boolean> {
+    const key = (await this.read()).get(table);
+    return key !== undefined && this.change(table, key);
+  }
+
+  /** Sees each statement, and returns the text to run for it. A stray key makes way for a declared one. */
+  follow(kind: Classified, sql: Sql): Buffer {
+    if (kind.object !== "TABLE") return sql.bytes;
+    const names = kind.targets.map(({ name }) => name);
+    if (namesIn(kind.tokens).includes(ROW_ID)) for (const name of names) this.declared.add(name);
+    if (is(kind, "DROP", "TABLE")) for (const name of names) this.stray.delete(name);
+    const addsKey = is(kind, "ALTER", "TABLE") && hasKeys(kind.tokens, "PRIMARY", "KEY");
+    if (!addsKey || !this.stray.delete(names[0] ?? "")) return sql.bytes;
+    const { tokens } = classify(sql);
+    const cursor = new Cursor(tokens, findKeys(tokens, ["TABLE"]) + 1);
+    cursor.objectName();
+    const end = tokens[cursor.at - 1]?.end ?? 0;
+    return applyEdits(sql.bytes, [{ start: end, end, text: ` ${DROP_KEY}, ` }]);
+  }
+
+  withoutStray(object: SchemaObject): SchemaObject {
+    if (object.type !== "TABLE" || !this.stray.has(object.name)) return object;
+    const without = (sql: string) => {
+      const table = parseTable(sql);
+      return tableSql(object.name, {
+        ...table,
+        elements: table.elements.filter((each) => !each.includes(quoteName(ROW_ID))),
+      });
+    };
+    return parseObject({ ...object, sql: without(object.sql), printed: object.printed && without(object.printed) });
+  }
+
+  private async change(name: string, from: "generated" | "none"): Promise<boolean> {
+    if (this.stray.delete(name)) return true;
+    const alter = `ALTER TABLE ${quoteObject({ database: this.scratch, name })} ${from === "none" ? ADD_KEY : DROP_KEY}`;
+    const { error } = await this.database.control.send(["SET sql_mode = ''", alter]);
+    if (error && from === "generated") this.stray.add(name);
+    return !error || from === "generated";
+  }
+}
+
+/**
+ * The statements that copy a real table without a primary key while the setting is on, which CREATE TABLE … LIKE does not
+ * heed. That leaves out foreign keys and renames checks. Undefined for a table that has a key, or a place of its own.
+ */
+export function keylessCopy(table: Table, real: string, confined: string): string[] | undefined {
+  if (table.keys.some(({ kind }) => kind === "PRIMARY") || table.options.get("ENGINE") !== "InnoDB") return undefined;
+  if (/TABLESPACE|DIRECTORY/.test(table.tail)) return undefined;
+  const { foreignKeys, checks } = parseTable(confined);
+  const drops = checks.map((_, at) => `DROP CHECK ${quoteName(`${table.name}_chk_${at + 1}`)}`);
+  const additions = [...foreignKeys, ...checks].map(({ sql }) => `ADD ${sql}`);
+  return [
+    `CREATE TABLE ${quoteName(table.name)} LIKE ${quoteObject({ database: real, name: table.name })}`,
+    ...[drops, additions]
+      .filter(({ length }) => length > 0)
+      .map((list) => `ALTER TABLE ${quoteName(table.name)} ${list.join(", ")}`),
+  ];
+}
