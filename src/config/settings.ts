@@ -31,6 +31,7 @@ export interface Settings extends Connecting {
   table: string;
   waitMs: number;
   lockTimeoutMs: number;
+  networkTimeoutMs: number;
   ddlWaitMs: number;
   ddlRetryMs: number;
   /** Every ALTER TABLE and index statement runs as under `-- migrate:online`. */
@@ -70,6 +71,7 @@ export function loadSettings(flags: Flags, processEnv: Environment): Settings {
     table: tableName(flags.table ?? (env.MIGRATE_TABLE || "migrations")),
     waitMs: parseDuration(flags.wait ?? "0", "--wait"),
     lockTimeoutMs: parseDuration(flags["lock-timeout"] ?? "10m", "--lock-timeout"),
+    networkTimeoutMs: read("MIGRATE_NETWORK_TIMEOUT", parseNetworkTimeout, "60s"),
     ddlWaitMs: read("MIGRATE_DDL_WAIT", parseDuration, "1s"),
     ddlRetryMs: read("MIGRATE_DDL_RETRY", parseDuration, "5m"),
     online: read("MIGRATE_ONLINE", parseBoolean, "false"),
@@ -147,6 +149,12 @@ function isMistypingOf(known: string, name: string): boolean {
   if (typed.length >= 6 && wanted.startsWith(typed)) return true;
   if (wanted.length >= 9 && typed.startsWith(wanted)) return true;
   return editDistance(typed, wanted) <= (wanted.length >= 9 ? 2 : 1);
+}
+
+function parseNetworkTimeout(text: string, source: string): number {
+  const ms = parseDuration(text, source);
+  if (ms >= 1000) return ms;
+  throw new MigrateError("invalid_value", `${source} must be at least 1s.`);
 }
 
 function tableName(name: string): string {

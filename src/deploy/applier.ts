@@ -136,6 +136,7 @@ export class Applier {
       );
     const { CodeRun } = await import("../executor/code/code-run.ts");
     inProgress.code = module && new CodeRun(executor.context, executor, module, earlier);
+    await executor.allowBusyCode();
     await inProgress.code?.run(direction);
     return false;
   }

@@ -3,7 +3,7 @@
  * gone further than we heard.
  */
 
-import { MigrateError } from "../errors.ts";
+import { codeOf, MigrateError, messageOf } from "../errors.ts";
 import type { CodeRun } from "../executor/code/code-run.ts";
 import type { Executor } from "../executor/executor.ts";
 import type { Stop } from "../executor/stop.ts";
@@ -33,7 +33,6 @@ interface RecordedStop {
   isComplete: boolean;
 }
 
-const SESSION_END_WAIT_MS = 10_000;
 const MAX_STORED_MESSAGE = 2000;
 const CODES = { failed: "migration_failed", interrupted: "interrupted", lost: "connection_lost" };
 
@@ -48,16 +47,26 @@ export async function recordStop(
   const { planned, journal, next } = inProgress;
   const flags = database.settings.repeatedFlags;
   const place = { migration: planned.name, file: stop.file ?? planned.file, line: stop.line };
+  const code = stop.outcome === "lost" && database.limits.signal.aborted ? CODES.interrupted : CODES[stop.outcome];
   const report = (lines: string[], details: object = {}) => {
-    const title = `Migration ${stop.outcome === "interrupted" ? "interrupted" : "failed"}: ${planned.name}`;
-    return new MigrateError(CODES[stop.outcome], [title, ...lines.map((line) => `  ${line}`)].join("\n"), {
+    const title = `Migration ${code === CODES.interrupted ? "interrupted" : "failed"}: ${planned.name}`;
+    return new MigrateError(code, [title, ...lines.map((line) => `  ${line}`)].join("\n"), {
       ...place,
       ...details,
     });
   };
   const cause = [`${place.file}:${stop.line}: ${stop.message}`, ...(stop.preview ? [`  ${stop.preview}`] : [])];
+  const unrecorded = (why: string): RecordedStop => {
+    const commands = [`  migrate status${flags}`, `  ${resumeCommand(planned, flags)}`];
+    return { isComplete: false, failure: report([...cause, why, ...commands]) };
+  };
   try {
-    const hasLock = await regainControl(database, lock, sessionId);
+    const hasLock = await regainControl(database, lock);
+    // Where no answer came, the journal is not final until our session has left the server.
+    if (!(await lock.outwaitSession(sessionId)) && stop.outcome === "lost")
+      return unrecorded(
+        `The server is still finishing the statement or rolling it back, on connection ${sessionId}. The journal will have the result. Run:`,
+      );
     const entry = await readJournal(database);
     if (entry?.run !== journal.run) {
       if (entry && entry.run === next?.run && hasLock) await next.abandon();
@@ -67,10 +76,7 @@ export async function recordStop(
         : `Another run has taken over ${planned.name}`;
       return {
         isComplete,
-        failure: new MigrateError(
-          CODES[stop.outcome],
-          `${outcome}: ${stop.message}\nSee what is left with: migrate status${flags}`,
-        ),
+        failure: new MigrateError(code, `${outcome}: ${stop.message}\nSee what is left with: migrate status${flags}`),
       };
     }
     const notes = notesAfter(entry, inProgress, stop);
@@ -84,24 +90,27 @@ export async function recordStop(
       const state = planned.direction === "up" ? "pending again" : "still applied";
       return { isComplete: false, failure: report([...cause, `Nothing in it has taken effect, so it is ${state}.`]) };
     }
-    return { isComplete: false, failure: report(describeRecovery(recovery, flags, stop.preview), { recovery }) };
-  } catch {
-    const advice = [
-      "The server cannot be reached, but the journal there knows how far the file got. Once it is back, run:",
-      `  migrate status${flags}`,
-      `  ${resumeCommand(planned, flags)}`,
-    ];
-    return { isComplete: false, failure: report([...cause, ...advice]) };
+    // A statement that the server finished without us is no failure, so the journal has no word on why the run ended.
+    const lines = [...(recovery.failure ? [] : [stop.message]), ...describeRecovery(recovery, flags, stop.preview)];
+    return { isComplete: false, failure: report(lines, { recovery }) };
+  } catch (error) {
+    return unrecorded(
+      /^(other_server|read_only)$/.test(codeOf(error) ?? "")
+        ? `${messageOf(error)} The journal on the primary knows how far the file got. There, run:`
+        : "The server cannot be reached, but the journal there knows how far the file got. Once it is back, run:",
+    );
   }
 }
 
-/** Waits until our session has left the server, so that the journal is final. Says whether the run lock is still ours. */
-async function regainControl(database: Database, lock: RunLock, sessionId: number | undefined): Promise<boolean> {
+/** Says whether the run lock is still ours. */
+async function regainControl(database: Database, lock: RunLock): Promise<boolean> {
   await database.control.send(["DO 0"]);
   const hasLock = !lock.isLost;
-  if (database.control.closed) await database.reconnect();
-  const deadline = Date.now() + SESSION_END_WAIT_MS;
-  while (Date.now() < deadline && (await lock.sessionHolder()) === sessionId) await Bun.sleep(5);
+  if (database.control.closed) {
+    await database.reconnect();
+    // A failover may have made it a replica meanwhile.
+    await database.refuseIfReadOnly();
+  }
   return hasLock;
 }
 

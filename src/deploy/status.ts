@@ -7,7 +7,7 @@ import { readClock } from "../records/history.ts";
 import { belongsTo, readJournal } from "../records/journal-entry.ts";
 import { hasChecksum, readRecords, type Status, survey } from "../records/overview.ts";
 import { describeRename, findRenames } from "../records/renames.ts";
-import { RunLock } from "../records/run-lock.ts";
+import { type LockHolder, RunLock } from "../records/run-lock.ts";
 import { describeRecovery, describeUnjournalled, waysForward } from "../recovery/advice.ts";
 import { withHealth } from "../recovery/copy-report.ts";
 import { assess, observe, type Recovery } from "../recovery/doubt.ts";
@@ -43,6 +43,8 @@ export interface StatusReport {
   summary: Record<Status, number>;
   /** How many of the dirty ones a run is at work on. */
   running: number;
+  /** The connections of a run that holds the lock and has gone silent. */
+  silentHolders: LockHolder[];
   /** That of `appliedAt`, and its offset now. */
   timeZone: { name: string; offset: string };
   /** Every down, baseline and resolve. */
@@ -54,7 +56,7 @@ export async function status(database: Database, folder: Folder): Promise<Status
   const { report, history } = await examine(database, folder);
   const { timeZone, instants } = await readClock(database, history);
   for (const item of report.migrations) item.appliedAtUtc = instants.get(item.appliedAt) ?? null;
-  return { ...report, timeZone };
+  return { ...report, silentHolders: await new RunLock(database).silentHolders(), timeZone };
 }
 
 /** The report, without the time zone, and with what it was made from. */
@@ -118,7 +120,7 @@ export async function examine(database: Database, folder: Folder) {
     migrations.push(item);
   }
   const count = (wanted: Status) => migrations.filter((item) => item.status === wanted).length;
-  const report: Omit<StatusReport, "timeZone"> = {
+  const report: Omit<StatusReport, "timeZone" | "silentHolders"> = {
     migrations: migrations.sort((a, b) => Number(b.status === "dirty") - Number(a.status === "dirty")),
     summary: { applied: count("applied"), pending: count("pending"), dirty: count("dirty"), missing: count("missing") },
     running: migrations.filter(({ running }) => running).length,

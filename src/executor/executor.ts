@@ -28,6 +28,7 @@ import type { Guard, Outcome, Replacement, Stage } from "./interceptor.ts";
 import { isCopyOf, isOnline } from "./online/which-statements.ts";
 import { ProgressTicker } from "./progress-ticker.ts";
 import { StatementQueue } from "./statement-queue.ts";
+import { limitIdleTime } from "./steps/idle-limit.ts";
 import { firstOf, lastOf, type Step, stepOf } from "./steps/step.ts";
 import { StepBuilder } from "./steps/step-builder.ts";
 import { StepRunner } from "./steps/step-runner.ts";
@@ -115,6 +116,11 @@ export class Executor {
       [await this.dynamicSql.resolve(given, true)],
       this.checkpointer.position.state.database,
     );
+  }
+
+  /** Call before a code migration starts. */
+  allowBusyCode(): Promise<void> {
+    return this.steps.allowBusyCode();
   }
 
   /** Runs a statement of a code migration. Undefined if the interceptor skipped it. */
@@ -392,7 +398,7 @@ export class Executor {
       this.context.operator.warn(
         `${this.context.file}:${next.line}: the statement before this one committed, so the file is not all-or-nothing`,
       );
-    await this.steps.send(["START TRANSACTION"], next);
+    await this.steps.send([`SET ${limitIdleTime(this.context.database.settings)}`, "START TRANSACTION"], next);
   }
 
   private async endScript(last: ScriptStatement): Promise<void> {

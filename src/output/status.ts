@@ -2,6 +2,7 @@
 
 import type { MigrationStatus, StatusReport } from "../deploy/status.ts";
 import type { Problem } from "../deploy/validate.ts";
+import { adviceOnHolders } from "../records/run-lock.ts";
 import { describeCopy } from "../recovery/copy-report.ts";
 import { indented, type Result } from "./result.ts";
 import { type Colour, type Line, oneLine } from "./terminal.ts";
@@ -17,6 +18,7 @@ export function statusResult(report: StatusReport, check: boolean): Result {
       "",
       ...zoneLines([report]),
       ...reminders(report),
+      ...silentRunLines(report),
       countsOf(report),
     ],
     hasFindings: check && pending + dirty > 0,
@@ -50,7 +52,15 @@ export function reminders({ migrations }: StatusReport, database?: string): Line
 /** One of many databases: its counts, and only the migrations that call for a look. */
 export function briefStatus(database: string, report: StatusReport): Line[] {
   const notable = report.migrations.filter(({ status, edited }) => status !== "applied" || edited);
-  return [["cyan", oneLine(`${database}:`), ` ${countsOf(report)}`], ...notable.flatMap(linesOf)];
+  return [
+    ["cyan", oneLine(`${database}:`), ` ${countsOf(report)}`],
+    ...notable.flatMap(linesOf),
+    ...silentRunLines(report),
+  ];
+}
+
+function silentRunLines({ silentHolders }: StatusReport): Line[] {
+  return adviceOnHolders(silentHolders).flatMap((line) => indented(line, ""));
 }
 
 export function validateResult({

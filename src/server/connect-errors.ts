@@ -15,6 +15,7 @@ const NOT_UP_YET = [
   "ENOTFOUND",
   "EAI_AGAIN",
   "PROTOCOL_CONNECTION_LOST",
+  "connection_lost",
 ];
 
 /** Whether waiting may help. A container creates the database and the account after its server starts. */

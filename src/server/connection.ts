@@ -14,6 +14,8 @@ import type { ConnectionSettings } from "../config/connection.ts";
 import { MigrateError, systemReason } from "../errors.ts";
 import type { Mode } from "../sql/mode.ts";
 import { Errno, isConnectionLimit, isConnectionLost } from "./errno.ts";
+import { type WaitLimits, Watchdog } from "./watchdog.ts";
+import { KeepAlive } from "./wire/keep-alive.ts";
 import {
   type Driver,
   RawQuery,
@@ -33,28 +35,43 @@ export interface TypedResult {
 
 const STATEMENTS_PER_PACKET = 100;
 const CLOSING_MS = 3000;
+/** Firewalls and NAT gateways forget a TCP connection that is quiet for some minutes, as during a long ALTER. */
+const TCP_KEEP_ALIVE_MS = 30_000;
 export const HANDSHAKE_COLLATION = "utf8mb4_general_ci";
 
 export class Connection {
   /** True while the socket of one of ours is being made, which tells it from a socket of a migration's code. */
   static isOpening = false;
   closed = false;
+  /** What CONNECTION_ID() returns, once the connection is set up. */
+  id = 0;
+  /** A proxy greets with an id and a version of its own. */
+  greeting = { id: 0, version: "" };
+  /** A named lock that it holds. That shows it to be there even while the processlist hides it. */
+  lock: string | undefined;
+  readonly watchdog: Watchdog;
   private readonly driver: MysqlConnection & Driver;
+  /** Why it was lost, for the requests that come after. */
+  private loss: ServerError | undefined;
 
-  private constructor(driver: MysqlConnection) {
+  private constructor(driver: MysqlConnection, limits: WaitLimits) {
     this.driver = driver as MysqlConnection & Driver;
+    this.watchdog = new Watchdog(limits, (reason) =>
+      this.abandon(reason, limits.signal.aborted ? "interrupted" : undefined),
+    );
     const onClose = () => {
       this.closed = true;
+      this.watchdog.retire();
     };
     driver.on("error", onClose).on("end", onClose);
   }
 
   /** The server counts a connection until it has finished closing it, so a limit gets a moment to clear. */
-  static async open(settings: ConnectionSettings): Promise<Connection> {
+  static async open(settings: ConnectionSettings, limits: WaitLimits): Promise<Connection> {
     const deadline = Date.now() + CLOSING_MS;
     for (let tries = 0; ; tries++) {
       try {
-        return await Connection.openOnce(settings);
+        return await Connection.openOnce(settings, limits);
       } catch (error) {
         if (!isConnectionLimit(error) || Date.now() >= deadline) throw error;
         await Bun.sleep(Math.min(200, 2 ** tries));
@@ -62,21 +79,25 @@ export class Connection {
     }
   }
 
-  private static openOnce(settings: ConnectionSettings): Promise<Connection> {
+  static openOnce(settings: ConnectionSettings, limits: WaitLimits): Promise<Connection> {
     return new Promise((resolve, reject) => {
       Connection.isOpening = true;
       try {
         const driver = createConnection(driverOptions(settings));
-        const connection = new Connection(driver);
-        driver.once("connect", () => resolve(connection)).once("error", reject);
+        const connection = new Connection(driver, limits);
+        connection.watchdog.requestSent();
+        driver.once("error", reject).once("connect", ({ connectionId, serverVersion }) => {
+          connection.greeting = { id: connectionId, version: serverVersion };
+          connection.watchdog.answerCame();
+          // mysql2 would only warn, and then take what follows a gap for the answer to an earlier statement.
+          connection.driver._warnPacketsOutOfOrder = () =>
+            connection.abandon("Connection lost: the server ended it, or part of an answer is missing");
+          resolve(connection);
+        });
       } finally {
         Connection.isOpening = false;
       }
     });
-  }
-
-  get id(): number {
-    return this.driver.threadId;
   }
 
   /** The server's status flags after the last statement that succeeded. */
@@ -87,8 +108,11 @@ export class Connection {
   /** Sends the statements in one packet. The server stops at the first that fails. Never rejects. */
   send(statements: (string | Buffer)[], maxRows = Number.POSITIVE_INFINITY): Promise<Reply> {
     const wasInTransaction = this.status & Status.InTransaction;
+    if (this.loss) return Promise.resolve({ results: [], error: this.loss });
+    this.watchdog.requestSent();
     return new Promise((resolve) => {
       const settle = (reply: Reply) => {
+        this.watchdog.answerCame();
         this.closed ||= isConnectionLost(reply.error);
         // Galera aborts whatever is in the way of another node's DDL, and calls that a deadlock.
         const tryAgain = reply.error?.errno === Errno.Deadlock && !wasInTransaction && statements.every(isHarmless);
@@ -129,9 +153,29 @@ export class Connection {
   }
 
   typed(options: QueryOptions): Promise<{ result?: TypedResult; error?: ServerError }> {
+    if (this.loss) return Promise.resolve({ error: this.loss });
+    this.watchdog.requestSent();
     return new Promise((resolve) => {
-      this.driver.query(options, (error, rows, fields) => resolve(error ? { error } : { result: { rows, fields } }));
+      this.driver.query(options, (error, rows, fields) => {
+        this.watchdog.answerCame();
+        resolve(error ? { error } : { result: { rows, fields } });
+      });
     });
+  }
+
+  /** Resets the server's idle timer, and changes nothing that a statement could see. */
+  keepAlive(): void {
+    this.watchdog.requestSent();
+    this.driver.addCommand(new KeepAlive(() => this.watchdog.answerCame()));
+  }
+
+  /** Gives the connection up without a word to the server. To the server, that is as if we had been killed. */
+  abandon(reason: string, code = "connection_lost"): void {
+    this.closed = true;
+    this.watchdog.retire();
+    this.loss ??= Object.assign(new Error(reason), { code });
+    this.driver._handleFatalError(this.loss);
+    this.driver.stream.destroy();
   }
 
   /** Resolves once all that was sent has left this process. */
@@ -150,6 +194,7 @@ export class Connection {
     if (this.closed) this.driver.destroy();
     else this.driver.end(() => {});
     this.closed = true;
+    this.watchdog.retire();
   }
 }
 
@@ -178,6 +223,7 @@ function driverOptions({ address, user, password, database }: ConnectionSettings
     charset: HANDSHAKE_COLLATION,
     // Without these, statements behave as they do in the command-line client.
     flags: ["-FOUND_ROWS", "-IGNORE_SPACE", "-ODBC", "-LOCAL_FILES", "-CLIENT_QUERY_ATTRIBUTES"],
+    keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
     connectAttributes: { program_name: "migrate" },
     authPlugins: {
       client_ed25519: () => async (challenge: Buffer) => (await import("./wire/ed25519.ts")).sign(password, challenge),

@@ -96,7 +96,10 @@ export class Replica {
     const silence = pause(ANSWER_WITHIN_MS, AbortSignal.any([signal, answered.signal]));
     try {
       // With no database, since a replica that is behind may not have ours yet.
-      this.connection ??= Connection.open({ ...this.settings.connection, address: this.address, database: "" });
+      this.connection ??= Connection.open(
+        { ...this.settings.connection, address: this.address, database: "" },
+        { signal, timeoutMs: this.settings.networkTimeoutMs },
+      );
       const answer = await Promise.race([this.connection.then(async (open) => ({ value: await work(open) })), silence]);
       if (answer) return answer.value;
       this.close();

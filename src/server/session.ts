@@ -4,11 +4,15 @@
  */
 
 import type { QueryOptions } from "mysql2";
+import type { Settings } from "../config/settings.ts";
 import { MigrateError } from "../errors.ts";
 import { connectError } from "./connect-errors.ts";
 import { Connection } from "./connection.ts";
-import { type Database, NEVER_IDLE_OUT } from "./database.ts";
+import type { Database } from "./database.ts";
 import { Errno } from "./errno.ts";
+import { killSql, type Process, readProcess } from "./processlist.ts";
+import { FINGERPRINT, MARK_SESSION, refuseOtherServer, sessionNotKept } from "./same-server.ts";
+import { stopIfSignalled } from "./waiting.ts";
 import { type Result, SEPARATOR, type ServerError, Status } from "./wire/raw-query.ts";
 
 export interface Part {
@@ -50,8 +54,16 @@ const ROWS_KEPT = 100;
 const WATCH_INTERVAL_MS = 10;
 const REPEAT_CANCEL_MS = 100;
 const STUCK_MS = 2000;
+const LOCK_WAIT_MS = 60_000;
+/** These end the server's wait for a runner that has frozen in the middle of a request or an answer. */
+const BOUNDED_TRANSFERS = ["net_read_timeout", "net_write_timeout"].map((name) => `${name} = LEAST(@@${name}, 60)`);
 
 type Cancel = boolean | { queryId: string | undefined };
+
+/** How long the server waits for a silent runner inside a transaction of our own making. */
+export function idleSecondsInOurTransaction({ networkTimeoutMs }: Settings): number {
+  return Math.ceil(networkTimeoutMs / 4000);
+}
 
 /** A fresh connection that runs a migration's statements. */
 export class Session {
@@ -64,19 +76,18 @@ export class Session {
 
   static async open(database: Database, target: SessionTarget): Promise<Session> {
     const settings = { ...database.settings.connection, database: target.database };
-    const connection = await Connection.open(settings).catch((error) => {
+    const connection = await Connection.open(settings, database.limits).catch((error) => {
+      stopIfSignalled(database.limits.signal);
       throw connectError(error, settings);
     });
-    const { collation } = database.server;
-    const [[locked] = []] = await connection.query(
-      // Assigning sql_mode also brings the status flags up to date.
-      `SET NAMES utf8mb4${collation ? ` COLLATE ${collation}` : ""}, autocommit = 1, sql_mode = @@session.sql_mode, ${NEVER_IDLE_OUT}`,
-      ...(target.setup ?? []),
-      `SELECT GET_LOCK(${target.lock}, 60) LIMIT 1`,
-    );
-    if (locked === "1") return new Session(connection, database);
-    connection.close();
-    throw new MigrateError("lock_lost", "Another connection is running a migration on this database.");
+    const session = new Session(connection, database);
+    try {
+      await session.setUp(target);
+      return session;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
   }
 
   get inTransaction(): boolean {
@@ -131,22 +142,24 @@ export class Session {
    * a late cancel cannot hit the next one. No cancel is under way any more when this returns.
    */
   async supervise<T>(work: Promise<T>, shouldCancel: () => Cancel | Promise<Cancel>): Promise<T> {
-    const { control } = this.database;
+    const { connection, database } = this;
     let finished = false;
     let idleSince: number | undefined;
     let cancelledAt = 0;
     let checking: Promise<void> | undefined;
     const check = async () => {
       // A cancel that lands between two statements of a packet can leave the server idle without an answer.
-      const isIdle = cancelledAt > 0 && (await this.processState())?.command === "Sleep";
+      const isIdle = cancelledAt > 0 && (await this.processState())?.idleSeconds !== undefined;
       idleSince = isIdle ? (idleSince ?? Date.now()) : undefined;
       if (idleSince && Date.now() - idleSince > STUCK_MS && !finished)
-        await control.send([`KILL CONNECTION ${this.connection.id}`]);
+        return connection.abandon("Connection lost: the server gave no answer to a statement that was cancelled");
       const cancel = await shouldCancel();
       if (!cancel || finished || (cancel === true && Date.now() - cancelledAt < REPEAT_CANCEL_MS)) return;
       cancelledAt = Date.now();
       const queryId = cancel === true ? undefined : cancel.queryId;
-      await control.send([queryId ? `KILL QUERY ID ${Number(queryId)}` : `KILL QUERY ${this.connection.id}`]);
+      const kill = queryId ? killSql("QUERY ID", Number(queryId)) : killSql("QUERY", connection.id);
+      // If the server cannot be told, the watchdog ends the wait.
+      await database.outOfBand((asker) => asker.send([kill]), connection).catch(() => {});
     };
     const timer = setInterval(() => {
       checking ??= check().finally(() => {
@@ -162,15 +175,9 @@ export class Session {
     }
   }
 
-  async processState(): Promise<
-    { command: string; state: string; query: string; queryId: string | undefined } | undefined
-  > {
+  processState(): Promise<Process | undefined> {
     const { control, server } = this.database;
-    const [row] = await control.tryQuery(
-      `SELECT command, state, LEFT(info, 40), ${server.capabilities.hasQueryIds ? "query_id" : "NULL"}
-        FROM information_schema.processlist WHERE id = ${this.connection.id}`,
-    );
-    return row && { command: row[0] ?? "", state: row[1] ?? "", query: row[2] ?? "", queryId: row[3] ?? undefined };
+    return readProcess(control, this.connection.id, server.capabilities.hasQueryIds);
   }
 
   /** The share of a running ALTER that the server reports as done, if it reports any. */
@@ -187,6 +194,35 @@ export class Session {
 
   close(): void {
     this.connection.close();
+  }
+
+  /** Takes the session lock, and checks that this is the server on which the control connection holds its own. */
+  private async setUp({ lock, setup = [] }: SessionTarget): Promise<void> {
+    const { connection, database } = this;
+    const { control, server, settings, limits } = database;
+    const collate = server.collation ? ` COLLATE ${server.collation}` : "";
+    const [[locked, id, fingerprint, runLockHolder, waitTimeout] = []] = await connection.query(
+      // Assigning sql_mode also brings the status flags up to date.
+      `SET NAMES utf8mb4${collate}, autocommit = 1, sql_mode = @@session.sql_mode, ${BOUNDED_TRANSFERS}, ${MARK_SESSION}`,
+      ...setup,
+      `SELECT GET_LOCK(${lock}, 0), CONNECTION_ID(), ${FINGERPRINT}, IS_USED_LOCK(${control.lock ?? lock}), @@wait_timeout LIMIT 1`,
+    );
+    connection.id = Number(id);
+    refuseOtherServer(server.fingerprint, fingerprint);
+    if (control.lock && Number(runLockHolder) !== control.id)
+      throw new MigrateError("lock_lost", "The run lock was lost: the server that answers now does not have it.");
+    if (connection.id === control.id) throw sessionNotKept();
+    database.watch(connection);
+    // The session before this one may still be closing.
+    const deadline = Date.now() + LOCK_WAIT_MS;
+    for (let answer = locked; answer !== "1"; answer = await connection.value(`SELECT GET_LOCK(${lock}, 1) LIMIT 1`)) {
+      stopIfSignalled(limits.signal);
+      if (Date.now() >= deadline)
+        throw new MigrateError("lock_lost", "Another connection is running a migration on this database.");
+    }
+    connection.lock = lock;
+    const idleLimitMs = 1000 * Math.min(Number(waitTimeout), idleSecondsInOurTransaction(settings));
+    connection.watchdog.whenIdle(idleLimitMs / 4, () => connection.keepAlive());
   }
 
   private firstPacket(parts: Part[]): Part[] {

@@ -26,9 +26,9 @@ export function stopIfSignalled(signal: AbortSignal): void {
   if (signal.aborted) throw new MigrateError("interrupted", `Stopped by ${signal.reason}.`);
 }
 
-export function lockTimeout(what: string): MigrateError {
+export function lockTimeout(what: string, advice: string[] = []): MigrateError {
   return new MigrateError(
     "lock_timeout",
-    `Gave up waiting for ${what}. Try again when it has ended, or raise --lock-timeout.`,
+    [`Gave up waiting for ${what}. Try again when it has ended, or raise --lock-timeout.`, ...advice].join("\n"),
   );
 }

@@ -13,7 +13,7 @@ export enum Trait {
   NotUtf8 = 32,
   /** It has a backslash at the end of a line, outside quotes, which the client drops. */
   ContinuesLine = 64,
-  /** It reads a setting that we change around a write: `autocommit` or `unique_checks`. */
+  /** It reads a setting that we change around a write: `autocommit`, `unique_checks` or `wait_timeout`. */
   ReadsOurSettings = 128,
   /** It has a comma outside parentheses, as an INSERT of several rows does. */
   HasList = 256,

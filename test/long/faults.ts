@@ -1,8 +1,9 @@
 import { runFaults } from "../support/faults.ts";
 import { runOnlineFaults } from "../support/online-faults.ts";
 import { isMariadb, Server } from "../support/server.ts";
+import { SILENT_FAULTS } from "../support/silent-faults.ts";
 
-const FAULTS = ["client", "connection", "server", "online-client", "online-server"];
+const FAULTS = ["client", "connection", "server", ...Object.keys(SILENT_FAULTS), "online-client", "online-server"];
 const [fault = "client", kills = "1000", seed = "1"] = process.argv.slice(2);
 if (!FAULTS.includes(fault) || !(Number(kills) > 0) || !/^\d+$/.test(seed)) {
   console.error(`Usage: scripts/faults [${FAULTS.join("|")}] [kills] [seed]`);
@@ -10,9 +11,12 @@ if (!FAULTS.includes(fault) || !(Number(kills) > 0) || !/^\d+$/.test(seed)) {
 }
 
 const trustsTriggers = fault.startsWith("online-") && !isMariadb ? ["--log-bin-trust-function-creators"] : [];
-using server = await Server.start(trustsTriggers, { durable: fault.endsWith("server") });
+// A file's own transaction is freed by the server's setting, as with the client.
+const idlesOut = fault in SILENT_FAULTS ? ["--wait-timeout=2"] : [];
+using server = await Server.start([...trustsTriggers, ...idlesOut], { durable: fault.endsWith("server") });
+using otherServer = fault === "moved" ? await Server.start() : undefined;
 const [[version]] = await server.sql("SELECT VERSION()");
-const options = { kills: Number(kills), seed: Number(seed) };
+const options = { kills: Number(kills), seed: Number(seed), otherServer };
 if (fault.startsWith("online-")) {
   const tally = await runOnlineFaults(server, fault.replace("online-", ""), options);
   console.log(
@@ -22,6 +26,6 @@ if (fault.startsWith("online-")) {
 } else {
   const tally = await runFaults(server, fault, options);
   console.log(
-    `${version}: ${tally.kills} ${fault} kills over ${tally.histories} histories, ${tally.doubts} stopped in doubt; every history ended exact.`,
+    `${version}: ${tally.kills} ${fault} faults over ${tally.histories} histories, ${tally.doubts} stopped in doubt; every history ended exact.`,
   );
 }

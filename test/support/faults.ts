@@ -1,5 +1,7 @@
 import { Project } from "./project.ts";
+import { Relay } from "./relay.ts";
 import { isMariadb } from "./server.ts";
+import { SHORT_TIMEOUT, SILENT_FAULTS } from "./silent-faults.ts";
 
 /** A seeded generator of numbers from 0 to 1. */
 export function random(seed) {
@@ -85,7 +87,7 @@ export function history(next) {
 }
 
 /** Disturbs `up --resume` at random moments, and compares each history's end with that of an undisturbed run. */
-export async function runFaults(server, fault, { kills, seed }) {
+export async function runFaults(server, fault, { kills, seed, otherServer }) {
   const next = random(seed);
   const tally = { kills: 0, histories: 0, doubts: 0 };
   while (tally.kills < kills) {
@@ -96,6 +98,7 @@ export async function runFaults(server, fault, { kills, seed }) {
     const startedAt = performance.now();
     await calm.ok("up");
     const span = performance.now() - startedAt;
+    await using relay = fault in SILENT_FAULTS ? await Relay.before(disturbed, SHORT_TIMEOUT) : undefined;
     for (;;) {
       const run = disturbed.start("up --resume");
       // Most kills land among the statements, and some while it starts or restores.
@@ -103,7 +106,9 @@ export async function runFaults(server, fault, { kills, seed }) {
         await Promise.race([run.done, new Promise((resolve) => Object.assign(run, { onOutput: resolve }))]);
       await Promise.race([run.done, Bun.sleep((next() * span) / 8)]);
       const isDisturbed =
-        run.child.exitCode === null && tally.kills < kills && (await FAULTS[fault](run, disturbed, next));
+        run.child.exitCode === null &&
+        tally.kills < kills &&
+        (await FAULTS[fault](run, disturbed, next, { relay, otherServer }));
       if (isDisturbed) tally.kills++;
       const { code, stderr } = await run.done;
       if (code === 0) break;
@@ -125,6 +130,7 @@ export async function runFaults(server, fault, { kills, seed }) {
 }
 
 const FAULTS = {
+  ...SILENT_FAULTS,
   async client(run) {
     run.child.kill("SIGKILL");
     return (await run.done).code !== 0;

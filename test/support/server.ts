@@ -64,7 +64,7 @@ export class Server {
     });
     for (const deadline = Date.now() + 120_000; ; await Bun.sleep(25)) {
       this.root = await this.connect().catch(() => undefined);
-      if (this.root) return;
+      if (this.root) return this.sql("SET wait_timeout = 86400");
       if (this.process.exitCode !== null || Date.now() > deadline) {
         throw new Error(`The server did not start:\n${readFileSync(`${this.dir}/log.err`, "utf8").slice(-3000)}`);
       }

@@ -41,6 +41,17 @@ export async function checkBackup(database: Database, tool: DumpTool): Promise<s
   ];
 }
 
+/**
+ * A number that rises with each dump of this server. A dump program cannot be asked which server it has reached, but
+ * it sends these two statements, and applications do not.
+ */
+export async function countDumps({ control }: Database): Promise<string> {
+  const counters = await control.query(
+    "SHOW GLOBAL STATUS WHERE Variable_name IN ('Com_show_function_status', 'Com_show_procedure_status')",
+  );
+  return counters.join();
+}
+
 /** The first thing in the database that only the server's own program knows how to dump. */
 async function foreignToolObstacle({ control, name }: Database): Promise<string | undefined> {
   const schema = literal(name);

@@ -1,7 +1,8 @@
 /** Takes the backup before a run, with the dump program of MySQL or MariaDB. */
 
 import { spawn, spawnSync } from "node:child_process";
-import { closeSync, createWriteStream, fsyncSync, mkdirSync, openSync, renameSync, rmSync } from "node:fs";
+import { mkdirSync, renameSync, rmSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
@@ -10,7 +11,8 @@ import { MigrateError, systemReason } from "../../errors.ts";
 import { vendorOf } from "../../server/capabilities.ts";
 import type { Database } from "../../server/database.ts";
 import { stopIfSignalled } from "../../server/waiting.ts";
-import { checkBackup, type DumpTool } from "./dump-checks.ts";
+import { type Activity, Watchdog } from "../../server/watchdog.ts";
+import { checkBackup, countDumps, type DumpTool } from "./dump-checks.ts";
 
 /** Dumps the database to one compressed file, which has its final name only once it is complete. */
 export async function takeBackup(
@@ -22,46 +24,54 @@ export async function takeBackup(
   const stamp = new Date().toISOString().replace(/\D/g, "");
   const file = `${database.name.replace(/[^\w-]/g, "_")}_${stamp}.sql.gz`;
   const partial = join(dir, `.${file}.partial`);
-  let fd: number | undefined;
+  let output: FileHandle | undefined;
   try {
     const tool = findTool(database);
     for (const gap of await checkBackup(database, tool)) operator.warn(gap);
     mkdirSync(dir, { recursive: true, mode: 0o700 });
-    fd = openSync(partial, "wx", 0o600);
-    const longest = await dump(dumpCommand(database, tool), database.settings.connection.password, fd, signal);
+    output = await open(partial, "wx", 0o600);
+    const dumpsBefore = await countDumps(database);
+    const longest = await dump(database, tool, output);
+    if ((await countDumps(database)) === dumpsBefore)
+      throw new Error(`${tool.path} reached another server than the one that is being migrated.`);
     if (longest >= database.server.maxPacket) {
       operator.warn(
         `The backup has a statement of over ${longest} bytes, more than the server's max_allowed_packet. To load it, raise that limit on the server and in the client.`,
       );
     }
-    fsyncSync(fd);
+    await output.sync();
     renameSync(partial, join(dir, file));
     return join(dir, file);
   } catch (error) {
-    if (fd !== undefined) rmSync(partial, { force: true });
+    if (output) rmSync(partial, { force: true });
     stopIfSignalled(signal);
     throw new MigrateError(
       "backup",
       `The backup to ${dir} (MIGRATE_BACKUP_DIR) failed, so nothing was migrated: ${systemReason(error)}`,
     );
   } finally {
-    if (fd !== undefined) closeSync(fd);
+    await output?.close().catch(() => {});
   }
 }
 
 /** Returns the length of the longest line, which holds at least one row. */
-async function dump(
-  [program = "", ...args]: string[],
-  password: string,
-  fd: number,
-  signal: AbortSignal,
-): Promise<number> {
+async function dump(database: Database, tool: DumpTool, output: FileHandle): Promise<number> {
+  const [program = "", ...args] = dumpCommand(database, tool);
   // Unlike its arguments, a process's environment is hidden from other users.
   const child = spawn(program, args, {
-    env: { ...process.env, MYSQL_PWD: password },
+    env: { ...process.env, MYSQL_PWD: database.settings.connection.password },
     stdio: ["ignore", "pipe", "pipe"],
-    signal,
+    signal: database.limits.signal,
+    killSignal: "SIGKILL",
   });
+  // The program itself would wait a day for an answer that is lost.
+  let silence: string | undefined;
+  const watchdog = new Watchdog(database.limits, (reason) => {
+    silence = reason;
+    child.kill("SIGKILL");
+  });
+  watchdog.probe = () => activityOfDump(database);
+  watchdog.requestSent();
   let complaints = "";
   let tail = "";
   let line = 0;
@@ -72,6 +82,7 @@ async function dump(
   const exit = new Promise<number | null>((resolve) => child.on("close", resolve).on("error", () => resolve(null)));
   const watch = async function* (chunks: AsyncIterable<Buffer>) {
     for await (const chunk of chunks) {
+      watchdog.answerCame();
       tail = (tail + chunk.subarray(-200).toString("latin1")).slice(-200);
       for (let at = 0; at < chunk.length; ) {
         const end = chunk.indexOf("\n", at);
@@ -81,18 +92,34 @@ async function dump(
         [at, line] = [end + 1, 0];
       }
       yield chunk;
+      watchdog.requestSent();
     }
   };
+  const write = async (chunks: AsyncIterable<Buffer>) => {
+    for await (const chunk of chunks) await output.writeFile(chunk);
+  };
   try {
-    await pipeline(child.stdout, watch, createGzip({ level: 3 }), createWriteStream("", { fd, autoClose: false }));
+    await pipeline(child.stdout, watch, createGzip({ level: 3, chunkSize: 2 ** 18 }), write);
   } catch (error) {
     child.kill();
     throw error;
+  } finally {
+    watchdog.stop();
   }
   const code = await exit;
+  if (silence) throw new Error(silence);
   if (code !== 0) throw new Error(complaints.trim() || `${program} ended with status ${code}`);
   if (!tail.includes("-- Dump completed")) throw new Error(`the output of ${program} is cut short`);
   return longest;
+}
+
+/** The program's connection has no mark, so any other of the account in this database counts. */
+async function activityOfDump({ control }: Database): Promise<Activity> {
+  const working = await control.tryQuery(
+    `SELECT 1 FROM information_schema.processlist WHERE user = SUBSTRING_INDEX(USER(), '@', 1)
+      AND db = DATABASE() AND id <> CONNECTION_ID() AND command = 'Query' LIMIT 1`,
+  );
+  return working.length > 0 ? "working" : "none";
 }
 
 /** The server's own kind of program, if it is there. */

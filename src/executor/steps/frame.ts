@@ -2,7 +2,7 @@
 
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import type { Intent } from "../../records/journal-entry.ts";
-import type { Server } from "../../server/database.ts";
+import type { Database } from "../../server/database.ts";
 import type { Ours, Session } from "../../server/session.ts";
 import { headOf, isMaintenance, setsAutocommit } from "../../sql/classify.ts";
 import { Trait } from "../../sql/statement.ts";
@@ -10,6 +10,7 @@ import { hasKeys } from "../../sql/tokens.ts";
 import type { Checkpointer } from "../checkpointer.ts";
 import { evidenceOf } from "../evidence.ts";
 import { opacityOf } from "./doubt-after-error.ts";
+import { limitIdleTime, RESTORE_IDLE_TIME } from "./idle-limit.ts";
 import { type Overrides, overriding } from "./overrides.ts";
 import { firstOf, lastOf, mainOf, mayAssign, type Step, seesOurSettings, swallowsCancel } from "./step.ts";
 
@@ -27,7 +28,7 @@ export interface Frame {
 interface Framing {
   session: Session;
   checkpointer: Checkpointer;
-  server: Server;
+  database: Database;
   /** False where the file has made its connection read-only: then its statements cannot write either. */
   canWrite: boolean;
   lockWait: Overrides;
@@ -35,9 +36,7 @@ interface Framing {
   opaque?: string;
 }
 
-// START TRANSACTION would release the file's LOCK TABLES.
-const OPEN = "SET autocommit = 0";
-export const CLOSE = "SET autocommit = 1";
+export const CLOSE = `SET autocommit = 1, ${RESTORE_IDLE_TIME}`;
 
 // A rollback does not restore LAST_INSERT_ID(): an INSERT that fails at its second row leaves the id of its first.
 const REMEMBER_ID = "@migrate_insert_id = LAST_INSERT_ID()";
@@ -56,7 +55,7 @@ export function frameOf(step: Step, framing: Framing): Frame {
   const [enter, leave] = overriding(overrides, frame.wrapped ? [REMEMBER_ID] : []);
   // Where the setting cannot be hidden, or the statement brings its own, a savepoint ends MariaDB's bulk insert.
   const mayStayInBulk =
-    framing.server.capabilities.loadsInBulk &&
+    framing.database.server.capabilities.loadsInBulk &&
     step.isInOurTransaction &&
     step.effect !== "session" &&
     (!overrides.unique_checks || lastOf(step).head === "SET");
@@ -86,7 +85,7 @@ export function intentOf(step: Step, current: string, opaque?: string): Intent {
  * A resume must never repeat work that has committed. So data statements share a transaction with their checkpoint,
  * and what commits by itself has an intent before it and a checkpoint after it.
  */
-function journalFrame(step: Step, { session, checkpointer, canWrite, opaque }: Framing): Frame {
+function journalFrame(step: Step, { session, checkpointer, database, canWrite, opaque }: Framing): Frame {
   const { inTransaction, autocommit } = session;
   const { position } = checkpointer;
   const { mode } = firstOf(step);
@@ -110,9 +109,12 @@ function journalFrame(step: Step, { session, checkpointer, canWrite, opaque }: F
       return { ...none, ...here({ ...unknown, ...intent() }), after: done(), saves: true };
     }
     const { before, savesBefore } = mayChangeState || step.effect === "query" ? catchUp() : none;
-    const open = seesOurSettings(step) && !position.state.replay.lock ? "START TRANSACTION" : OPEN;
+    const limit = `SET ${limitIdleTime(database.settings, step)}`;
+    // START TRANSACTION would release the file's LOCK TABLES.
+    const hidesSettings = seesOurSettings(step) && !position.state.replay.lock;
+    const open = hidesSettings ? [limit, "START TRANSACTION"] : [`${limit}, autocommit = 0`];
     const after = [...done({ wrapped: true, commits: true }), CLOSE];
-    return { before: [...before, open], after, wrapped: true, savesBefore, saves: true };
+    return { before: [...before, ...open], after, wrapped: true, savesBefore, saves: true };
   }
   if (step.effect === "opaque") return { ...none, ...here(intent()), after: done(), saves: true };
   if (step.effect === "ddl") {
@@ -136,14 +138,15 @@ function journalFrame(step: Step, { session, checkpointer, canWrite, opaque }: F
   return mayCommit ? { ...none, ...here() } : none;
 }
 
-function overridesFor(step: Step, { wrapped }: Frame, { checkpointer, server, lockWait }: Framing): Overrides {
+function overridesFor(step: Step, { wrapped }: Frame, { checkpointer, database, lockWait }: Framing): Overrides {
   // With unique_checks and foreign_key_checks off, MariaDB loads an empty table in bulk. A duplicate then undoes all
   // inserts of the transaction, even under IGNORE. The client would have committed each, so ours must not start one.
   const sharesTransaction = step.isInOurTransaction ? step.effect !== "session" : wrapped && step.statements.length > 1;
   const setsItself = step.statements.some(
     ({ kind }) => kind.effect === "session" && /unique_checks/i.test(kind.tokens.map(({ text }) => text).join()),
   );
-  const avoidsBulk = server.capabilities.loadsInBulk && sharesTransaction && !seesOurSettings(step) && !setsItself;
+  const avoidsBulk =
+    database.server.capabilities.loadsInBulk && sharesTransaction && !seesOurSettings(step) && !setsItself;
   return {
     ...lockWait,
     ...(avoidsBulk && { unique_checks: 1 }),

@@ -15,6 +15,7 @@ import { Stop } from "../stop.ts";
 import type { Warnings } from "../warnings.ts";
 import { doubtAfter } from "./doubt-after-error.ts";
 import { type Frame, frameOf, intentOf } from "./frame.ts";
+import { CodeIdleLimit } from "./idle-limit.ts";
 import { LockWait } from "./lock-wait.ts";
 import { overriding } from "./overrides.ts";
 import { describeError, lockFailure, partsOf, sendStep } from "./packet.ts";
@@ -31,6 +32,7 @@ export interface TypedError extends ServerError {
 
 export class StepRunner {
   private readonly lockWait: LockWait;
+  private readonly idleLimit: CodeIdleLimit;
 
   constructor(
     private readonly context: Context,
@@ -39,6 +41,7 @@ export class StepRunner {
     private readonly warnings: Warnings,
   ) {
     this.lockWait = new LockWait(context.database, session, context.operator);
+    this.idleLimit = new CodeIdleLimit(session);
   }
 
   /**
@@ -75,6 +78,20 @@ export class StepRunner {
 
   /** For a code migration: no journal, rows as the driver types them, and errors that the code may catch. */
   async runTyped(step: Step, text: Buffer, options: TypedOptions): Promise<TypedResult> {
+    await this.idleLimit.beforeStatement(step);
+    try {
+      return await this.retryTyped(step, text, options);
+    } finally {
+      await this.allowBusyCode();
+    }
+  }
+
+  /** Call whenever code gets to run. */
+  allowBusyCode(): Promise<void> {
+    return this.idleLimit.liftUnlessHoldingLocks(this.checkpointer.position.state.replay.lock !== undefined);
+  }
+
+  private async retryTyped(step: Step, text: Buffer, options: TypedOptions): Promise<TypedResult> {
     const { session, lockWait } = this;
     const statement = firstOf(step);
     const kind = kindOf(statement);
@@ -205,8 +222,8 @@ export class StepRunner {
 
   private frame(step: Step, texts: Buffer[], canWrite: boolean): Frame {
     const { checkpointer, session, context } = this;
-    const { server } = context.database;
-    const framing = { session, checkpointer, server, canWrite, lockWait: this.lockWait.startTry(innerLocksOf(step)) };
+    const { database } = context;
+    const framing = { session, checkpointer, database, canWrite, lockWait: this.lockWait.startTry(innerLocksOf(step)) };
     const frame = frameOf(step, framing);
     if (step.effect !== "ddl" || step.witness?.digest || session.fitsOnePacket(partsOf(step, frame, texts).parts))
       return frame;

@@ -92,11 +92,16 @@ export function swallowsCancel(step: Step): boolean {
   return (mayWait || step.reach.programs.length > 0) && uses(step, SWALLOWS_CANCEL);
 }
 
-/** Whether it could tell that we have changed `autocommit` or `unique_checks`. */
+/** Whether it sets its own idle limit, or takes a named lock, which no status flag shows. */
+export function isAboutIdling(step: Step): boolean {
+  return uses(step, /\b(wait_timeout|GET_LOCK)\b/i);
+}
+
+/** Whether it could tell that we have changed `autocommit`, `unique_checks` or `wait_timeout`. */
 export function seesOurSettings({ statements, reach }: Step): boolean {
   return (
     statements.some((statement) => (statement.dynamic ?? statement).traits & Trait.ReadsOurSettings) ||
-    mentions(reach, /autocommit|unique_checks/i)
+    mentions(reach, /autocommit|unique_checks|\bwait_timeout/i)
   );
 }
 

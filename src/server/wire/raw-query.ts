@@ -1,7 +1,7 @@
 /**
  * A mysql2 command that sends bytes as they are and keeps every result up to the first error.
  * mysql2's own query re-encodes the text, drops earlier results on an error, and after SET NAMES slips in
- * a SELECT that a migration would see in ROW_COUNT(). This file is all that knows the driver's command interface.
+ * a SELECT that a migration would see in ROW_COUNT(). This folder is all that knows the driver's command interface.
  */
 
 export type Row = (string | null)[];
@@ -51,9 +51,12 @@ interface Packet {
 export interface Driver {
   serverStatus: number;
   stream: import("node:net").Socket;
-  addCommand(command: RawQuery): void;
-  writePacket(packet: { buffer: Buffer; length(): number; writeHeader(sequence: number): void }): void;
+  addCommand(command: Pick<RawQuery, "execute" | "onResult">): void;
+  writePacket(packet: ReturnType<typeof packetOf>): void;
   _resetSequenceId(): void;
+  /** Fails every command that waits for an answer. */
+  _handleFatalError(error: Error): void;
+  _warnPacketsOutOfOrder(): void;
 }
 
 const COM_QUERY = 3;
@@ -110,14 +113,7 @@ export class RawQuery {
       if (at > 5) at += buffer.write(SEPARATOR, at, "latin1");
       at += typeof sql === "string" ? buffer.write(sql, at) : sql.copy(buffer, at);
     }
-    return {
-      buffer,
-      length: () => size,
-      writeHeader(sequence: number) {
-        buffer.writeUIntLE(size - 4, 0, 3);
-        buffer[3] = sequence;
-      },
-    };
+    return packetOf(buffer);
   }
 
   /** The result, if this packet completes it. */
@@ -148,6 +144,18 @@ export class RawQuery {
     else if (current.rows.length < this.maxRows) current.rows.push(rowOf(packet, current.columns));
     return undefined;
   }
+}
+
+/** The buffer's first four bytes are left for the header. */
+export function packetOf(buffer: Buffer) {
+  return {
+    buffer,
+    length: () => buffer.length,
+    writeHeader(sequence: number) {
+      buffer.writeUIntLE(buffer.length - 4, 0, 3);
+      buffer[3] = sequence;
+    },
+  };
 }
 
 const LARGE_REQUEST = 2 ** 16;

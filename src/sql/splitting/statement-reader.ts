@@ -201,7 +201,8 @@ function useLineEnd(bytes: Buffer, from: number): number {
 function noteVariable(statement: Statement, scanner: Scanner): void {
   const text = scanner.text();
   if (/^@@(session\.|local\.)?(warning|error)_count$/i.test(text)) statement.traits |= Trait.ReadsWarnings;
-  if (/^@@(session\.|local\.)?(autocommit|unique_checks)$/i.test(text)) statement.traits |= Trait.ReadsOurSettings;
+  if (/^@@(session\.|local\.)?(autocommit|unique_checks|wait_timeout)$/i.test(text))
+    statement.traits |= Trait.ReadsOurSettings;
   const isHostOfAccount = [34, 39, 96].includes(scanner.bytes[scanner.start - 1] ?? 0);
   if (text.startsWith("@@") || isHostOfAccount) return;
   statement.variables.push(unquote({ kind: Kind.Variable, text }).toLowerCase());

@@ -3,7 +3,7 @@
  * must step aside for the application. When it ends, the file finds its connection as it left it.
  */
 import { COMMIT, type Connection, ROLLBACK } from "../../../server/connection.ts";
-import { type Database, NEVER_IDLE_OUT } from "../../../server/database.ts";
+import type { Database } from "../../../server/database.ts";
 import { Errno, errnoOf } from "../../../server/errno.ts";
 import type { Replicas } from "../../../server/replicas.ts";
 import type { Session } from "../../../server/session.ts";
@@ -12,6 +12,7 @@ import type { Reply, Row } from "../../../server/wire/raw-query.ts";
 import { literal, quoteName, quoteObject } from "../../../sql/quote.ts";
 import type { ObjectName } from "../../../sql/tokens.ts";
 import type { Operator } from "../../operator.ts";
+import { idleLimit } from "../../steps/idle-limit.ts";
 import { LockWait } from "../../steps/lock-wait.ts";
 import type { Overrides } from "../../steps/overrides.ts";
 import type { CopySettings } from "./copy-plan.ts";
@@ -118,6 +119,8 @@ export class Workbench {
       [capabilities.statementTimeSetting]: 0,
       lock_wait_timeout: YEAR_IN_SECONDS,
       innodb_lock_wait_timeout: INNER_WAIT_SECONDS,
+      // Listed so that the file's value comes back after each lock and transaction, which shorten it.
+      wait_timeout: "@migrate_file_wait_timeout",
     };
     const saves = Object.keys(this.settings).map((name) => `@migrate_file_${name} = @@session.${name}`);
     await this.connection.query(`SET ${saves.join(", ")}`, setSql(this.settings));
@@ -179,7 +182,8 @@ export class Workbench {
   }
 
   /** Commits the statements together, or none. START TRANSACTION would end a LOCK TABLES. */
-  async tryTransaction(statements: string[], changes: Overrides = {}): Promise<Reply> {
+  async tryTransaction(statements: string[], given: Overrides = {}): Promise<Reply> {
+    const changes = { ...given, ...idleLimit(this.site.database.settings) };
     const end = setSql({ ...this.usual(changes), autocommit: 1 });
     const { results, error } = await this.connection.send([
       setSql({ ...changes, autocommit: 0 }),
@@ -236,7 +240,7 @@ export class Workbench {
       return await work();
     } finally {
       this.isLocked = false;
-      await this.insist("UNLOCK TABLES", `SET ${NEVER_IDLE_OUT}`);
+      await this.insist("UNLOCK TABLES", setSql(this.usual({ wait_timeout: "" })));
     }
   }
 

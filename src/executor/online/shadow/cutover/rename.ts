@@ -2,6 +2,7 @@
 
 import { OUTWAIT_LOCKS } from "../../../../server/database.ts";
 import { Errno } from "../../../../server/errno.ts";
+import { killSql } from "../../../../server/processlist.ts";
 import type { Reply } from "../../../../server/wire/raw-query.ts";
 import { quoteObject } from "../../../../sql/quote.ts";
 import type { WorkTables } from "../work-tables.ts";
@@ -58,7 +59,7 @@ export class QueuedRename {
   /** Call with the table still locked. */
   async cancel(): Promise<void> {
     const { connection, site } = this.work.bench;
-    await connection.query(`KILL QUERY ${site.database.control.id}`);
+    await connection.query(killSql("QUERY", site.database.control.id));
     await this.reply;
   }
 
