@@ -26,6 +26,7 @@ test("a link to the socket that a hook moves stops the run before it writes ther
 const WORK = {
   "a second file": [{ ...FILES, "2_b.sql": "INSERT INTO t VALUES (2);" }, "up"],
   code: [{ "1_a.js": "export const up = (db) => db.raw('CREATE TABLE t (id INT)');" }, "up"],
+  "many databases": [FILES, (p) => `up --databases ${p.database}`],
   "a rehearsal": [FILES, "rehearse"],
   "a drift check": [FILES, "drift"],
 };
@@ -37,7 +38,7 @@ test.each(Object.keys(WORK))("each connection of %s is checked", async (name) =>
     await using relay = await Relay.before(p);
     relay.route = (number) => (number === stray ? other : server).socket;
     const before = await writesOn(other);
-    const { code, stderr } = await p.run(line);
+    const { code, stderr } = await p.run(typeof line === "string" ? line : line(p));
     expect(await writesOn(other)).toBe(before);
     if (relay.links.length <= stray) return expect([code, stray > 1]).toEqual([0, true]);
     expect([code, stderr]).toEqual([1, expect.stringContaining("leads to another server")]);

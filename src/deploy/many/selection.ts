@@ -51,7 +51,7 @@ export class Selection {
     const mayBeMissing = this.missing.has(name);
     if (mayBeMissing) this.close();
     this.current = !this.isConnected
-      ? await Database.open(settings, this.operator, { mayBeMissing })
+      ? await Database.open(settings, this.operator, { mayBeMissing, sameAs: this.current.server })
       : await this.current.switchTo(settings);
     try {
       return await work(this.current, operatorFor(this.operator, name));
