@@ -8,7 +8,7 @@ import type { SchemaObject } from "../schema/model/schema-object.ts";
 import { parseTable } from "../schema/model/table.ts";
 import { hasOwnShape } from "../schema/own-tables.ts";
 import { FRESH_STATISTICS, primaryKey, storedColumns } from "../server/catalog.ts";
-import { Database } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
 import { Session, type SessionTarget } from "../server/session.ts";
 import { stopIfSignalled, type Waiter } from "../server/waiting.ts";
@@ -54,7 +54,7 @@ export class Scratch {
   }
 
   private static async useAlone<T>(real: Database, waiter: Waiter, work: (scratch: Scratch) => Promise<T>): Promise<T> {
-    const database = await Database.open(real.settings, waiter);
+    const database = await real.openBeside(waiter);
     try {
       const setup = await unloggedSetup(database, waiter);
       const scratch = new Scratch(real, database, newName(real), setup, await liftTableSettings(database));
