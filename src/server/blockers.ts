@@ -14,8 +14,10 @@ export async function describeBlockers(database: Database, tables: string[], ses
           WHERE lock_status = 'GRANTED' AND object_name IN (${names}) AND object_schema = DATABASE()`
       : `SELECT thread_id FROM information_schema.metadata_lock_info WHERE table_name IN (${names}) AND table_schema = DATABASE()`,
   );
+  // InnoDB gives the start in the system's time zone, whatever `time_zone` says.
   const transactions = await control.tryQuery(
-    "SELECT trx_mysql_thread_id, TIMESTAMPDIFF(SECOND, trx_started, NOW()) FROM information_schema.innodb_trx",
+    `SELECT trx_mysql_thread_id, TIMESTAMPDIFF(SECOND, CONVERT_TZ(trx_started, 'SYSTEM', '+00:00'), UTC_TIMESTAMP())
+      FROM information_schema.innodb_trx`,
   );
   const processes = await control.tryQuery(
     `SELECT id, user, time, db <=> DATABASE() FROM information_schema.processlist
