@@ -137,6 +137,11 @@ export function withoutIntentSql({ done, digest }: JournalEntry): string {
   return `intent = NULL, digest = IF(done < ${done}, ${literal(digest)}, digest), done = GREATEST(done, ${done}),`;
 }
 
+/** After this, the run that the row names can write no more checkpoints, and so cannot commit the work that goes with them. */
+export function disownJournalSql(database: Database): string {
+  return `UPDATE ${database.table("_journal")} SET run = run + 1 WHERE id = 1 AND history_id IS NOT NULL`;
+}
+
 export function emptyJournalSql(database: Database): string {
   return `DELETE FROM ${database.table("_journal")} WHERE id = 1`;
 }

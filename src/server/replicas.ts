@@ -1,6 +1,6 @@
 /**
  * Asks the replicas how far behind they are, so that a copy or a batch can pause for them, and lets a cutover look at
- * their transactions. It connects when first asked.
+ * their transactions. A member of a replication group counts as a replica. It connects when first asked.
  */
 
 import type { Address } from "../config/address.ts";
@@ -9,6 +9,7 @@ import { codeOf, MigrateError, messageOf } from "../errors.ts";
 import { connectError, mayBeStarting } from "./connect-errors.ts";
 import { Connection, ROLLBACK } from "./connection.ts";
 import { Errno, errnoOf, isConnectionLost } from "./errno.ts";
+import { type Member, readMember } from "./group-member.ts";
 import { pause, type Waiter } from "./waiting.ts";
 import type { Reply } from "./wire/raw-query.ts";
 
@@ -122,18 +123,34 @@ export class Replica {
   }
 
   private async ask(connection: Connection): Promise<Source[]> {
+    const channels = await this.askChannels(connection);
+    const member = await readMember(connection).catch((error) => {
+      if (connection.closed) throw new Disconnected("the connection was lost");
+      // A group's settings outlast the membership, so this may be a plain replica now.
+      if (channels.length === 0) throw error;
+    });
+    if (!member || (member.state === "OFFLINE" && channels.length > 0)) return channels;
+    // Only a group's primary runs the channels that lead into the group.
+    return [groupAsSource(member), ...(member.isSecondary ? [] : channels)];
+  }
+
+  private async askChannels(connection: Connection): Promise<Source[]> {
     for (;;) {
       const { results, error } = await connection.send(this.questions.slice(0, 1));
       if (error?.errno === Errno.Syntax && this.questions.length > 1) this.questions = this.questions.slice(1);
       else if (error) throw connection.closed ? new Disconnected("the connection was lost") : error;
-      else return results.flatMap(({ columns, rows }) => rows.map((row) => sourceOf(columns, row)));
+      else {
+        const sources = results.flatMap(({ columns, rows }) => rows.map((row) => sourceOf(columns, row)));
+        return sources.filter(({ channel }) => !channel?.startsWith("group_replication_"));
+      }
     }
   }
 
   private judge(sources: Source[]): string | undefined {
     if (sources.length === 0) throw new Error("it is not a replica");
-    for (const { channel, receives, applies, seconds } of sources) {
+    for (const { channel, receives, applies, seconds, absence } of sources) {
       const subject = `the replica ${this.name}${channel ? ` (source ${channel})` : ""}`;
+      if (absence) return `${subject} ${absence}`;
       if (applies !== "Yes" || receives === "No") return `${subject} is stopped`;
       if (receives !== "Yes" || !seconds) return `${subject} is not connected to its source`;
       if (Number(seconds) * 1000 > this.settings.maxLagMs) return `${subject} is ${seconds}s behind (MIGRATE_MAX_LAG)`;
@@ -159,7 +176,21 @@ export class Replica {
 
 class Disconnected extends Error {}
 
-type Source = Record<"channel" | "receives" | "applies" | "seconds", string | null | undefined>;
+interface Source extends Record<"channel" | "receives" | "applies" | "seconds", string | null | undefined> {
+  /** Why a member takes no part in its group. */
+  absence?: string | undefined;
+}
+
+function groupAsSource({ state, hasQuorum, isApplying, lagSeconds }: Member): Source {
+  const cutOff = hasQuorum ? undefined : "is cut off from its group";
+  return {
+    channel: undefined,
+    receives: "Yes",
+    applies: isApplying ? "Yes" : "No",
+    seconds: String(lagSeconds),
+    absence: state === "ONLINE" ? cutOff : `is not online in its group (${state})`,
+  };
+}
 
 function sourceOf(columns: string[], row: (string | null)[]): Source {
   const field = (pattern: RegExp) => row[columns.findIndex((column) => pattern.test(column))];
