@@ -23,7 +23,7 @@ function tables(dir, scale) {
   ];
 }
 
-/** A run with nothing pending opens no file, so these hold what is quickest to apply. */
+/** A run with nothing pending opens at most the newest file, so these hold what is quickest to apply. */
 function longHistory(dir, scale) {
   writeMigration(dir, 0, ["CREATE TABLE t (id INT PRIMARY KEY);\n"]);
   for (let at = 1; at < 10_000 * scale; at++) writeMigration(dir, at, [`INSERT INTO t VALUES (${at});\n`]);

@@ -80,15 +80,14 @@ test.each([
   ["Sequelize", "20240101000000-a.js", "export async function up({ context: queryInterface }) {}"],
   ["Kysely", "2024_a.ts", "export async function up(db: Kysely<any>) {}"],
   ["Kysely", "2024_a.js", "export async function up(db) { await db.schema.dropTable('b').execute(); }"],
-])("baseline refuses code for %s in %s, and its commands work", async (tool, file, text) => {
+])("baseline warns of code for %s in %s, and its commands work", async (tool, file, text) => {
   const p = await project({ [file]: text });
   await p.sql(create("a"));
-  const stderr = await p.fails("baseline");
+  const { stderr } = await p.ok("baseline");
   expect(stderr).toContain(`${file} is written for ${tool}`);
-  expect(await p.history()).toEqual([]);
   const script = stderr.match(/^ {2}.*/gm).join("\n");
   await p.ok([], { command: ["/bin/sh", "-ec", `PATH="$0:$PATH"\n${script}`, dirname(binary)] });
-  expect(await p.history()).toEqual(["0001_schema"]);
+  expect(await p.history()).toEqual([file.replace(/\.\w+$/, ""), "0001_schema"]);
 });
 
 test("baseline takes code that was ported to knex", async () => {

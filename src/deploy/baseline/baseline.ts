@@ -21,7 +21,7 @@ import { findResumable } from "../resumable.ts";
 import { describeTarget } from "../target.ts";
 import { selectPending } from "../up.ts";
 import { appliedBy } from "./covered-files.ts";
-import { refuseForeignCode } from "./foreign-code.ts";
+import { foreignCodeWarning } from "./foreign-code.ts";
 
 interface BaselineOptions {
   through: string | undefined;
@@ -42,7 +42,8 @@ export async function baseline(
     const overview = await survey(database, withoutLaterSnapshots(folder, options.through));
     await findResumable(database, overview.entries, "up", false, "baseline");
     const migrations = await choose(database, folder, overview, options);
-    refuseForeignCode(migrations, database.settings);
+    const warning = foreignCodeWarning(migrations, database.settings);
+    if (warning) operator.warn(warning);
     if (options.from) noteGaps(overview, migrations, options.from, operator);
     const action = options.from ? importAction(options.from, options.fromTable) : "baseline";
     const statements = migrations.flatMap((migration) => [

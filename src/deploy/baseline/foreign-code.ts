@@ -1,11 +1,10 @@
 /**
- * Keeps `baseline` from adopting code that is written for another tool's API. Its files are named like our code
+ * Finds, among the files that `baseline` adopts, code that is written for another tool's API. Its files are named like our code
  * migrations but cannot run here, so no new database could be built from them, nor a scratch one for `drift`.
  */
 import { readFileSync } from "node:fs";
 import type { Settings } from "../../config/settings.ts";
 import { shellWord } from "../../config/suggest.ts";
-import { MigrateError } from "../../errors.ts";
 import type { Migration } from "../../migrations/migration.ts";
 
 /** What each tool's files have, and a migration for knex has not. */
@@ -20,25 +19,24 @@ const SIGNS = {
   "db-migrate": /\bexports\._meta\s*=|\bdb\.runSql\(/,
 };
 
-export function refuseForeignCode(migrations: Migration[], { dir, repeatedFlags }: Settings): void {
+/** Only a warning: the signs can mislead, and a team that builds no new databases loses nothing. */
+export function foreignCodeWarning(migrations: Migration[], { dir, table, repeatedFlags }: Settings): string | undefined {
   for (const { path, language } of migrations) {
     const code = language === "code" ? codeOf(path) : "";
     const [tool] = Object.entries(SIGNS).find(([, sign]) => sign.test(code)) ?? [];
     if (!tool) continue;
     const folder = dir.replace(/\/+$/, "");
-    throw new MigrateError(
-      "foreign_code",
-      [
-        `Nothing was recorded: ${path} is written for ${tool}. Such files cannot run here, so no new database could be built from them.`,
-        `Apply what is pending with ${tool}, then put its files aside and start from the live schema:`,
-        `  mv ${shellWord(folder)} ${shellWord(`${folder}.old`)}`,
-        `  mkdir ${shellWord(folder)}`,
-        `  migrate schema${repeatedFlags} > ${shellWord(`${folder}/0001_schema.sql`)}`,
-        `  migrate baseline${repeatedFlags}`,
-      ].join("\n"),
-      { file: path },
-    );
+    return [
+      `${path} is written for ${tool}. Such files cannot run here, so no new database can be built from them.`,
+      `Apply what is pending with ${tool}, then put its files aside and start from the live schema:`,
+      `  mv ${shellWord(folder)} ${shellWord(`${folder}.old`)}`,
+      `  mkdir ${shellWord(folder)}`,
+      `  migrate schema${repeatedFlags} > ${shellWord(`${folder}/0001_schema.sql`)}`,
+      `  migrate baseline${repeatedFlags}`,
+      `The old names then count as missing, until you delete their rows from the table ${table}.`,
+    ].join("\n");
   }
+  return undefined;
 }
 
 /** Without comments, since a file that was ported may still tell of its past. */
