@@ -5,7 +5,8 @@ import { readEnvFile } from "../config/env-file.ts";
 import { recursiveSetting } from "../config/settings.ts";
 import { MigrateError } from "../errors.ts";
 import { lint } from "../lint/lint.ts";
-import { type Migration, migrationAt, readFolder } from "../migrations/folder.ts";
+import { neverRun } from "../lint/never-run.ts";
+import { type Folder, migrationAt, readFolder } from "../migrations/folder.ts";
 import { findByName } from "../migrations/names.ts";
 import { lintResult } from "../output/lint.ts";
 import { command, dirOf, folderAt } from "./command.ts";
@@ -28,34 +29,43 @@ export default command({
     // Otherwise a mistyped path would pass, with nothing checked.
     if (absent !== undefined && (args._.length > 0 || dir !== "migrations" || args.dir !== undefined))
       throw new MigrateError("not_found", `Cannot lint ${absent}: there is no such file or folder.`);
-    const { migrations, chosen } =
-      args._.length > 0
-        ? namedFiles(args._, dir, isRecursive)
-        : wholeFolder(folderAt({ dir, isRecursive }, operator).migrations);
+    const { migrations, chosen, folder } =
+      args._.length > 0 ? namedFiles(args._, dir, isRecursive) : wholeFolder(folderAt({ dir, isRecursive }, operator));
     if (args.since !== undefined) {
       for (const older of migrations.slice(0, migrations.indexOf(findByName(migrations, args.since))))
         chosen.delete(older);
     }
+    const idle = new Map((folder ? neverRun(folder) : []).map(({ path }) => [resolve(path), path]));
+    for (const migration of chosen) {
+      const path = idle.get(resolve(migration.path));
+      if (path === undefined) continue;
+      chosen.delete(migration);
+      // A file that was named must not seem to have passed, if its author may expect it to run.
+      const warning = args._.length > 0 && folder?.warnings.find((text) => text.startsWith(`${path} is not run`));
+      if (warning) operator.warn(warning);
+    }
+    const running = migrations.filter(({ path }) => !idle.has(resolve(path)));
     return lintResult(
-      lint(migrations, (migration) => chosen.has(migration)),
+      lint(running, (migration) => chosen.has(migration)),
       chosen.size,
       process.env.GITHUB_ACTIONS === "true",
     );
   },
 });
 
-function wholeFolder(migrations: Migration[]) {
-  return { migrations, chosen: new Set(migrations) };
+function wholeFolder(folder: Folder) {
+  return { migrations: folder.migrations, chosen: new Set(folder.migrations), folder };
 }
 
 /** A named file of the project's folder is read among its neighbours, which tell what its columns were. */
 function namedFiles(paths: string[], dir: string, isRecursive: boolean) {
   const named = new Map(paths.map((path) => [resolve(path), migrationAt(path)]));
   const isInFolder = [...named.keys()].some((path) => path.startsWith(`${resolve(dir)}/`));
-  const neighbours = (isInFolder ? readFolder(dir, isRecursive).migrations : []).map((migration) => {
+  const folder = isInFolder ? readFolder(dir, isRecursive) : undefined;
+  const neighbours = (folder?.migrations ?? []).map((migration) => {
     const given = named.get(resolve(migration.path));
     // Only the folder knows the name of a `migration.sql`.
     return given ? Object.assign(given, { name: migration.name, listedAt: migration.listedAt }) : migration;
   });
-  return { migrations: [...new Set([...neighbours, ...named.values()])], chosen: new Set(named.values()) };
+  return { migrations: [...new Set([...neighbours, ...named.values()])], chosen: new Set(named.values()), folder };
 }
