@@ -59,8 +59,8 @@ export function capabilitiesOf(version: string) {
      * insert of the transaction. That came with 10.6; the guard costs little, so it holds for all versions.
      */
     loadsInBulk: mariadb(),
-    /** MySQL gives a variable that was never set the type of its neighbour, and shows a decimal's type only in JSON. */
-    infersVariableTypes: mysql(),
+    /** MySQL 8 gives a variable that was never set the type of its neighbour, and shows a decimal's type only in JSON. */
+    infersVariableTypes: mysql(80000),
 
     // ALTER TABLE
     /** To MariaDB, ALGORITHM=INPLACE means "no worse than in place", so it may be instant. */
@@ -82,16 +82,20 @@ export function capabilitiesOf(version: string) {
     sharesCheckNames: mysql(),
     /** MySQL has DROP CHECK, and refuses DROP CONSTRAINT if a key has the same name. MariaDB then takes the check. */
     hasDropCheck: mysql(),
+    /** Without RENAME COLUMN, a column is renamed by CHANGE COLUMN, which repeats its definition. */
+    hasRenameColumn: mysql(80003) || mariadb(100502),
     /** MariaDB rewrites the expressions that use a renamed column. MySQL refuses, unless they are given anew. */
     renamesInExpressions: mariadb(),
-    /** MySQL remembers that a column named its collation, even once that is its table's too. */
-    remembersOwnCollation: mysql(),
+    /** MySQL 8 remembers that a column named its collation, even once that is its table's too. */
+    remembersOwnCollation: mysql(80000),
     /** The words that hide an index from the optimizer, and show it again. */
     indexVisibility: mariadb()
       ? { hidden: "IGNORED", shown: "NOT IGNORED" }
       : { hidden: "INVISIBLE", shown: "VISIBLE" },
     /** MySQL 8 extends the metadata lock of DDL to the tables that foreign keys tie to its table, one after another. */
     locksTiedTables: mysql(80003),
+    /** Without that lock, an ALTER waits for those tables inside InnoDB, and shows only that it is committing. */
+    waitsForChildInCommit: !mysql(80003),
     /** MySQL asks for the REFERENCES privilege to add a foreign key. */
     needsReferencesRight: mysql(),
     /** An index that one ALTER drops and adds again under a foreign key's or its own name is not rebuilt. Not so in 5.7. */
@@ -121,6 +125,8 @@ export function capabilitiesOf(version: string) {
     keepsTableListInRoutines: mariadb() && !mariadb(110200),
     /** A cancel that meets MariaDB while it parses a table's triggers leaves them broken (1064) for others, until the next DDL. */
     breaksTriggersOnCancel: mariadb(),
+    /** MySQL 5.7 lacks REGEXP_REPLACE, without which a routine cannot check its own dynamic SQL. */
+    hasRegexpReplace: mariadb() || mysql(80004),
     /** MariaDB has CREATE OR REPLACE for routines and triggers. In MySQL they are dropped and made again. */
     replacesStoredCode: mariadb(),
     /** MySQL takes `ALTER PROCEDURE … COMMENT ''` for no comment given, and keeps the old one. */
@@ -133,16 +139,16 @@ export function capabilitiesOf(version: string) {
     overrunsSetNullInTrigger: mysql(90600),
     /** MySQL 9.6 leaves a row's children alone when REPLACE keeps its key, unless `innodb_native_foreign_keys` is on. */
     sparesChildrenInReplace: mysql(90600),
-    /** MariaDB keeps routines in mysql.proc, so SELECT on that shows them. MySQL 8 shows them for a global SELECT. */
-    hasRoutineTable: mariadb(),
+    /** MariaDB and MySQL 5.7 keep routines in mysql.proc, so SELECT on that shows them. In MySQL 8 a global SELECT does. */
+    hasRoutineTable: !mysql(80000),
     /** MySQL 8.0.30 can give a table without a primary key an invisible one, and can hide that from the catalog. */
     generatesPrimaryKeys: mysql(80030),
     /** MariaDB leaves a geometry column's REF_SYSTEM_ID out of SHOW CREATE TABLE. */
     hidesReferenceSystems: mariadb(),
     /** MariaDB sorts the keys of a new table, but not after every ALTER that changes their rank. */
     leavesKeysUnsorted: mariadb(),
-    /** MariaDB 10.5 prints `?` for each byte of a binary default that is not text. 10.11 does not. */
-    garblesBinaryDefaults: mariadb() && !mariadb(101100),
+    /** MariaDB 10.5 and MySQL 5.7 print `?` for each byte of a binary default that is not text. 10.11 and 8.0 do not. */
+    garblesBinaryDefaults: !mariadb(101100) && !mysql(80000),
 
     // Changes of type
     /** MariaDB's ALTER reads an old value as the new type's kind: '2.5' as an integer. MySQL's hands over its text. */
