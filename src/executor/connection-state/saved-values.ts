@@ -102,25 +102,27 @@ function typeSql(value: string, exactNumbers = ""): string {
 
 /** `type:hex`, or `null`. */
 function settingSql(setting: string): string {
-  return `IF(${setting} IS NULL, 'null', CONCAT(${typeSql(setting)}, ':', HEX(CAST(${setting} AS BINARY))))`;
+  // MySQL 5.7 says that an empty sql_mode IS NULL, but not its bytes.
+  const bytes = `CAST(${setting} AS BINARY)`;
+  return `IF(${bytes} IS NULL, 'null', CONCAT(${typeSql(setting)}, ':', HEX(${bytes})))`;
 }
 
 /** `type:hex`, `null:type` or `withheld`. A variable that is NULL still has a type, which a new column takes. */
 function variableSql(name: string, limit: number | "no text", infersTypes: boolean): string {
   const variable = `@${quoteName(name)}`;
-  // Signed and unsigned integers together make a decimal. MySQL shows that only in JSON.
+  // Signed and unsigned integers together make a decimal. MySQL 8 shows that only in JSON.
   const makesDecimal = (other: string) => `ASCII(JSON_TYPE(CAST(IF(0, ${variable}, ${other}) AS JSON))) = ASCII('D')`;
-  const isDecimal = `CHAR_LENGTH(${infersTypes ? `ROUND(IF(0, ${variable}, 1), 2)` : `IF(0, ${variable}, 1)`}) > 1`;
-  const isUnsigned = infersTypes ? makesDecimal("-1") : `CHAR_LENGTH(ROUND(IF(0, ${variable}, ~0), 2)) = 20`;
-  // In MySQL, a variable that was never set takes the type of whatever stands beside it.
-  const unset = infersTypes ? `WHEN NOT ${makesDecimal("~0")} THEN 'unset'` : "";
-  const type = typeSql(
-    variable,
-    `WHEN ${isDecimal} THEN '${NumberType.decimal}' WHEN ${isUnsigned} THEN '${NumberType.unsigned}' ${unset}`,
-  );
+  const roundedLength = (other: string) => `CHAR_LENGTH(ROUND(IF(0, ${variable}, ${other}), 2))`;
+  const decimal = `WHEN ${roundedLength("1")} > 1 THEN '${NumberType.decimal}'`;
+  const unsigned = `THEN '${NumberType.unsigned}'`;
+  // In MySQL 8, a variable that was never set takes the type of whatever stands beside it.
+  const exactNumbers = infersTypes
+    ? `${decimal} WHEN ${makesDecimal("-1")} ${unsigned} WHEN NOT ${makesDecimal("~0")} THEN 'unset'`
+    : `WHEN ${roundedLength("~0")} = 20 ${unsigned} ${decimal}`;
+  const type = typeSql(variable, exactNumbers);
   const withheld = limit === "no text" ? isText(variable) : `OCTET_LENGTH(${variable}) > ${limit}`;
   const sql = `IF(${variable} IS NOT NULL AND ${withheld}, 'withheld', CONCAT_WS(':', IF(${variable} IS NULL, 'null', NULL), ${type}, HEX(CAST(${variable} AS BINARY))))`;
-  // In MariaDB, a variable that was never set reads as a binary NULL.
+  // Elsewhere, a variable that was never set reads as a binary NULL.
   return infersTypes ? sql : `REPLACE(${sql}, 'null:binary', 'null:unset')`;
 }
 
@@ -145,8 +147,10 @@ function literalOf(value: string): string | null {
   const [type = "", hex = ""] = value.split(":");
   if (type === "null") return nullOf(hex);
   if (type === "binary") return `_binary X'${hex}'`;
-  if (!type.startsWith("0")) return `_${type.split("_")[0]} X'${hex}' COLLATE ${type}`;
   const number = Buffer.from(hex, "hex").toString();
+  // On MySQL 5.7, earlier releases stored a signed integer under this type.
+  if (type === "unset") return number;
+  if (!type.startsWith("0")) return `_${type.split("_")[0]} X'${hex}' COLLATE ${type}`;
   if (type === NumberType.unsigned) return `CAST(${number} AS UNSIGNED)`;
   // A third has 16 digits as a double, a few when integers are divided, and more as a decimal.
   if (type === NumberType.double) return /e/i.test(number) ? number : `${number}e0`;

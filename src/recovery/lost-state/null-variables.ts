@@ -1,4 +1,4 @@
-// In MariaDB, a variable that was never set reads just like one that was set to NULL, so the journal stores both alike.
+// In MariaDB and MySQL 5.7, a variable that was never set reads like one that was set to NULL, so the journal stores both alike.
 // They differ in a statement that reads and assigns it: the first stays NULL to its end, and the second sees each new value.
 // information_schema could tell, but asking it at each checkpoint would change FOUND_ROWS() and fail under max_join_size.
 
