@@ -1,5 +1,6 @@
 /** The clauses that drop, change, move and add the columns of a table. */
 
+import type { Capabilities } from "../../../server/capabilities.ts";
 import { quoteName } from "../../../sql/quote.ts";
 import { applyEdits, findKeys } from "../../../sql/tokens.ts";
 import type { Column } from "../../model/column.ts";
@@ -61,12 +62,16 @@ function editOf(pair: TablePair, old: Column, next: Column): string | undefined 
   const [before, after] = [withoutCollation(withName(old, next.name, carried)), withoutCollation(next.sql)];
   const joinsTable = withoutCollation(old.sql) !== old.sql && after === next.sql;
   if (joinsTable && pair.capabilities.remembersOwnCollation) return redefinition(old, next);
-  if (isSameText(before, after))
-    return old.name === next.name ? undefined : `RENAME COLUMN ${quoteName(old.name)} TO ${quoteName(next.name)}`;
+  if (isSameText(before, after)) return old.name === next.name ? undefined : renaming(old, next, pair.capabilities);
   const bare = (sql: string, column: Column) => sql.replace(` DEFAULT ${column.default}`, "");
   const isPlain = PLAIN_TYPES.test(next.type) && [old, next].every((column) => LITERAL.test(column.default ?? "NULL"));
   if (old.name !== next.name || !isPlain || bare(before, old) !== bare(after, next)) return redefinition(old, next);
   return `ALTER COLUMN ${quoteName(next.name)} ${next.default ? `SET DEFAULT ${next.default}` : "DROP DEFAULT"}`;
+}
+
+/** For a column of which only the name changes. */
+export function renaming(old: Column, next: Column, { hasRenameColumn }: Capabilities): string {
+  return hasRenameColumn ? `RENAME COLUMN ${quoteName(old.name)} TO ${quoteName(next.name)}` : redefinition(old, next);
 }
 
 function redefinition(old: Column, next: Column): string {

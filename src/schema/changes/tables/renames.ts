@@ -5,6 +5,7 @@ import type { ForeignKey } from "../../model/keys.ts";
 import type { Table } from "../../model/schema-object.ts";
 import type { Change, Circumstances } from "../change.ts";
 import { alter } from "./alteration.ts";
+import { renaming } from "./columns.ts";
 import { isFunctional } from "./keys.ts";
 import { columnsIn, folded, nameList, rewritten, withColumnsRenamed, withName } from "./text.ts";
 
@@ -37,7 +38,10 @@ export function renameFirst(from: Table[], to: Table[], { renames, capabilities 
     const table = tables.find((each) => each.name === name);
     if (!table || !isUnderForeignKey(name, names, tables)) continue;
     if (!capabilities.renamesInExpressions && isInExpression(table, names)) continue;
-    const clauses = [...names].map(([old, next]) => `RENAME COLUMN ${quoteName(old)} TO ${quoteName(next)}`);
+    const clauses = table.columns.flatMap((old) => {
+      const next = names.get(old.name);
+      return next === undefined ? [] : renaming(old, { ...old, name: next, sql: withName(old, next) }, capabilities);
+    });
     changes.push(alter(table, clauses));
     tables = tables.map((each) => withColumnsOf(name, names, each));
     columns.delete(name);
