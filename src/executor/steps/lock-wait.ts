@@ -41,8 +41,8 @@ const LONGEST_BACKOFF_MS = 1000;
 const REMINDER_MS = 30_000;
 
 const WAITS_FOR_LOCK = /^Waiting for .*(lock|flush)/;
-/** MariaDB shows no other sign that an ALTER waits inside InnoDB, for the table at the other end of a foreign key. */
-const MAY_WAIT_FOR_CHILD = /^Committing alter table/;
+/** The only sign that an ALTER may wait inside InnoDB, for the table at the other end of a foreign key. */
+const IS_COMMITTING = /^committing alter table/i;
 /** These hold up nobody while they wait. Our journal writes are among them, and must outwait a backup. */
 const WAITS_HARMLESSLY = /^\s*(SELECT|INSERT|UPDATE|REPLACE|DELETE|COMMIT|BEGIN|START|SET(?!\s+STATEMENT))\b/i;
 
@@ -76,7 +76,8 @@ export class LockWait {
 
   /** Before the first try. Without a patience, the waits are the server's own. */
   begin(patience: Patience | undefined, isTiedToTables = async () => false): void {
-    this.isTiedToTables = isTiedToTables;
+    let isTied: Promise<boolean> | undefined;
+    this.isTiedToTables = () => (isTied ??= isTiedToTables());
     this.isKnownToBeLong = false;
     // With no second try, a brief wait would only make the first one fail.
     this.patience = patience && this.database.settings.ddlRetryMs === 0 ? "whole" : patience;
@@ -150,13 +151,19 @@ export class LockWait {
     const serverKeepsIt = allowedMs === ddlWaitMs && ddlWaitMs > 0 && ddlWaitMs % 1000 === 0;
     if (!this.patience || this.waitsNotAtAll || serverKeepsIt) return false;
     const { state = "", query = "", queryId } = (await this.session.processState()) ?? {};
-    const isWaiting = WAITS_FOR_LOCK.test(state) || MAY_WAIT_FOR_CHILD.test(state);
+    const isWaiting = WAITS_FOR_LOCK.test(state) || (IS_COMMITTING.test(state) && (await this.mayWaitInCommit()));
     const isHarmless = WAITS_HARMLESSLY.test(query);
     if (!isWaiting || isHarmless) this.workingAt = Date.now();
     const isOverdue = isWaiting ? Date.now() - this.workingAt >= allowedMs : !isHarmless && (await this.needsRestart());
     if (isHarmless || !isOverdue) return false;
     this.cancelled = true;
     return { queryId };
+  }
+
+  /** A commit may also just be slow. A cancel that cannot name its query may then hit the next one, so it needs a reason. */
+  private async mayWaitInCommit(): Promise<boolean> {
+    const { waitsForChildInCommit, hasQueryIds } = this.database.server.capabilities;
+    return waitsForChildInCommit && (hasQueryIds || this.isSeries || (await this.isTiedToTables()));
   }
 
   /** A statement that turns out to be long starts over now, with the whole wait, rather than lose its work at the end. */
