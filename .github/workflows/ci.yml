@@ -18,6 +18,7 @@ jobs:
         include:
           - { server: MariaDB 10.11, image: "node:22-bookworm" }
           - { server: MariaDB 11.8, image: "node:22-trixie" }
+          - { server: MySQL 5.7, image: "node:22-bookworm", flags: --mysql 5.7 }
           - { server: MySQL 8.0, image: "node:22-bookworm", flags: --mysql 8.0 }
           - { server: MySQL 8.4, image: "node:22-bookworm", flags: --mysql 8.4 }
     runs-on: ubuntu-latest

@@ -5,6 +5,7 @@ import { random } from "../support/faults.ts";
 import { allowTriggers, seeTransactions } from "../support/online.ts";
 import { binary, root, until } from "../support/project.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 allowTriggers(server);
 
@@ -94,7 +95,8 @@ test("each recipe passes the checks, and loses no write of the running release",
   await p.sql(`ALTER DATABASE ${p.database} CHARACTER SET utf8mb4`);
   await p.ok("up");
   const writer = new Writer();
-  for (const [at, sql] of recipes.entries()) {
+  for (const [at, recipe] of recipes.entries()) {
+    const sql = HAS.instantAlgorithm ? recipe : recipe.replaceAll("ALGORITHM=INSTANT", "LOCK=NONE");
     // A pause between the triggers lets the writer into the gap that is otherwise a matter of luck.
     p.write({ [`${at + 1}_recipe.sql`]: sql.replace(/(CREATE|DROP) TRIGGER/g, "DO SLEEP(0.1);\n$&") });
     if (sql.includes("DROP COLUMN name")) writer.nameColumns = ["full_name"];

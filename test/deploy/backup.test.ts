@@ -2,9 +2,10 @@ import { expect, test } from "bun:test";
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { isMariadb } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const GENERATED = "CREATE TABLE t (a INT, b INT AS (a + 1), c INT AS (a + 2) STORED); INSERT INTO t (a) VALUES (1);";
-const ORDINARY = `CREATE TABLE t (id INT PRIMARY KEY, j JSON, b BIT(9), v VARBINARY(9), s TEXT, g POINT, f DOUBLE, at TIMESTAMP(3) DEFAULT NOW(3), e INT DEFAULT (id + 1));
+const ORDINARY = `CREATE TABLE t (id INT PRIMARY KEY, j JSON, b BIT(9), v VARBINARY(9), s TEXT, g POINT, f DOUBLE, at TIMESTAMP(3) DEFAULT NOW(3), e INT DEFAULT ${HAS.expressionDefaults ? "(id + 1)" : 1});
   INSERT INTO t (id, j, b, v, s, g, f) VALUES (0, '{"a": "é😀"}', 257, x'00ff27', 'é😀\\\\', POINT(1, 2), 1e0 / 3);
   CREATE VIEW w AS SELECT id FROM t; CREATE PROCEDURE p() DO 1; CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.f = 7;`;
 const mariadbDump = Bun.which("mariadb-dump");

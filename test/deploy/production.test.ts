@@ -140,7 +140,7 @@ test("hooks run around work, and the after hook is told the outcome", async () =
 
 test("a backup is one private file from before the change, and restores", async () => {
   const objects =
-    "CREATE PROCEDURE p() DO 1; CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.a = 7; CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DO 1;";
+    "CREATE PROCEDURE p() DO 1; CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW SET NEW.a = 7; CREATE EVENT e ON SCHEDULE EVERY 1 DAY STARTS '2036-01-01' DISABLE DO DO 1;";
   const p = await project({ "1_a.sql": T + objects }, { privileged: true });
   await p.ok("up");
   const before = (await p.ok("schema")).stdout;

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const create = (name) => `CREATE TABLE ${name} (id INT PRIMARY KEY);\n`;
 const latin1 = (text) => Buffer.from(text, "latin1");
@@ -167,7 +168,7 @@ test("comments inside a body are kept", async () => {
 test.each([
   ["sql_mode", "ANSI,NO_BACKSLASH_ESCAPES"],
   ["autocommit", 0],
-  ...(isMariadb ? [] : [["sql_require_primary_key", 1]]),
+  ...(HAS.requirePrimaryKey ? [["sql_require_primary_key", 1]] : []),
 ])("our own SQL works with global %s = %s", async (name, value) => {
   const p = await project({ "1_it's\\.sql": `${create("a")}INSERT INTO a VALUES (1);` });
   await server.withGlobal(name, value, () => p.ok("up"));

@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { numbers } from "../support/numbers.ts";
 import { until } from "../support/project.ts";
 import { isMariadb } from "../support/server.ts";
 import { isMariadbFrom, project, server } from "../support/shared.ts";
@@ -8,7 +9,7 @@ const batch = (statement, options = "size=7 pause=0ms") => `-- migrate:batch ${o
 async function filled(definition, key, files) {
   const p = await project(files);
   await p.sql(`CREATE TABLE t (${definition}, n INT NOT NULL DEFAULT 0, odd INT);
-    INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 100) SELECT ${key}, 0, i % 2 FROM s`);
+    INSERT INTO t SELECT ${key}, 0, i % 2 FROM ${numbers(1, 100)} s`);
   return p;
 }
 

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { until } from "../support/project.ts";
 import { project } from "../support/shared.ts";
+import { LIGHTEST_ALGORITHM } from "../support/versions.ts";
 
 const T =
   "CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL DEFAULT 0); INSERT INTO t (id) VALUES (1), (2), (3), (4);";
@@ -116,7 +117,7 @@ test("code gets the lock retry, the policy and the rehearsal guard", async () =>
     { privileged: true, env: { MIGRATE_ALLOW_DESTRUCTIVE: "false" } },
   );
   await p.sql(T);
-  expect((await p.json("rehearse")).statements).toMatchObject([{ table: "t", algorithm: "instant", rows: 4 }]);
+  expect((await p.json("rehearse")).statements).toMatchObject([{ table: "t", algorithm: LIGHTEST_ALGORITHM, rows: 4 }]);
   const blocker = await p.blocker("t");
   const run = p.start("up");
   await run.says("will retry");

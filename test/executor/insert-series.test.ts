@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { until } from "../support/project.ts";
 import { isMariadb } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const ROWS = 600;
 const range = (count) => Array.from({ length: count }, (_, at) => at + 1);
@@ -114,7 +115,7 @@ test("KILL QUERY stops a series that has warned, and a resume shows the warning"
   expect(await ids(p)).toEqual(range(ROWS));
 });
 
-test.if(!isMariadb)("a series is not run twice if its subquery is written with TABLE", async () => {
+test.if(HAS.tableStatement)("a series is not run twice if its subquery is written with TABLE", async () => {
   const rows = range(ROWS).map((id) => [
     id,
     `INSERT IGNORE INTO t VALUES (${id}, (TABLE v) + ${id === 200 ? 999 : 0});`,

@@ -1,5 +1,6 @@
 // DDL steps aside long before the server's own timeout, whatever kind of lock it waits for.
 import { expect, test } from "bun:test";
+import { numbers } from "../support/numbers.ts";
 import { until } from "../support/project.ts";
 import { isMariadb } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
@@ -43,8 +44,7 @@ test.each([
 });
 
 const LONG = "ALTER TABLE t ADD INDEX (n), FORCE;";
-const MANY_ROWS = `INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 699)
-  SELECT a.i * 700 + b.i + 2, RAND() * 1e9 FROM s a, s b`;
+const MANY_ROWS = `INSERT INTO t SELECT a.i * 700 + b.i + 2, RAND() * 1e9 FROM ${numbers(0, 699)} a, ${numbers(0, 699)} b`;
 
 test("a statement that has worked for long gets the whole wait for its last lock", async () => {
   const p = await project({ "1_a.sql": LONG }, PATIENT);

@@ -229,6 +229,12 @@ test.each(["", "SET div_precision_increment = 30;"])("variables keep their types
   expect(await p.sql("SELECT * FROM y")).toEqual(await p.sql("SELECT * FROM x"));
 });
 
+test("an empty sql_mode is put back", async () => {
+  const p = await stopped("", "SET sql_mode = '';", note("CONCAT('<', @@sql_mode, '>')"));
+  await p.ok("up --resume");
+  expect(await rows(p)).toEqual(["<>"]);
+});
+
 describe("a variable that is NULL", () => {
   const ROWS = "INSERT INTO r (a) VALUES (0), (0);";
   const NUMBERING = `UPDATE r SET a = (${COUNT}) ORDER BY n;`;
@@ -262,7 +268,8 @@ describe("a variable that is NULL", () => {
     expect(await rows(p)).toEqual(await undisturbed(ROWS, `SET @n = NULL; ${NUMBERING}`));
   });
 
-  test.if(isMariadb).each([
+  // MySQL 8 shows whether a variable was ever set, so it has no need to refuse.
+  test.if(!isMysqlSince(8, 0)).each([
     ["a procedure may have set it", "CALL perhaps(1);", NUMBERING],
     ["a query may have set it", "SELECT a INTO @n FROM t;", NUMBERING],
     ["a function assigns it", "CALL perhaps(1);", "UPDATE r SET a = CONCAT(IFNULL(@n, 0), f()) ORDER BY n;"],

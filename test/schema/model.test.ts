@@ -4,6 +4,7 @@ import { parseObject } from "../../src/schema/model/schema-object.ts";
 import { tableSql } from "../../src/schema/model/table.ts";
 import { isMariadb } from "../support/server.ts";
 import { project } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const p = await project(
   {
@@ -16,13 +17,13 @@ const p = await project(
         at TIMESTAMP(3) NULL DEFAULT CURRENT_TIMESTAMP(3) ON UPDATE CURRENT_TIMESTAMP(3),
         n DECIMAL(5,2) NOT NULL DEFAULT -1.5,
         g INT AS (n + 1) STORED,
-        hidden INT INVISIBLE,
+        hidden INT ${HAS.invisibleColumns ? "INVISIBLE" : ""},
         parent INT UNSIGNED,
         UNIQUE KEY \`u,1\` (\`key\`(3), n) COMMENT 'x',
-        KEY k (n) ${isMariadb ? "" : "INVISIBLE"},
+        KEY k (n) ${HAS.invisibleIndexes ? "INVISIBLE" : ""},
         FULLTEXT KEY words (bin),
         CONSTRAINT fk FOREIGN KEY (parent) REFERENCES t (id) ON DELETE SET NULL,
-        CONSTRAINT positive CHECK (n > -2) ${isMariadb ? "" : "NOT ENFORCED"}
+        CONSTRAINT positive CHECK (n > -2) ${isMariadb || !HAS.checks ? "" : "NOT ENFORCED"}
       ) CHARSET latin1 ROW_FORMAT=DYNAMIC STATS_PERSISTENT=0 COMMENT 'ENGINE=x';
       CREATE TABLE parts (id INT) PARTITION BY RANGE (id) (PARTITION p0 VALUES LESS THAN (5), PARTITION p1 VALUES LESS THAN MAXVALUE);
       CREATE TABLE hashed (id INT) PARTITION BY HASH (id) PARTITIONS 3;
@@ -63,7 +64,7 @@ test("columns", () => {
     },
     { fullType: "decimal(5,2)", default: expect.stringMatching(/^'?-1.50'?$/) },
     { generated: { expression: expect.stringContaining("`n` + 1"), isStored: true } },
-    { isInvisible: true },
+    { isInvisible: HAS.invisibleColumns },
     { isInvisible: false, generated: undefined },
   ]);
   expect(named("t").columns.flatMap(({ others }) => others)).toEqual([]);
@@ -82,11 +83,11 @@ test("keys, constraints, options and partitions", () => {
     parts: [{ column: "key", prefixLength: 3 }, { column: "n" }],
     options: "COMMENT 'x'",
   });
-  expect(keys[2].isHidden).toBe(!isMariadb);
+  expect(keys[2].isHidden).toBe(HAS.invisibleIndexes);
   expect(foreignKeys).toMatchObject([
     { name: "fk", columns: ["parent"], parent: { name: "t" }, onDelete: "SET NULL", onUpdate: "" },
   ]);
-  expect(checks).toMatchObject([{ name: "positive", isEnforced: isMariadb }]);
+  expect(checks).toMatchObject(HAS.checks ? [{ name: "positive", isEnforced: isMariadb }] : []);
   expect(Object.fromEntries(options)).toMatchObject({
     ENGINE: "InnoDB",
     "DEFAULT CHARSET": "latin1",

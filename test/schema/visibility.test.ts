@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../support/server.ts";
 import { project } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const BASICS = "SELECT, INSERT, UPDATE, DELETE, CREATE, SHOW VIEW";
 const REST = "EXECUTE, TRIGGER, EVENT";
@@ -13,13 +14,13 @@ async function withGrants(grants) {
   const account = `${p.user}@localhost`;
   const role = `role_${p.user}`;
   const activate = `GRANT ${role} TO ${account}; SET DEFAULT ROLE ${role} ${isMariadb ? "FOR" : "TO"} ${account}`;
-  await p.sql(`REVOKE ALL ON ${p.database}.* FROM ${account}; CREATE ROLE ${role};
+  await p.sql(`REVOKE ALL ON ${p.database}.* FROM ${account}; ${grants.includes("$role") ? `CREATE ROLE ${role};` : ""}
     GRANT ALL ON \`${p.database}\\_migrate\\_scratch\\_%\`.* TO ${account};
     ${grants.replaceAll("$activate", activate).replaceAll("$db", p.database).replaceAll("$me", account).replaceAll("$role", role)}`);
   return p;
 }
 
-test.each([
+const GRANTS = [
   [`GRANT ${BASICS} ON $db.* TO $me`, ALL_THREE],
   [`GRANT ${BASICS}, ${REST} ON $db.* TO $me`, []],
   [`GRANT ${BASICS}, ${REST} ON *.* TO $me`, []],
@@ -30,13 +31,18 @@ test.each([
   [`GRANT ${BASICS} ON $db.* TO $me; GRANT ${REST} ON $db.* TO $role; GRANT $role TO $me`, ALL_THREE],
   [`GRANT ${BASICS} ON $db.* TO $me; GRANT TRIGGER ON $db.t TO $me`, ALL_THREE],
   ["GRANT SELECT ON $db.t TO $me; GRANT SELECT ON $db.migrations_events TO $me", ["tables and views", ...ALL_THREE]],
-])("schema names what is hidden after %s", async (grants, hidden) => {
-  const p = await withGrants(grants);
-  expect((await p.json("schema")).unseen ?? []).toEqual(hidden);
-  // The server agrees: it shows an event exactly when we say nothing of events.
-  await p.sql("CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DO 1");
-  expect((await p.ok("schema")).stdout.includes("EVENT `e`")).toBe(!hidden.includes("events"));
-});
+];
+
+test.each(GRANTS.filter(([grants]) => HAS.roles || !grants.includes("$role")))(
+  "schema names what is hidden after %s",
+  async (grants, hidden) => {
+    const p = await withGrants(grants);
+    expect((await p.json("schema")).unseen ?? []).toEqual(hidden);
+    // The server agrees: it shows an event exactly when we say nothing of events.
+    await p.sql("CREATE EVENT e ON SCHEDULE EVERY 1 DAY DISABLE DO DO 1");
+    expect((await p.ok("schema")).stdout.includes("EVENT `e`")).toBe(!hidden.includes("events"));
+  },
+);
 
 test("drift, a rehearsal and a backup say that routines are hidden", async () => {
   const p = await withGrants(`GRANT ${BASICS}, TRIGGER, EVENT ON $db.* TO $me; CREATE PROCEDURE p() DO 1`);

@@ -2,6 +2,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const TABLE = "CREATE TABLE t (id INT PRIMARY KEY, v VARCHAR(9));";
 // A neighbour whose name has no ASCII letter must not be seen in every text.
@@ -125,7 +126,7 @@ test.each(
           SET @s = CONCAT('RENAME TABLE t_', YEAR(NOW()), ' TO t_2020'); PREPARE q FROM @s; EXECUTE q`,
       },
     ],
-  }),
+  }).filter(([, steps]) => HAS.regexpReplace || !steps.some((step) => /PROCEDURE.*PREPARE/s.test(step))),
 )("drift is quiet after %s, and finds an index added by hand", async (_, steps) => {
   const p = await applied(...steps);
   await expectQuiet(p);
@@ -183,7 +184,12 @@ test("what a statement that is not replayed names is unknown, and the rest of it
   expect(await changed(p)).toEqual(["table t"]);
 });
 
-test("a routine's dynamic SQL changes nothing outside the scratch database", async () => {
+test.if(!HAS.regexpReplace)("a routine's dynamic SQL is not replayed where the server cannot check it", async () => {
+  const p = await applied(`${TABLE} CREATE PROCEDURE p() BEGIN PREPARE q FROM 'DO 0'; EXECUTE q; END; CALL p();`);
+  expect((await p.ok("drift")).stdout).toMatch(/Not replayed.*CALL p.*has dynamic SQL/);
+});
+
+test.if(HAS.regexpReplace)("a routine's dynamic SQL changes nothing outside the scratch database", async () => {
   const texts = ["drift_other.u", "`drift_other` . u", "drift_other/**/.u", "$db . t", "$db.t", "`$db`.`t`"];
   const p = await applied(
     `${TABLE} CREATE PROCEDURE run(s TEXT) BEGIN DECLARE CONTINUE HANDLER FOR 1062 DO 0; SET @s = s; PREPARE q FROM @s; EXECUTE q; END;

@@ -2,6 +2,7 @@
 import { expect, test } from "bun:test";
 import { allowTriggers, contentsOf, copied } from "../support/online.ts";
 import { project, server } from "../support/shared.ts";
+import { HAS, LIGHTEST_ALGORITHM } from "../support/versions.ts";
 
 allowTriggers(server);
 
@@ -22,8 +23,9 @@ test("each way is named, with its disk, and nothing changes", async () => {
   const { statements } = await p.json("rehearse");
   const { planned } = await p.json("up --dry-run");
   for (const list of [statements, planned[0].statements]) {
-    expect(list.map(({ online }) => online?.way)).toEqual(["instant", "inplace", "shadow", undefined]);
-    expect([list[0].online.diskBytes, list[2].online.diskBytes]).toEqual([0, statements[2].bytes]);
+    expect(list.map(({ online }) => online?.way)).toEqual([LIGHTEST_ALGORITHM, "inplace", "shadow", undefined]);
+    const { bytes } = statements[2];
+    expect([list[0].online.diskBytes, list[2].online.diskBytes]).toEqual([HAS.instantAlgorithm ? 0 : bytes, bytes]);
   }
   expect(statements[2].blocksWrites).toBe(false);
   for (const line of ["rehearse", "up --dry-run"])

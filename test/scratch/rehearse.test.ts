@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../support/server.ts";
 import { isMariadbFrom, project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const privileged = { privileged: true };
 const scratches = async (p) => (await server.sql(`SHOW DATABASES LIKE '${p.database}\\_migrate%'`)).flat();
@@ -9,7 +10,7 @@ const ALTERS = [
   "ADD z INT",
   "ADD z INT NOT NULL DEFAULT 1 FIRST",
   "DROP b",
-  "RENAME COLUMN b TO z",
+  HAS.renameColumn ? "RENAME COLUMN b TO z" : "CHANGE b z INT",
   "ALTER b SET DEFAULT 5",
   "ALTER b DROP DEFAULT",
   "MODIFY b BIGINT",

@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { PASSWORD, Project, until } from "../support/project.ts";
-import { freePort, isMariadb, Server } from "../support/server.ts";
+import { freePort, isMariadb, isMysqlSince, Server } from "../support/server.ts";
 import { project } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const FILES = { "1_a.sql": "CREATE TABLE t (id INT PRIMARY KEY, n INT); INSERT INTO t VALUES (1, 0), (2, 0), (3, 0);" };
 
@@ -69,11 +70,11 @@ test("loopback needs no TLS, and a replica gets history and data intact", async 
   await own.sql(`GRANT REPLICATION SLAVE ON *.* TO ${p.user}@localhost`);
   const source = `SOURCE_HOST = '127.0.0.1', SOURCE_PORT = ${port}, SOURCE_USER = '${p.user}', SOURCE_PASSWORD = '${PASSWORD}'`;
   await replica.sql(
-    isMariadb
-      ? `CHANGE MASTER TO ${source.replaceAll("SOURCE", "MASTER")}`
-      : `CHANGE REPLICATION SOURCE TO ${source}, GET_SOURCE_PUBLIC_KEY = 1`,
+    isMysqlSince(8, 0)
+      ? `CHANGE REPLICATION SOURCE TO ${source}, GET_SOURCE_PUBLIC_KEY = 1`
+      : `CHANGE MASTER TO ${source.replaceAll("SOURCE", "MASTER")}`,
   );
-  await replica.sql("START REPLICA");
+  await replica.sql(HAS.replicaKeyword ? "START REPLICA" : "START SLAVE");
   const contents = ["t", "migrations", "migrations_events", "migrations_journal"]
     .map((table) => `SELECT * FROM ${p.database}.${table}`)
     .join(";");

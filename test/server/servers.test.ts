@@ -5,6 +5,7 @@ import { sign } from "../../src/server/wire/ed25519.ts";
 import { binary, PASSWORD, Project } from "../support/project.ts";
 import { isMariadb, Server } from "../support/server.ts";
 import { gate, project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 const TABLE = { "1_a.sql": "CREATE TABLE a (id INT);" };
 
@@ -142,7 +143,7 @@ test.if(isMariadb)("an unsupported plugin is named, with the remedy", async () =
   });
 });
 
-test.if(!isMariadb)("caching_sha2_password connects with an empty cache", async () => {
+test.if(HAS.cachingSha2)("caching_sha2_password connects with an empty cache", async () => {
   const p = await project(TABLE);
   await server.sql("FLUSH PRIVILEGES");
   await p.ok("up");

@@ -1,14 +1,15 @@
 // A shadow copy ends exactly as the plain statement does, whether that succeeds or fails.
 import { expect, test } from "bun:test";
+import { numbers } from "../../support/numbers.ts";
 import { allowTriggers, contentsOf, copied, seeTransactions } from "../../support/online.ts";
 import { isMariadb } from "../../support/server.ts";
 import { project, server } from "../../support/shared.ts";
 
 allowTriggers(server);
 
-const NUMBERS = "WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 900)";
+const NUMBERS = numbers(1, 900);
 const filled = (columns, values, options = "") =>
-  `CREATE TABLE t (${columns}) ${options}; INSERT INTO t ${NUMBERS} SELECT ${values} FROM s;`;
+  `CREATE TABLE t (${columns}) ${options}; INSERT INTO t SELECT ${values} FROM ${NUMBERS} s;`;
 const T = `${filled("id INT AUTO_INCREMENT PRIMARY KEY, n INT, v VARCHAR(20), KEY (n)", "i, i % 7, CONCAT('é', i)")} DELETE FROM t WHERE id > 890;`;
 const keyed = (columns, key, values) => filled(`${columns}, n INT, ${key}`, `${values}, i`);
 const PARENT = "CREATE TABLE p (id INT PRIMARY KEY); INSERT INTO p VALUES (0), (1), (2);";

@@ -1,5 +1,6 @@
 // Which way an online statement takes, what is refused, and how a copy that has stopped goes on or is given up.
 import { expect, test } from "bun:test";
+import { numbers } from "../../support/numbers.ts";
 import { allowTriggers, contentsOf, copied, held, killed, seeTransactions } from "../../support/online.ts";
 import { hasRelease, releasedBinary } from "../../support/released.ts";
 import { isMariadb } from "../../support/server.ts";
@@ -7,8 +8,7 @@ import { isMariadbFrom, project, server } from "../../support/shared.ts";
 
 allowTriggers(server);
 
-const rows = (count) =>
-  `WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 99) SELECT a.i * 100 + b.i + 1, 1 FROM s a, s b WHERE a.i * 100 + b.i < ${count}`;
+const rows = (count) => `SELECT i, 1 FROM ${numbers(1, Math.max(1, count))} s WHERE i <= ${count}`;
 const table = (count, columns = "id INT PRIMARY KEY, n INT", options = "") =>
   `CREATE TABLE t (${columns}) ${options}; INSERT INTO t ${rows(count)};`;
 const WIDEN = copied("t", "MODIFY n BIGINT");

@@ -1,29 +1,35 @@
 // Copies and batches pause for a real replica, and what a paused copy has in the database is reported.
 import { afterAll, expect, test } from "bun:test";
+import { numbers } from "../../support/numbers.ts";
 import { contentsOf, copied, openSnapshot, seeTransactions, whileRunning } from "../../support/online.ts";
 import { Project, until } from "../../support/project.ts";
 import { freePort, isMariadb, isMysqlSince, Server } from "../../support/server.ts";
+import { HAS } from "../../support/versions.ts";
 
 const port = await freePort();
 const TRUST = "--log-bin-trust-function-creators=1";
+// MySQL 5.7 takes a second source only if it keeps its positions in tables.
+const SEVERAL_SOURCES =
+  isMariadb || isMysqlSince(8, 0) ? [] : ["--master-info-repository=TABLE", "--relay-log-info-repository=TABLE"];
 const [primary, replica] = await Promise.all([
   Server.start([`--port=${port}`, "--server-id=1", "--log-bin=bin", TRUST]),
-  Server.start(["--server-id=2", TRUST]),
+  Server.start(["--server-id=2", TRUST, ...SEVERAL_SOURCES]),
 ]);
 afterAll(() => {
   primary.remove();
   replica.remove();
 });
-const [SOURCE, CHANGE] = isMariadb ? ["MASTER", "CHANGE MASTER"] : ["SOURCE", "CHANGE REPLICATION SOURCE"];
+const [SOURCE, CHANGE] = isMysqlSince(8, 0) ? ["SOURCE", "CHANGE REPLICATION SOURCE"] : ["MASTER", "CHANGE MASTER"];
+const REPLICA = HAS.replicaKeyword ? "REPLICA" : "SLAVE";
 await primary.sql("CREATE USER feed@'%' IDENTIFIED BY 'feed'; GRANT REPLICATION SLAVE ON *.* TO feed@'%'");
 await replica.sql(
   `${CHANGE} TO ${SOURCE}_HOST = '127.0.0.1', ${SOURCE}_PORT = ${port}, ${SOURCE}_USER = 'feed', ${SOURCE}_PASSWORD = 'feed'
-  ${isMariadb ? "" : ", GET_SOURCE_PUBLIC_KEY = 1"}; START REPLICA`,
+  ${HAS.cachingSha2 ? ", GET_SOURCE_PUBLIC_KEY = 1" : ""}; START ${REPLICA}`,
 );
 
 const TABLE = `CREATE TABLE p (id INT PRIMARY KEY); INSERT INTO p VALUES (1);
   CREATE TABLE t (id INT PRIMARY KEY, n INT, p INT, CONSTRAINT up FOREIGN KEY (p) REFERENCES p (id) ON DELETE CASCADE);
-  INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 900) SELECT i, i, 1 FROM s;`;
+  INSERT INTO t SELECT i, i, 1 FROM ${numbers(1, 900)} s;`;
 const COPY = copied("t", "MODIFY n BIGINT");
 const BATCH = "-- migrate:batch size=300 pause=0\nUPDATE t SET n = n + 1;";
 
@@ -34,7 +40,7 @@ async function caughtUp() {
 }
 
 async function prepared(files, env = {}, mayAsk = true) {
-  await replica.sql("START REPLICA");
+  await replica.sql(`START ${REPLICA}`);
   const p = await Project.create(primary, { "1_a.sql": TABLE }, { env: { MIGRATE_REPLICAS: replica.socket, ...env } });
   await seeTransactions(p);
   if (mayAsk) await p.sql(`GRANT ${isMariadb ? "SLAVE MONITOR" : "REPLICATION CLIENT"} ON *.* TO ${p.user}@localhost`);
@@ -53,7 +59,7 @@ async function expectSameOnReplica(p) {
 test("a copy pauses for a stopped replica, is reported, stops on a signal, and ends the same on both", async () => {
   const p = await prepared({ "2_b.sql": COPY });
   const schema = (await p.ok("schema")).stdout;
-  await replica.sql("STOP REPLICA SQL_THREAD");
+  await replica.sql(`STOP ${REPLICA} SQL_THREAD`);
   const run = p.start("up");
   await run.says(`2_b.sql:2: paused: the replica ${replica.socket} is stopped`);
   expect((await p.json("status")).migrations[0]).toMatchObject({
@@ -85,7 +91,7 @@ test("a copy pauses for a stopped replica, is reported, stops on a signal, and e
   const resumed = p.start("up --resume");
   await resumed.says("is stopped");
   await p.sql("UPDATE t SET n = -n WHERE id < 10");
-  await replica.sql("START REPLICA");
+  await replica.sql(`START ${REPLICA}`);
   expect(await resumed.done).toMatchObject({ code: 0, stderr: expect.stringContaining("going on") });
   await expectSameOnReplica(p);
 });
@@ -94,12 +100,12 @@ test.each([true, false])("the cutover waits for a snapshot on a replica (PROCESS
   const p = await prepared({ "2_b.sql": COPY });
   if (!maySee) await p.sql(`REVOKE PROCESS ON *.* FROM ${p.user}@localhost`);
   await caughtUp();
-  await replica.sql("STOP REPLICA SQL_THREAD");
+  await replica.sql(`STOP ${REPLICA} SQL_THREAD`);
   const run = p.start("up");
   await run.says("is stopped");
   const reader = await openSnapshot(replica);
   try {
-    await replica.sql("START REPLICA");
+    await replica.sql(`START ${REPLICA}`);
     await whileRunning(run, () => /older than the copy .* on the replica/.test(run.stderr));
     await caughtUp();
     expect((await reader.query(`SELECT COUNT(*) AS n FROM ${p.database}.t`))[0]).toEqual([{ n: 900 }]);
@@ -144,7 +150,7 @@ test("a replica that leaves the database out does not hold up the cutover", asyn
     const filter = isMariadb
       ? `SET GLOBAL replicate_wild_ignore_table = '${pattern}'`
       : `CHANGE REPLICATION FILTER REPLICATE_WILD_IGNORE_TABLE = (${pattern && `'${pattern}'`})`;
-    return replica.sql(`STOP REPLICA; ${filter}; START REPLICA`);
+    return replica.sql(`STOP ${REPLICA}; ${filter}; START ${REPLICA}`);
   };
   await ignore(`${p.database}.%`);
   try {
@@ -185,7 +191,7 @@ test("a batch pauses while the replica is behind", async () => {
   // A replica measures its lag by the time of the event that it is at.
   await p.sql("SET timestamp = UNIX_TIMESTAMP() - 100; INSERT INTO p VALUES (2); SET timestamp = DEFAULT");
   await until(async () => {
-    const [[status]] = await replica.root.query("SHOW REPLICA STATUS");
+    const [[status]] = await replica.root.query(`SHOW ${REPLICA} STATUS`);
     return (status.Seconds_Behind_Master ?? status.Seconds_Behind_Source) > 10;
   });
   const run = p.start("up");
@@ -203,7 +209,7 @@ test("every source of a replica counts", async () => {
   await replica.sql(isMariadb ? `${CHANGE} 'other' ${place}` : `${CHANGE} ${place} FOR CHANNEL 'other'`);
   const run = p.start("up");
   await run.says("(source other) is stopped");
-  await replica.sql(isMariadb ? "RESET REPLICA 'other' ALL" : "RESET REPLICA ALL FOR CHANNEL 'other'");
+  await replica.sql(isMariadb ? "RESET REPLICA 'other' ALL" : `RESET ${REPLICA} ALL FOR CHANNEL 'other'`);
   expect((await run.done).code).toBe(0);
 });
 

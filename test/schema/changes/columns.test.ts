@@ -2,6 +2,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../../support/server.ts";
 import { change } from "../../support/table-changes.ts";
+import { HAS } from "../../support/versions.ts";
 
 const t = (body, tail = "") => `CREATE TABLE t (${body}) ${tail}`;
 const ints = (names) => t([...names].map((name) => `${name} INT`).join());
@@ -96,7 +97,7 @@ test.each([
   ["DECIMAL(6,2)", "DECIMAL(6,1)", "rounded"],
   ["VARCHAR(9)", "VARCHAR(9) CHARACTER SET latin1", "latin1 lacks"],
   ["ENUM('1','3','x')", "ENUM('1','3')", "'x' is lost"],
-  ["INT", "INT INVISIBLE DEFAULT (1 + 1)", ""],
+  ...(HAS.invisibleColumns ? [["INT", "INT INVISIBLE DEFAULT (1 + 1)", ""]] : []),
   ["VARCHAR(19) DEFAULT ' DEFAULT NULL'", "VARCHAR(19)", ""],
   ["VARCHAR(9)", "TEXT COLLATE utf8mb4_bin", ""],
   ["LONGTEXT", "JSON", undefined],
@@ -176,9 +177,22 @@ test("a new table counts from where it was told to, and one that stays keeps its
   expect((await change(counting(9), counting(500))).sql).toEqual([]);
 });
 
-test.if(!isMariadb)("a column that names its table's collation is written so, which alone is no change", async () => {
-  const own = "CHARACTER SET utf8mb4 COLLATE utf8mb4_0900_ai_ci";
-  expect((await change(t("a CHAR(1)"), t(`a CHAR(1) ${own}, b CHAR(1) ${own}`))).sql).toEqual([
-    `ALTER TABLE t ADD COLUMN b char(1) ${own} DEFAULT NULL`,
-  ]);
+test.if(HAS.ownCollations)(
+  "a column that names its table's collation is written so, which alone is no change",
+  async () => {
+    const own = "CHARACTER SET utf8mb4 COLLATE utf8mb4_0900_ai_ci";
+    expect((await change(t("a CHAR(1)"), t(`a CHAR(1) ${own}, b CHAR(1) ${own}`))).sql).toEqual([
+      `ALTER TABLE t ADD COLUMN b char(1) ${own} DEFAULT NULL`,
+    ]);
+  },
+);
+
+test("a renamed column keeps all of its definition, also where the server lacks RENAME COLUMN", async () => {
+  const named = (name) => t(`${name} VARBINARY(4) NOT NULL DEFAULT X'FFFE' COMMENT 'it''s', b INT`);
+  const { sql } = await change(named("a"), named("z"), {
+    rows: "INSERT INTO t (b) VALUES (1)",
+    kept: ["SELECT HEX(a) FROM t", "SELECT HEX(z) FROM t"],
+    rename: "t.a=z",
+  });
+  expect(sql).toEqual([expect.stringContaining(HAS.renameColumn ? "RENAME COLUMN a TO z" : "CHANGE COLUMN a z")]);
 });

@@ -3,6 +3,7 @@ import { expect, test } from "bun:test";
 import { isMariadb } from "../../support/server.ts";
 import { isMariadbFrom } from "../../support/shared.ts";
 import { change } from "../../support/table-changes.ts";
+import { HAS } from "../../support/versions.ts";
 
 const t = (keys) => `CREATE TABLE t (a INT, b INT, x VARCHAR(20), y TEXT${keys && `, ${keys}`})`;
 const filled = { rows: "INSERT INTO t (a, b) VALUES (1, 2), (3, 4)", kept: "SELECT a, b FROM t ORDER BY a" };
@@ -47,7 +48,7 @@ test("an index is renamed, not built again", async () => {
   expect((await change(t("UNIQUE k (a)"), t("UNIQUE j (a)"), filled)).sql).toEqual(["ALTER TABLE t RENAME KEY k TO j"]);
 });
 
-test.if(!isMariadb || isMariadbFrom(10, 6))("an index is hidden, not built again", async () => {
+test.if(HAS.invisibleIndexes || isMariadbFrom(10, 6))("an index is hidden, not built again", async () => {
   const word = isMariadb ? "IGNORED" : "INVISIBLE";
   const { sql } = await change(t("KEY k (a) COMMENT 'c'"), t(`KEY k (a) COMMENT 'c' ${word}`), filled);
   expect(sql).toEqual([`ALTER TABLE t ALTER INDEX k ${word}`]);
@@ -153,7 +154,7 @@ test("a check stays, though an ALTER makes MySQL print its strings in the table'
   expect((await change(of(""), of("z INT, "), filled)).sql).toEqual(["ALTER TABLE t ADD COLUMN z int DEFAULT NULL"]);
 });
 
-test.if(!isMariadb)("a spatial index is made again for another reference system", async () => {
+test.if(HAS.columnSrid)("a spatial index is made again for another reference system", async () => {
   const of = (srid) => `CREATE TABLE t (g GEOMETRY NOT NULL ${srid}, SPATIAL KEY (g))`;
   await change(of(""), of("SRID 4326"));
 });

@@ -1,5 +1,6 @@
 // Asks a server whether the statement of a case blocks writes. It shares no code with the product.
 import { isMariadb } from "../server.ts";
+import { HAS } from "../versions.ts";
 
 /**
  * Returns `{ blocks, copies }`, or `{ error }` if this server rejects the case. The connection needs a current database,
@@ -28,7 +29,7 @@ export async function askServer(connection, alter) {
     // Without a copy, another engine changes only its catalog. So does partition work that moves no row.
     if (!isInnodb || /(DROP|TRUNCATE) PARTITION|ADD PARTITION \(/.test(statement)) return { blocks: false, copies };
     await build();
-    for (const options of ["ALGORITHM=INPLACE, LOCK=NONE", "ALGORITHM=INSTANT"]) {
+    for (const options of ["ALGORITHM=INPLACE, LOCK=NONE", ...(HAS.instantAlgorithm ? ["ALGORITHM=INSTANT"] : [])]) {
       const accepted = await query(withOptions(statement, options)).catch((error) => {
         if (![1845, 1846].includes(error.errno)) throw error;
       });

@@ -39,7 +39,8 @@ export class Database {
       objects[`trigger ${name}`] = `${timing} ${event} ${table} ${body}`;
     for (const [name, type] of tables) if (type === "VIEW") objects[`view ${name}`] = "exists";
     const names = tables.filter(([name, type]) => type !== "VIEW" && !isHistory(name)).map(([name]) => name);
-    const reads = names.map((name) => `SHOW CREATE TABLE ${name}; SELECT * FROM ${name} ORDER BY 1`);
+    const compared = (name) => (name === "contested" ? "k, n" : "*");
+    const reads = names.map((name) => `SHOW CREATE TABLE ${name}; SELECT ${compared(name)} FROM ${name} ORDER BY 1`);
     const results = names.length > 0 ? await this.project.server.sql(reads.join(";")) : [];
     for (const [index, name] of names.entries()) {
       const [[, definition]] = results[2 * index];

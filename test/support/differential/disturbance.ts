@@ -5,9 +5,9 @@
 import { until } from "../project.ts";
 import { number } from "./writes.ts";
 
-/** The rival and a retry use up ids, so `id` is invisible and is not compared. It still sets LAST_INSERT_ID(). */
+/** The rival and a retry use up ids, so `id` is not compared. It still sets LAST_INSERT_ID(). */
 export const CONTESTED_TABLE = [
-  "CREATE TABLE contested (k INT PRIMARY KEY, n BIGINT, id INT NOT NULL AUTO_INCREMENT INVISIBLE, KEY (id))",
+  "CREATE TABLE contested (k INT PRIMARY KEY, n BIGINT, id INT NOT NULL AUTO_INCREMENT, KEY (id))",
   "INSERT INTO contested (k) VALUES (0)",
 ];
 

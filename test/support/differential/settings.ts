@@ -1,5 +1,6 @@
 /** Chooses the server settings that a case runs under. */
 import { isMariadb } from "../server.ts";
+import { HAS } from "../versions.ts";
 
 const SQL_MODES = [
   "",
@@ -8,7 +9,11 @@ const SQL_MODES = [
   "NO_BACKSLASH_ESCAPES,STRICT_ALL_TABLES",
   "NO_AUTO_VALUE_ON_ZERO,ONLY_FULL_GROUP_BY",
   "ANSI_QUOTES,PAD_CHAR_TO_FULL_LENGTH,HIGH_NOT_PRECEDENCE",
-  isMariadb ? "EMPTY_STRING_IS_NULL,SIMULTANEOUS_ASSIGNMENT" : "TIME_TRUNCATE_FRACTIONAL",
+  isMariadb
+    ? "EMPTY_STRING_IS_NULL,SIMULTANEOUS_ASSIGNMENT"
+    : HAS.timeTruncation
+      ? "TIME_TRUNCATE_FRACTIONAL"
+      : "NO_UNSIGNED_SUBTRACTION",
   isMariadb ? "ORACLE" : "IGNORE_SPACE",
 ];
 

@@ -3,10 +3,10 @@
  * comes before or after them. For one that `changesWrites`, the twin must be altered at the very point of the cutover.
  */
 import { isMariadb } from "../server.ts";
+import { HAS } from "../versions.ts";
 import { FEATURES } from "./features.ts";
 import { hasIntegerId, KEYS } from "./keys.ts";
 import { foreignKey } from "./table.ts";
-import { HAS } from "./versions.ts";
 
 const on = (feature, sql, more) => ({ sql, fits: ({ features }) => features.includes(feature), ...more });
 const whole = ({ partitions }) => !partitions;

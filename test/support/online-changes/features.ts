@@ -4,7 +4,7 @@
  * has an index in which the rows of all writers mix.
  */
 import { isMariadb } from "../server.ts";
-import { HAS } from "./versions.ts";
+import { HAS } from "../versions.ts";
 
 const column = (name, of, place) => ({ name, of, place });
 const words = (i) => `${i} ${["café", "Über", "it's", "a\\b", ""][i % 5]} word`;

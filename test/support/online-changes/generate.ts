@@ -1,11 +1,11 @@
 /** A seed becomes a recipe: the names of the parts of a table, its change, its writers and perhaps a disturbance. */
 import { Random } from "../differential/random.ts";
 import { isMariadb } from "../server.ts";
+import { HAS } from "../versions.ts";
 import { CHANGES, changeOf, fitting, hasZeroDates } from "./changes.ts";
 import { DDL, HOLDS, MOMENTS } from "./disturbances.ts";
 import { FEATURES, PARTITIONS, TRIGGERS } from "./features.ts";
 import { hasIntegerId, KEYS } from "./keys.ts";
-import { HAS } from "./versions.ts";
 
 const ACTIONS = ["CASCADE", "CASCADE", "SET NULL", "RESTRICT", "NO ACTION"];
 const ZONES = ["'+05:30'", "'-08:00'", "'+00:00'"];

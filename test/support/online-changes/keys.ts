@@ -1,6 +1,7 @@
 /** The kinds of key. A column's `of` makes its value from a row's number, and keeps their order. */
+
+import { HAS } from "../versions.ts";
 import { RANGE } from "./ranges.ts";
-import { HAS } from "./versions.ts";
 
 const padded = (i) => String(i).padStart(6, "0");
 const id = (type, of = (i) => i, more = {}) => ({ name: "id", type, of, ...more });

@@ -1,5 +1,5 @@
 // Random tables whose rows fit both sides: every type holds its column's values, which are unique and pass each check.
-import { isMariadb } from "../server.ts";
+import { HAS } from "../versions.ts";
 
 const TABLES = ["t1", "t2", "t3", "t4"];
 const NUMBER = { types: ["INT", "INT", "BIGINT", "SMALLINT UNSIGNED"], values: [1, 2, 3] };
@@ -122,7 +122,9 @@ function createSql(choices, table) {
     const ids = random.several(1, 2, () => random.pick(Object.keys(COLUMNS)));
     const parts = [...new Set(ids)].flatMap((part) => columns.filter((column) => column.id === part));
     const isUnique = random.chance(0.3) && !partitions && !parts.some(({ mayRepeat }) => mayRepeat);
-    const tail = random.pick(["", "", "", "COMMENT 'k'", isMariadb ? "" : "INVISIBLE"].slice(0, isUnique ? 4 : 5));
+    const tail = random.pick(
+      ["", "", "", "COMMENT 'k'", HAS.invisibleIndexes ? "INVISIBLE" : ""].slice(0, isUnique ? 4 : 5),
+    );
     return parts.length > 0 ? `${isUnique ? "UNIQUE " : ""}KEY ${each} (${listOf(parts)}) ${tail}` : [];
   });
   const elements = [
