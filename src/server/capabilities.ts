@@ -65,6 +65,8 @@ export function capabilitiesOf(version: string) {
     // ALTER TABLE
     /** To MariaDB, ALGORITHM=INPLACE means "no worse than in place", so it may be instant. */
     takesAlgorithmAsLimit: mariadb(),
+    /** MySQL 5.7 does not know ALGORITHM=INSTANT. */
+    hasInstantAlgorithm: mariadb() || mysql(80012),
     /** MariaDB accepts ALGORITHM=INSTANT with ENGINE, ORDER BY or partitioning, and copies the table all the same. */
     overstatesInstant: mariadb(),
     /**

@@ -222,14 +222,14 @@ test("rehearse, drift, down and the policy see the filled-in statement", async (
 
 test("a batch that has partly run keeps no value in its position, and goes on only with the same values", async () => {
   const p = await project({
-    "1_a.sql": `CREATE TABLE b (k VARCHAR(40), id INT, v VARCHAR(40), PRIMARY KEY (k, id), CONSTRAINT stop CHECK (id < 3 OR v IS NULL));
-      INSERT INTO b (k, id) VALUES ('\${k}', 1), ('\${k}', 2), ('\${k}', 3);
+    "1_a.sql": `CREATE TABLE b (k VARCHAR(40), id INT, v VARCHAR(40), u INT, PRIMARY KEY (k, id), UNIQUE stop (v, u));
+      INSERT INTO b (k, id, u) VALUES ('\${k}', 1, 1), ('\${k}', 2, 2), ('\${k}', 3, 2);
       -- migrate:batch size=1 pause=0ms
       UPDATE b SET v = '\${v}';`,
   });
   await p.fails("up", withVars({ k: SECRET, v: "one" }));
   expect(await stored(p)).not.toContain("hunter");
-  await p.sql("ALTER TABLE b DROP CONSTRAINT stop");
+  await p.sql("ALTER TABLE b DROP INDEX stop");
   expect(await p.fails("up --resume", withVars({ k: SECRET, v: "two" }))).toContain("or a value in it has changed");
   expect(await p.fails("up --resume", withVars({ k: "other", v: "one" }))).toContain("Set MIGRATE_VAR_k");
   await p.ok("up --resume", withVars({ k: SECRET, v: "one" }));

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { isMariadb } from "../support/server.ts";
+import { isMariadb, isMysqlSince } from "../support/server.ts";
 import { isMariadbFrom, project, server } from "../support/shared.ts";
 import { HAS } from "../support/versions.ts";
 
@@ -65,7 +65,7 @@ test(`the reported algorithm is what the server does to a table with rows, for $
   const tableId = async (table) =>
     (
       await p.column(
-        `SELECT table_id FROM information_schema.${isMariadb ? "innodb_sys_tables" : "innodb_tables"} WHERE name = '${p.database}/${table}'`,
+        `SELECT table_id FROM information_schema.${isMysqlSince(8, 0) ? "innodb_tables" : "innodb_sys_tables"} WHERE name = '${p.database}/${table}'`,
       )
     )[0];
   for (const [at, statement] of statements.entries()) {

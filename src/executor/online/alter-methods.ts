@@ -37,8 +37,11 @@ export function methodsToTry(sql: Sql, server: Capabilities, copiesByDefault: bo
   );
   const ownAlgorithm =
     written === "NOCOPY" ? "INPLACE" : written || ((ownCopySetting(sql) ?? copiesByDefault) ? "COPY" : "");
-  const spelled = (algorithm: string) =>
-    algorithm === "inplace" && written === "NOCOPY" ? written : algorithm.toUpperCase();
+  const spelled = (algorithm: string) => {
+    // A new name is instant even on a server that has no word for that.
+    if (algorithm === "instant" && !server.hasInstantAlgorithm && !written && onlyRenames(kind)) return "INPLACE";
+    return algorithm === "inplace" && written === "NOCOPY" ? written : algorithm.toUpperCase();
+  };
   const blocks = ownLock === "SHARED" || ownLock === "EXCLUSIVE";
   const allows = (algorithm: string) =>
     !ownAlgorithm ||
