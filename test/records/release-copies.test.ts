@@ -6,6 +6,7 @@ import { allowTriggers, contentsOf, copied, seeTransactions } from "../support/o
 import { until } from "../support/project.ts";
 import { fieldsOf } from "../support/release-cases.ts";
 import { hasRelease, releasedBinary } from "../support/released.ts";
+import { isMariadb, isMysqlSince } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
 
 allowTriggers(server);
@@ -100,7 +101,8 @@ async function twinOf({ schema, change, writes }, isAltered) {
 
 describe.if(hasRelease).each([
   ["a plain table", PLAIN],
-  ["a table with parents, a child and triggers", TIED],
+  // The release asked for ALGORITHM=NOCOPY, which MySQL 5.7 lacks, so it never began such a copy there.
+  ...(isMariadb || isMysqlSince(8, 0) ? [["a table with parents, a child and triggers", TIED]] : []),
 ])("the release's copy of %s", (_, table) => {
   const stops = Object.entries(STOPS).filter(([, { isTied }]) => table === TIED || !isTied);
   const twins = {};

@@ -2,8 +2,9 @@
 import { expect, test } from "bun:test";
 import { numbers } from "../../support/numbers.ts";
 import { allowTriggers, contentsOf, copied, seeTransactions } from "../../support/online.ts";
-import { isMariadb } from "../../support/server.ts";
+import { isMariadb, isMysqlSince } from "../../support/server.ts";
 import { project, server } from "../../support/shared.ts";
+import { HAS } from "../../support/versions.ts";
 
 allowTriggers(server);
 
@@ -46,7 +47,12 @@ test.each([
   ["a wider column", T, "MODIFY n BIGINT"],
   ["a renamed column", T, "CHANGE n m BIGINT FIRST"],
   ["swapped columns", T, "CHANGE n v VARCHAR(9), CHANGE v n VARCHAR(30)"],
-  ["a dropped column whose name comes again", T, "DROP n, ADD n INT DEFAULT 4"],
+  // MySQL 5.7 itself fails with error 1089 if that column has an index.
+  [
+    "a dropped column whose name comes again",
+    T,
+    `${isMariadb || isMysqlSince(8, 0) ? "" : "DROP KEY n, "}DROP n, ADD n INT DEFAULT 4`,
+  ],
   [
     "new columns without defaults",
     T,
@@ -117,14 +123,18 @@ test.each([
     "MODIFY n BIGINT, ADD FULLTEXT f2 (v), ROW_FORMAT=COMPACT",
   ],
   ["partitions", filled("id INT PRIMARY KEY, n INT", "i, i", "PARTITION BY HASH (id) PARTITIONS 3"), "MODIFY n BIGINT"],
-  [
-    "check constraints",
-    filled(
-      "id INT PRIMARY KEY, n INT, CHECK (n > 0), CONSTRAINT t_chk_small CHECK (n < 1000), CONSTRAINT gone CHECK (n <> 0)",
-      "i, i",
-    ),
-    "DROP CONSTRAINT gone, ADD CHECK (id > 0), ADD CONSTRAINT fresh CHECK (id <> 0), ADD CONSTRAINT t_chk_x CHECK (id < 1000)",
-  ],
+  ...(HAS.checks
+    ? [
+        [
+          "check constraints",
+          filled(
+            "id INT PRIMARY KEY, n INT, CHECK (n > 0), CONSTRAINT t_chk_small CHECK (n < 1000), CONSTRAINT gone CHECK (n <> 0)",
+            "i, i",
+          ),
+          "DROP CONSTRAINT gone, ADD CHECK (id > 0), ADD CONSTRAINT fresh CHECK (id <> 0), ADD CONSTRAINT t_chk_x CHECK (id < 1000)",
+        ],
+      ]
+    : []),
   ["foreign keys", CHILD_OF_P, "MODIFY n BIGINT"],
   [
     "new and dropped foreign keys",
@@ -186,7 +196,7 @@ test.each([
   ["a NULL", `${T} UPDATE t SET n = NULL WHERE id = 800;`, "MODIFY n INT NOT NULL", /'n'/],
   ["a value that is too long", T, "MODIFY v VARCHAR(3)", /'v'/],
   ["spaces that do not fit", `${T} UPDATE t SET v = 'a        ' WHERE id = 800;`, "MODIFY v VARCHAR(5)", /'v'/],
-  ["a failing check", T, "ADD CHECK (n < 6)", /(?:check|constraint) /i],
+  ...(HAS.checks ? [["a failing check", T, "ADD CHECK (n < 6)", /(?:check|constraint) /i]] : []),
   [
     "an orphan",
     PARENT + T,
