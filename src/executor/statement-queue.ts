@@ -1,6 +1,8 @@
 /** Feeds a file's statements to the executor, without holding the whole file in memory. */
 
+import { MigrateError } from "../errors.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
+import { refusal } from "./stop.ts";
 
 const MAX_GROUP_BYTES = 256 * 1024;
 const MAX_GROUP_STATEMENTS = 2048;
@@ -18,6 +20,7 @@ export class StatementQueue {
   private groupSize = 16;
   private nextSlice: ReturnType<typeof setImmediate> | undefined;
   private uncollected = 0;
+  private lastRead: ScriptStatement | undefined;
   private failure: { error: unknown } | undefined;
 
   constructor(private readonly source: Iterator<ScriptStatement>) {}
@@ -93,10 +96,14 @@ export class StatementQueue {
       const { done, value } = this.source.next();
       if (done) return false;
       this.ahead.push(value);
+      this.lastRead = value;
       this.uncollected += value.bytes.length;
       return true;
     } catch (error) {
-      this.failure = { error };
+      const last = this.lastRead;
+      // The stop belongs to the statement that could not be read. The one before it may have run well.
+      const unread = last && { number: last.number + 1, line: last.line };
+      this.failure = { error: unread && error instanceof MigrateError ? refusal(error, unread) : error };
       return false;
     }
   }

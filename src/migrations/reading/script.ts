@@ -13,7 +13,7 @@ import type { Migration } from "../folder.ts";
 import { type BatchOptions, type Direction, type Directive, endsStatement, parseDirective } from "./directives.ts";
 import type { Cut } from "./pieces/cut.ts";
 import { cutFile } from "./pieces/index.ts";
-import { openSource } from "./source.ts";
+import { type FirstReading, openSource } from "./source.ts";
 
 export interface ScriptStatement extends Statement {
   kind: Classified;
@@ -58,7 +58,7 @@ const CHUNK_SIZE = 1 << 22;
 /** The longest statement or comment that is read, unless a server takes longer ones. */
 export const LARGEST_STATEMENT_READ = 64 * 2 ** 20;
 
-/** The up or the down part of an SQL migration. Each pass over it reads the file again, as a stream. */
+/** The up or the down part of an SQL migration. Each pass reads the file again, as a stream, and throws where it has changed. */
 export class Script implements Iterable<ScriptStatement> {
   readonly path: string;
   size = 0;
@@ -67,7 +67,7 @@ export class Script implements Iterable<ScriptStatement> {
   exists: boolean;
   /** What the markers of Atlas or Liquibase say. Known once a pass has begun. */
   cut: Cut | undefined;
-  private stamp: string | undefined;
+  private readonly firstReading: FirstReading = { blocks: [] };
   private readonly isWholeFile: boolean;
 
   constructor(
@@ -90,12 +90,8 @@ export class Script implements Iterable<ScriptStatement> {
   }
 
   private *read(reusesMemory: boolean): Generator<ScriptStatement> {
-    const source = openSource(this.path);
+    const source = openSource(this.path, this.firstReading);
     try {
-      this.stamp ??= source.stamp;
-      if (source.stamp !== this.stamp) {
-        throw new MigrateError("file_changed", `${this.path} changed after it was checked. Run the command again.`);
-      }
       this.size = source.size;
       if (!this.options.isUncut)
         this.cut = cutFile(this.path, source, this.isWholeFile ? "up" : this.direction, this.options.mode);

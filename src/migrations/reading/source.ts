@@ -9,15 +9,30 @@ export interface Source {
   size: number;
   /** How it opens, a byte a character, without a byte order mark. */
   head: string;
-  /** Changes when the file does. */
-  stamp: string;
   close(): void;
 }
 
-const HEAD = Buffer.allocUnsafe(8192);
+/** What a file was when it was first read. It is filled in by that reading, and later ones are held to it. */
+export interface FirstReading {
+  /** Shows most changes before anything has run. */
+  stamp?: string;
+  /** The hash of each block. They show the rest, such as a change while the file is open. */
+  blocks: bigint[];
+}
 
-export function openSource(path: string): Source {
-  const unreadable = (error: unknown) => new MigrateError("unreadable", `Cannot read ${path}: ${systemReason(error)}.`);
+const HEAD_SIZE = 8192;
+const BLOCK_SIZE = 1 << 16;
+
+export function fileChanged(path: string): MigrateError {
+  return new MigrateError("file_changed", `${path} changed after it was checked. None of its new text has run.`);
+}
+
+/** With `first`, no byte is handed out that differs from those of the first reading. */
+export function openSource(path: string, first?: FirstReading): Source {
+  const unreadable = (error: unknown) =>
+    error instanceof MigrateError
+      ? error
+      : new MigrateError("unreadable", `Cannot read ${path}: ${systemReason(error)}.`);
   let fd: number | undefined;
   try {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
@@ -25,8 +40,19 @@ export function openSource(path: string): Source {
     fd = opened;
     const stats = fstatSync(opened);
     if (!stats.isFile()) throw new Error("it is not a regular file");
-    const start = HEAD.subarray(0, readSync(opened, HEAD, 0, HEAD.length, 0));
-    const raw: ReadBytes = (into, offset) => readSync(opened, into, offset, into.length - offset, null);
+    if (first) {
+      const stamp = `${stats.ino}:${stats.size}:${stats.mtimeMs}`;
+      first.stamp ??= stamp;
+      if (first.stamp !== stamp) throw fileChanged(path);
+    }
+    const blockSize = Math.min(first ? BLOCK_SIZE : HEAD_SIZE, stats.size + 1);
+    const { opening, raw } = readInBlocks(opened, blockSize, (block, number) => {
+      if (!first) return;
+      const hash = Bun.hash.xxHash3(block);
+      first.blocks[number] ??= hash;
+      if (first.blocks[number] !== hash) throw fileChanged(path);
+    });
+    const start = opening.subarray(0, HEAD_SIZE);
     const encoding = encodingOf(start.subarray(0, 4));
     const decoded = encoding ? transcode(raw, encoding) : raw;
     return {
@@ -39,7 +65,6 @@ export function openSource(path: string): Source {
       },
       size: stats.size,
       head: encoding ? new TextDecoder(encoding).decode(start) : start.toString("latin1").replace(/^\xEF\xBB\xBF/, ""),
-      stamp: `${stats.ino}:${stats.size}:${stats.mtimeMs}`,
       close: () => closeSync(opened),
     };
   } catch (error) {
@@ -68,6 +93,29 @@ export function headOf(path: string): string {
   } catch {
     return "";
   }
+}
+
+/** `check` sees each block before any of it is handed out. The last block is short, and may be empty. */
+function readInBlocks(fd: number, size: number, check: (block: Buffer, number: number) => void) {
+  const memory = Buffer.allocUnsafe(size);
+  let number = 0;
+  const nextBlock = () => {
+    let length = 0;
+    for (let count = -1; count !== 0 && length < size; length += count)
+      count = readSync(fd, memory, length, size - length, null);
+    const read = memory.subarray(0, length);
+    check(read, number++);
+    return read;
+  };
+  let block = nextBlock();
+  let at = 0;
+  const raw: ReadBytes = (into, offset) => {
+    if (at === size) [block, at] = [nextBlock(), 0];
+    const count = block.copy(into, offset, at);
+    at += count;
+    return count;
+  };
+  return { opening: block, raw };
 }
 
 function encodingOf(mark: Buffer): "utf-16le" | "utf-16be" | undefined {
