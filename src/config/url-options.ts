@@ -17,6 +17,13 @@ export interface UrlOptions {
   warnings: string[];
 }
 
+/** The options of Node's mysql2 that keep a value exact on its way into a code migration. */
+export interface ValueOptions {
+  supportBigNumbers?: boolean;
+  bigNumberStrings?: boolean;
+  dateStrings?: boolean | ("DATE" | "DATETIME" | "TIMESTAMP")[];
+}
+
 /** `lax` wants TLS with fewer checks. `optional` would go without TLS if the server had none. */
 type Wish = "verified" | "off" | "lax" | "optional";
 
@@ -30,7 +37,8 @@ const WISHES: Record<string, Record<string, Wish>> = {
 };
 const SOCKET = /^(socket|unixsocket|socketpath)$/;
 const AUTHORITY = /^(sslca|xtlsca)$/;
-/** For an application's pool or driver; they do not change what a migration does. */
+const VALUE_OPTIONS = ["supportBigNumbers", "bigNumberStrings", "dateStrings"];
+/** For an application's pool or driver, or read by `valueOptionsOf`. They do not change how we connect. */
 const HARMLESS =
   /pool|timeout|limit|idle|lifetime|keepalive|cache|reconnect|reaping|^(wait|max|min).*conn|^multi(ple)?statements$|^(parsetime|loc|interpolateparams|serverversion|datestrings|(support)?bignumber.*|decimalnumbers)$/;
 
@@ -69,6 +77,16 @@ export function readUrlOptions(pairs: [string, string][], scheme: string): UrlOp
       unused.push(name);
   }
   if (unused.length > 0) options.warnings.push(`These options of DATABASE_URL are not used: ${unused.join(", ")}.`);
+  return options;
+}
+
+export function valueOptionsOf(url = ""): ValueOptions {
+  const options: ValueOptions = {};
+  for (const [name, value] of new URLSearchParams(/\?(.*)/s.exec(url.trim())?.[1])) {
+    const option = VALUE_OPTIONS.find((each) => squeezed(each) === squeezed(name));
+    const types = value.startsWith("[") ? (value.match(/[A-Z]+/g) ?? []) : undefined;
+    if (option) Object.assign(options, { [option]: types ?? !/^(false|0|)$/i.test(value) });
+  }
   return options;
 }
 

@@ -20,12 +20,14 @@ import {
   type Script,
   type ScriptStatement,
 } from "../../migrations/reading/script.ts";
+import { fileChanged } from "../../migrations/reading/source.ts";
 import { isFlywayFile, variablesFor } from "../../migrations/reading/variables.ts";
 import type { Intent, JournalEntry } from "../../records/journal-entry.ts";
 import { type Entry, scriptOf } from "../../records/overview.ts";
 import { ResumePlan } from "../../recovery/resume-plan.ts";
 import type { Database } from "../../server/database.ts";
 import { PACKET_OVERHEAD } from "../../server/session.ts";
+import { stopIfSignalled } from "../../server/waiting.ts";
 import { is } from "../../sql/classify.ts";
 import { parseSingleTableWrite } from "../../sql/parsing/single-table-write.ts";
 import { lackOfValue } from "../../sql/secrets/sealing.ts";
@@ -78,7 +80,7 @@ const MAX_WARNINGS = 5;
 /** Finds all that can be found without running SQL, in every file, before the first one starts. */
 export async function planMigrations(
   database: Database,
-  operator: Pick<Operator, "warn" | "notice">,
+  operator: Pick<Operator, "warn" | "notice" | "signal">,
   entries: Entry[],
   options: PlanOptions,
 ): Promise<PlannedMigration[]> {
@@ -98,7 +100,7 @@ class Planner {
 
   constructor(
     private readonly database: Database,
-    private readonly operator: Pick<Operator, "warn" | "notice">,
+    private readonly operator: Pick<Operator, "warn" | "notice" | "signal">,
     private readonly options: PlanOptions,
     private readonly policy: Policy | undefined,
   ) {}
@@ -131,7 +133,10 @@ class Planner {
       hasSecrets: false,
       leavesNoState: false,
     };
-    return { file: path, inspection, module: this.options.loadsCode ? await this.load(path) : undefined };
+    const module = this.options.loadsCode ? await this.load(path) : undefined;
+    // The runtime reads the file by itself, and the checksum must be of the text that it got.
+    if (module && parseCode(path).checksum !== inspection.checksum) throw fileChanged(path);
+    return { file: path, inspection, module };
   }
 
   /** All checks but the policy's share one pass over the file, which may be very large. */
@@ -221,7 +226,13 @@ class Planner {
       this.operator,
       this.database.settings,
     );
-    return loadCode(path).finally(release);
+    const { CodeWork } = await import("../../executor/code/code-work.ts");
+    return new CodeWork(path, this.operator)
+      .call(() => loadCode(path))
+      .finally(() => {
+        release();
+        stopIfSignalled(this.operator.signal);
+      });
   }
 
   private isAsLive({ kind }: ScriptStatement): boolean {

@@ -20,12 +20,17 @@ import type { Executor } from "../executor.ts";
 import type { TypedError } from "../steps/step-runner.ts";
 import { refusal, Stop } from "../stop.ts";
 import { containCode } from "./code-process.ts";
+import { CodeWork } from "./code-work.ts";
 import { isPlainRead } from "./plain-reads.ts";
+import { Rounding } from "./rounding.ts";
 
 type BatchArgument = string | { toSQL(): { sql: string; bindings: readonly unknown[] } };
 
 const STATEMENTS_LISTED = 30;
 const NOTE_INTERVAL_MS = 250;
+/** How long work that the code did not await may go on. It can be a timer that is never meant to end. */
+const UNAWAITED_WAIT_MS = 2000;
+const UNAWAITED_POLL_MS = 5;
 
 /** Runs a code migration's function, with a knex whose statements go through the executor. */
 export class CodeRun {
@@ -35,12 +40,19 @@ export class CodeRun {
   private stop: Stop | undefined;
   private lastInLine: Promise<unknown> = Promise.resolve();
   private line = 1;
+  /** Of the call that built the statement that is running. */
+  private stack: string | undefined;
   private sent = 0;
   /** How many of the statements in `ran` belong to the open transaction. */
   private uncommitted = 0;
   private notedAt = 0;
   private batches = { count: 0, digest: 0n };
-  private interrupt: (reason: unknown) => void = () => {};
+  private readonly work: CodeWork;
+  private readonly rounding: Rounding;
+  /** `returned` is the wait for what the function did not await. */
+  private stage: "running" | "returned" | "ended" = "running";
+  /** Rejects at the first error that the code does not catch. */
+  private readonly strayError = Promise.withResolvers<never>();
 
   constructor(
     private readonly context: Context,
@@ -49,29 +61,38 @@ export class CodeRun {
     private readonly earlier?: JournalEntry,
   ) {
     this.modes = new ModeTracker(context.database.server.mode);
+    this.work = new CodeWork(context.file, context.operator);
+    this.rounding = new Rounding(context.database.settings, (text) => this.work.warn(text, this.stack));
   }
 
   async run(direction: Direction): Promise<void> {
     const { context, module } = this;
-    const { createKnex } = await import("./knex.ts");
-    const db = createKnex(context.target.database, context.database.server.version, (query) =>
-      this.inTurn(query.stack, () => this.query(query.sql, query.bindings, query.options)),
+    const { createKnex, UnsentStatements } = await import("./knex.ts");
+    const unsent = new UnsentStatements();
+    const db = createKnex(context.target.database, context.database.server.version, unsent, (query) =>
+      this.inTurn(query.stack, () =>
+        this.query(query.sql, query.bindings, { ...this.rounding.options, ...query.options }),
+      ),
     );
     const tools = {
       batch: (statement: BatchArgument, options: { size?: number; pause?: string | number } = {}) =>
         this.inTurn(new Error().stack, () => this.batch(statement, options)),
     };
     let phase = "";
-    const restore = this.takeOverProcess();
+    const release = containCode(context.operator, context.database.settings);
+    this.work.onError = (error) => {
+      this.stop ??= this.stopFor(error, "");
+      this.strayError.reject(error);
+    };
     try {
-      await this.untilStopped(module[direction]?.(db, tools));
-      await this.drain();
+      await this.call(() => module[direction]?.(db, tools));
       await this.executor.concludeEarlierCopy({ number: this.sent, line: this.line });
       phase = "validate() failed: ";
-      if (direction === "up" && (await this.untilStopped(module.validate?.(db, tools))) === false)
+      if (direction === "up" && module.validate && (await this.call(() => module.validate?.(db, tools))) === false)
         throw new Error("it returned false");
-      await this.drain();
       phase = "";
+      const forgotten = unsent.firstChange();
+      if (forgotten) this.work.warn("this statement was built but never awaited, so it did not run", forgotten.stack);
       if (this.executor.session.inTransaction)
         throw new Error("the code ended inside an open transaction, which was rolled back");
     } catch (error) {
@@ -80,7 +101,9 @@ export class CodeRun {
       if (this.executor.session.inTransaction) this.markRolledBack();
       throw this.stop;
     } finally {
-      restore();
+      this.stage = "ended";
+      this.work.onError = undefined;
+      release();
     }
   }
 
@@ -90,7 +113,8 @@ export class CodeRun {
       const step = await this.executor.describe(statement);
       const { programs, isUnseen } = step.reach;
       const changes = /^(write|ddl|opaque)$/.test(step.effect) || isUnseen || programs.some(({ writes }) => writes);
-      step.isFirstChange = this.ran.hasOnlyRead === true;
+      const hadOnlyRead = this.ran.hasOnlyRead === true;
+      step.isFirstChange = hadOnlyRead;
       if (this.ran.hasOnlyRead)
         this.ran.hasOnlyRead =
           !changes && (await isPlainRead(statement.kind, this.context.reaches.code, this.context.target.database));
@@ -99,10 +123,13 @@ export class CodeRun {
       if (changes) await this.note(entry, statement.kind.effect !== "write");
       if (!this.executor.session.inTransaction) this.uncommitted = 0;
       const result = await this.executor.runTyped(step, options).catch((error: TypedError | Stop) => {
-        const doubt = error instanceof Stop ? error.options.doubt : error.doubt;
+        const { doubt, errno } = error instanceof Stop ? error.options : error;
+        // The server refused it and kept nothing of it, so the code is as safe to run again as it was before.
+        if (errno && !doubt && !this.executor.checkpointer.position.copy) this.ran.hasOnlyRead = hadOnlyRead;
         if (changes && doubt) Object.assign(this.ran, withEntry(this.ran, `${entry}  (it failed, and ${doubt})`));
         throw error;
       });
+      if (result) this.rounding.checkResult(result, options);
       if (result && statement.head === "UPDATE") countMatchedRows(result.rows);
       if (changes) Object.assign(this.ran, withEntry(this.ran, entry));
       if (changes) this.uncommitted++;
@@ -147,6 +174,7 @@ export class CodeRun {
   }
 
   private parse(sql: string, bindings: unknown[]): ScriptStatement[] {
+    this.rounding.checkBindings(bindings);
     const text = bindings.length > 0 ? this.executor.session.connection.format(sql, bindings) : sql;
     const directives = [...sql.matchAll(/--\s*migrate:(allow.*|online\b)/gi)].map(([comment]) =>
       parseDirective({ comment, line: 1, alone: true }),
@@ -179,12 +207,21 @@ export class CodeRun {
 
   /** One connection runs one statement at a time, however many the code starts at once. */
   private inTurn<T>(stack: string | undefined, work: () => Promise<T>): Promise<T> {
+    if (this.stage === "ended") {
+      if (!this.stop)
+        this.work.warn("this statement came after the migration had ended, and did not run. Await it", stack);
+      // An error would let the code go on, in a `catch`, while another migration runs.
+      return new Promise(() => {});
+    }
+    if (this.stage === "returned" && !this.stop)
+      this.work.warn("this statement came after the function had returned. Await it, or it may come too late", stack);
     const result = this.lastInLine.then(async () => {
       if (this.stop) throw this.stop;
+      this.stack = stack;
       const place = placeIn(this.context.file, stack);
       this.line = place?.line ?? this.line;
       try {
-        return await work();
+        return await CodeWork.outside(work);
       } catch (error) {
         if (error instanceof MigrateError || error instanceof Stop) {
           this.stop = error instanceof Stop ? error : refusal(error, { number: this.sent, line: this.line });
@@ -197,7 +234,26 @@ export class CodeRun {
     return result;
   }
 
-  /** Waits for statements that the code started and did not await. */
+  /** Calls a function of the code, and then waits for the work that it started and did not await. */
+  private async call(code: () => unknown): Promise<unknown> {
+    this.stage = "running";
+    const result = await Promise.race([this.work.call(code), this.strayError.promise]);
+    this.stage = "returned";
+    const { signal } = this.context.operator;
+    for (let waitedMs = 0; ; waitedMs += UNAWAITED_POLL_MS) {
+      await this.drain();
+      if (!this.work.isPending) return result;
+      signal.throwIfAborted();
+      if (waitedMs >= UNAWAITED_WAIT_MS) break;
+      await Bun.sleep(UNAWAITED_POLL_MS);
+    }
+    this.work.warn(
+      "the function returned, but a timer or other work that it started is still pending. No statement of that work will run: await it, or end it",
+    );
+    return result;
+  }
+
+  /** Waits until no statement is in line. */
   private async drain(): Promise<void> {
     for (let waited: unknown; waited !== this.lastInLine; ) {
       waited = this.lastInLine;
@@ -205,33 +261,6 @@ export class CodeRun {
       await new Promise(setImmediate);
     }
     if (this.stop) throw this.stop;
-  }
-
-  /** The code may be waiting for something other than the database when a signal or a stray error comes. */
-  private untilStopped(work: unknown): Promise<unknown> {
-    const { signal } = this.context.operator;
-    return new Promise((resolve, reject) => {
-      this.interrupt = reject;
-      if (signal.aborted) reject(signal.reason);
-      Promise.resolve(work).then(resolve, reject);
-    });
-  }
-
-  private takeOverProcess(): () => void {
-    const { operator } = this.context;
-    const release = containCode(operator, this.context.database.settings);
-    const fail = (error: unknown) => {
-      this.stop ??= this.stopFor(error, "");
-      this.interrupt(error);
-    };
-    const onSignal = () => this.interrupt(operator.signal.reason);
-    process.on("unhandledRejection", fail).on("uncaughtException", fail);
-    operator.signal.addEventListener("abort", onSignal);
-    return () => {
-      release();
-      process.off("unhandledRejection", fail).off("uncaughtException", fail);
-      operator.signal.removeEventListener("abort", onSignal);
-    };
   }
 
   private stopFor(error: unknown, phase: string): Stop {

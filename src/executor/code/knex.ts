@@ -24,6 +24,17 @@ interface Query {
   response?: unknown;
 }
 
+/** The parts of a query builder, a schema builder or a raw statement that tell what it would do. */
+interface Builder {
+  _method?: string;
+  _sequence?: unknown[];
+  sql?: string;
+  _asyncStack?: { error: Error };
+  toSQL(...values: unknown[]): unknown;
+  clone?(): unknown;
+}
+
+const CHANGING_SQL = /^(\s|--.*)*(INSERT|REPLACE|UPDATE|DELETE|CREATE|ALTER|DROP|RENAME|TRUNCATE|CALL|LOAD)\s+[^\s(]/i;
 const LONG_WAIT_MS = 5000;
 const STILL_WAITING =
   "A transaction is waiting for an open one to end. If the open one awaits it, that never happens: start it from that one's trx.";
@@ -38,10 +49,43 @@ export function provideKnex(): void {
   Bun.plugin({ name: "knex", setup: (build) => void build.module("knex", () => ({ exports, loader: "object" })) });
 }
 
+/** knex sends a statement only once it is awaited. This keeps those that were begun and never turned into SQL. */
+export class UnsentStatements {
+  private readonly builders = new Set<Builder>();
+
+  add(builder: Builder): Builder {
+    this.builders.add(builder);
+    // A builder that is cloned serves as a template.
+    for (const name of ["toSQL", "clone"] as const) {
+      const original = builder[name];
+      const value = (...values: unknown[]) => {
+        this.remove(builder);
+        return original?.apply(builder, values as []);
+      };
+      if (original) Object.defineProperty(builder, name, { value, writable: true, configurable: true });
+    }
+    return builder;
+  }
+
+  remove(builder: Builder): void {
+    this.builders.delete(builder);
+  }
+
+  /** The first that would have changed something. */
+  firstChange(): { stack: string | undefined } | undefined {
+    const found = [...this.builders].find(
+      ({ _method = "", _sequence = [], sql = "" }) =>
+        /^(insert|upsert|update|del|truncate)$/.test(_method) || _sequence.length > 0 || CHANGING_SQL.test(sql),
+    );
+    return found && { stack: found._asyncStack?.error.stack };
+  }
+}
+
 /** A real knex instance whose statements all go through `run`, instead of through a pool of its own. */
 export function createKnex(
   database: string,
   serverVersion: string,
+  unsent: UnsentStatements,
   run: (query: KnexQuery) => Promise<TypedResult>,
 ): Knex {
   const send = ({ sql, bindings = [], options = {}, stack }: Query) => run({ sql, bindings, options, stack });
@@ -56,6 +100,20 @@ export function createKnex(
       return connection;
     }
     async releaseConnection() {}
+    queryBuilder() {
+      return unsent.add(super.queryBuilder());
+    }
+    schemaBuilder() {
+      return unsent.add(super.schemaBuilder());
+    }
+    raw(...values: unknown[]) {
+      return unsent.add(super.raw(...values));
+    }
+    // A subquery becomes SQL without its own toSQL.
+    queryCompiler(builder: Builder, bindings: unknown) {
+      unsent.remove(builder);
+      return super.queryCompiler(builder, bindings);
+    }
     transaction(container: (trx: Knex.Transaction) => unknown, config: object, outer: unknown) {
       const enclosing = current.getStore();
       // On one connection, a second BEGIN would commit the first: so they take turns, or nest as savepoints.
@@ -68,7 +126,7 @@ export function createKnex(
       return super.transaction(inside, config, outer ?? topLevel);
     }
     // A query runs long after the line that wrote it has left the stack.
-    runner(builder: { _asyncStack?: { error: Error } }) {
+    runner(builder: Builder) {
       const runner = super.runner(builder);
       const query = runner.query.bind(runner);
       runner.query = (given: Query) => query(Object.assign(given, { stack: builder._asyncStack?.error.stack }));
