@@ -111,7 +111,7 @@ test("the URL's options keep values exact, and without them a rounded one gets a
     return (await p.ok("up")).stderr;
   };
   expect(await copy("1_a.js", "")).toMatch(
-    /1_a.js:3: n holds an integer .*rounded[^]*1_a.js:3: .* from at .*microseconds/,
+    /1_a.js:3: n holds an integer .*rounded[\s\S]*1_a.js:3: .* from at .*microseconds/,
   );
   expect(await copy("2_b.js", "&supportBigNumbers=true&bigNumberStrings=true&dateStrings=true")).toBe("");
   expect(await p.column("SELECT CONCAT(n, ' ', at) FROM b")).toEqual([

@@ -26,7 +26,7 @@ const CHANGES = {
   removed: (path) => rmSync(path),
 };
 
-async function changeAtGate(p, line === "down" ? "down --yes" : line, door, file, change) {
+async function changeAtGate(p, line, door, file, change) {
   utimesSync(p.path(`migrations/${file}`), 1e9, 1e9);
   const run = p.start(line);
   await p.running(door.name);
@@ -55,12 +55,15 @@ test.each(Object.keys(CHANGES))("a large file is %s while it runs", async (how) 
 
 test.each(["down", "up --resume"])("a large file is overwritten during %s", async (line) => {
   const door = await gate();
-  const text = (value) => `${line === "down" ? "DO 1;\n-- DOWN\n" : ""}DELETE FROM t; DO ${door.sql};\n${inserts(value)}`;
+  const text = (value) =>
+    `${line === "down" ? "DO 1;\n-- DOWN\n" : ""}DELETE FROM t; DO ${door.sql};\n${inserts(value)}`;
   const p = await project({ "1_a.sql": text("old") }, { env: { MIGRATE_ALLOW_DOWN: "true" } });
   await p.exits(line === "down" ? 0 : 1, "up");
   await p.sql(TABLE);
 
-  const { code, stderr } = await changeAtGate(p, line === "down" ? "down --yes" : line, door, "1_a.sql", (path) => overwrite(path, text("new")));
+  const { code, stderr } = await changeAtGate(p, line === "down" ? "down --yes" : line, door, "1_a.sql", (path) =>
+    overwrite(path, text("new")),
+  );
   expect([code, stderr]).toEqual([1, expect.stringContaining("changed after it was checked")]);
   expect(await p.column("SELECT DISTINCT v FROM t")).toEqual(["old"]);
 });

@@ -6,17 +6,23 @@
 import type { Runnable } from "../../migrations/reading/script.ts";
 import type { Program } from "../../schema/stored-code/program.ts";
 import { StoredCode } from "../../schema/stored-code/stored-code.ts";
-import { listTables, primaryKey, qualified, updateTriggerBodies } from "../../server/catalog.ts";
+import { listTables, primaryKey, qualified } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
-import type { Mode } from "../../sql/mode.ts";
-import { parseSingleTableWrite, readsTable, type SingleTableWrite } from "../../sql/parsing/single-table-write.ts";
-import { applyEdits, isName, sqlOf, tokenize, unquote } from "../../sql/tokens.ts";
+import {
+  outsideSubqueries,
+  parseSingleTableWrite,
+  readsTable,
+  type SingleTableWrite,
+} from "../../sql/parsing/single-table-write.ts";
+import { applyEdits, hasKeys } from "../../sql/tokens.ts";
+import { assignedByTriggers, movedKeyColumn, stampedColumns } from "./key-moves.ts";
 import { KeyWalk, unwalkable } from "./key-walk.ts";
+import { sideEffectProblem } from "./side-effects.ts";
 
 interface BatchPlan {
   walk: KeyWalk;
   estimatedRows: number;
-  /** What could not be checked. */
+  /** What could not be checked, or may not be meant. */
   warning: string | undefined;
   /** The statement, limited to a range of the key. */
   restrict(range: string): Buffer;
@@ -39,31 +45,58 @@ export async function planBatch(
   if (problem) return problem;
   if (!/InnoDB|RocksDB/i.test(table.engine ?? ""))
     return `${name} uses ${table.engine}, so a step cannot commit together with its position`;
-  if (statement.kind.tokens[0]?.key === "UPDATE") {
-    const byTriggers = (await updateTriggerBodies(control, database, name)).flatMap((body) =>
-      assignedByTrigger(body, statement.mode),
-    );
-    const changed = key.find(
-      (column) =>
-        column.changesByItself || [...write.assignedColumns, ...byTriggers].includes(column.name.toLowerCase()),
-    );
-    if (changed) return `it changes the primary key column ${changed.name}, so a row could be visited twice`;
-  }
   const { tokens } = statement.kind;
-  const used = tokens.some(({ key }) => key === "(") ? await new StoredCode({ control }).readBy(tokens, current) : [];
+  const event = tokens[0]?.key ?? "";
+  if (/ORACLE/i.test(statement.mode.sqlMode) && hasKeys(outsideSubqueries(tokens), "ROWNUM"))
+    return "it has ROWNUM, which would apply to each step";
+  const code = new StoredCode({ control });
+  const triggers = (await code.allIn(database)).filter(
+    (program) => program.name === name.toLowerCase() && program.event?.includes(event),
+  );
+  const warnings: string[] = [];
+  if (event === "UPDATE") {
+    const assigned = [...write.assignedColumns, ...(await assignedByTriggers(control, { database, name }, triggers))];
+    const moved = movedKeyColumn(key, assigned);
+    if (moved) return `it changes the primary key column ${moved.name}, so a row could be visited twice`;
+    for (const column of await stampedColumns(control, { database, name }))
+      if (!assigned.includes(column.toLowerCase()))
+        warnings.push(
+          `this batch sets ${column} to the present time in each row that it changes (ON UPDATE CURRENT_TIMESTAMP). To keep it, add ${column} = ${column} to the SET; if it is meant, add ${column} = NOW()`,
+        );
+  }
+  // `(TABLE v)` reads as `FROM v` does.
+  const asQuery = tokens.map((token) => (token.key === "TABLE" ? { ...token, key: "FROM" } : token));
+  const used = tokens.some(({ key }) => key === "(") ? await code.readBy(asQuery, current) : [];
   const reader = used.find((program) =>
     readsTable(program.tokens, name, { databases: { ofTable: database, home: program.database } }),
   );
   const nameOf = (program: Program) =>
     program.database === current ? program.name : `${program.database}.${program.name}`;
   if (reader) return `${nameOf(reader)} reads ${name}, so later steps would see what earlier ones changed`;
+  const fired = [...triggers];
+  for (const trigger of triggers) fired.push(...(await code.reachedBy(trigger.tokens, database)));
+  const sideEffect = await sideEffectProblem(control, {
+    ...write,
+    table: { database, name },
+    tokens,
+    read: used,
+    readByWhere: write.where ? await code.readBy(tokens.slice(tokens.indexOf(write.where)), current) : [],
+    fired,
+  });
+  if (sideEffect) return sideEffect;
   const hidden = used.find(({ body }) => body === "");
+  if (hidden)
+    warnings.push(
+      `this account may not see the definition of ${nameOf(hidden)}; if it reads ${name}, later steps of the batch see what earlier ones changed, and the result can differ from that of one statement`,
+    );
+  if (event === "UPDATE" && triggers.some(({ isHidden }) => isHidden))
+    warnings.push(
+      `this account may not read a trigger of ${name}; if that changes the key, a row can be visited twice`,
+    );
   return {
     walk: new KeyWalk(qualified(write.table, current), key),
     estimatedRows: table.rows,
-    warning:
-      hidden &&
-      `this account may not see the definition of ${nameOf(hidden)}; if it reads ${name}, later steps of the batch see what earlier ones changed, and the result can differ from that of one statement`,
+    warning: warnings.join(". Also, ") || undefined,
     restrict: (range) => restrict(statement.bytes, write, range),
   };
 }
@@ -75,16 +108,4 @@ function restrict(bytes: Buffer, { where }: SingleTableWrite, range: string): Bu
     { start: where.end, end: where.end, text: ` ${range} AND (` },
     { ...end, text: ")" },
   ]);
-}
-
-function assignedByTrigger(body: string, mode: Mode): string[] {
-  const tokens = tokenize(sqlOf(body, mode));
-  return tokens.flatMap((token, at) => {
-    const column = tokens[at + 2];
-    const isAssignment =
-      unquote(token).toUpperCase() === "NEW" &&
-      ["SET", ","].includes(tokens[at - 1]?.key ?? "") &&
-      [":", "="].includes(tokens[at + 3]?.key ?? "");
-    return isAssignment && isName(column) ? [unquote(column).toLowerCase()] : [];
-  });
 }

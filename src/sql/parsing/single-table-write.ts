@@ -29,6 +29,9 @@ export function parseSingleTableWrite(tokens: Token[]): SingleTableWrite | strin
   for (const clause of [["LIMIT"], ["ORDER", "BY"], ["RETURNING"]]) {
     if (findKeys(tokens, clause, 0) >= 0) return `it has ${clause.join(" ")}, which would apply to each step`;
   }
+  if (hasKeys(tokens, "FOR", "PORTION")) return "FOR PORTION OF adds rows, which later steps could visit";
+  const perStatement = perStatementValue(tokens);
+  if (perStatement) return `it has ${perStatement}, which would apply to each step`;
   if (hasKeys(tokens, ":", "=") && tokens.some(({ kind }) => kind === Kind.Variable))
     return "it assigns a user variable";
   if (readsTable(tokens, table.name, { from: tableEnd })) {
@@ -40,6 +43,48 @@ export function parseSingleTableWrite(tokens: Token[]): SingleTableWrite | strin
     return column ? [unquote(column).toLowerCase()] : [];
   });
   return { table, assignedColumns, where: tokens[whereAt] };
+}
+
+/** The tokens inside the parentheses of each outermost subquery. */
+export function subqueriesOf(tokens: Token[]): Token[][] {
+  const subqueries: Token[][] = [];
+  for (const cursor = new Cursor(tokens); cursor.peek(); ) {
+    const inner = /^(SELECT|WITH|TABLE)$/.test(cursor.key(1)) ? cursor.parenthesized() : undefined;
+    if (inner) subqueries.push(inner);
+    else cursor.next();
+  }
+  return subqueries;
+}
+
+/** The tokens that are in no subquery. */
+export function outsideSubqueries(tokens: Token[]): Token[] {
+  const inside = new Set(subqueriesOf(tokens).flat());
+  return tokens.filter((token) => !inside.has(token));
+}
+
+/** A value that starts anew with each statement, or comes from the statement before. */
+function perStatementValue(tokens: Token[]): string | undefined {
+  // A subquery counts its own rows.
+  if (hasKeys(outsideSubqueries(tokens), "ROWNUM", "(")) return "ROWNUM()";
+  for (const [at, token] of tokens.entries()) {
+    if (/^@@.*(warning|error)_count$/i.test(token.text)) return token.text;
+    const name = isName(token) && tokens[at - 1]?.key !== "." ? unquote(token).toUpperCase() : "";
+    if (!/^(ROW_COUNT|FOUND_ROWS|LAST_INSERT_ID|RAND)$/.test(name)) continue;
+    const values = new Cursor(tokens, at + 1).parenthesized();
+    if (!values) continue;
+    if (name === "ROW_COUNT" || name === "FOUND_ROWS") return `${name}()`;
+    if (values.length === 0) continue;
+    if (name === "LAST_INSERT_ID") return "LAST_INSERT_ID() with a value";
+    if (!namesColumn(values)) return "RAND() with a fixed seed";
+  }
+  return undefined;
+}
+
+function namesColumn(expression: Token[]): boolean {
+  const noColumn = /^(\d.*|NULL|TRUE|FALSE|AS|(UN)?SIGNED|DIV|MOD|SELECT|(CURRENT_|UTC_|LOCAL)(DATE|TIME|TIMESTAMP))$/;
+  return expression.some(
+    (token, at) => isName(token) && !noColumn.test(token.key || unquote(token)) && expression[at + 1]?.key !== "(",
+  );
 }
 
 interface TableSearch {
@@ -60,6 +105,6 @@ export function readsTable(tokens: Token[], table: string, { from = 0, databases
     while (tokens[start - 1]?.key === ".") start -= 2;
     if (tokens[at + 1]?.key === "." || columns.has(tokens[start]?.start ?? -1)) return false;
     while (tokens[start - 1]?.key === "(") start--;
-    return /^(FROM|,|.*JOIN)$/.test(tokens[start - 1]?.key ?? "");
+    return /^(FROM|,|.*JOIN|TABLE|OJ)$/.test(tokens[start - 1]?.key ?? "");
   });
 }
