@@ -13,6 +13,7 @@ import type { RunLock } from "../records/run-lock.ts";
 import { describeRecovery, resumeCommand } from "../recovery/advice.ts";
 import { assess } from "../recovery/doubt.ts";
 import type { Database } from "../server/database.ts";
+import { Errno, errnoOf } from "../server/errno.ts";
 import { hideValues } from "../sql/secrets/values.ts";
 import type { PlannedMigration } from "./preflight/plan.ts";
 
@@ -94,9 +95,10 @@ export async function recordStop(
     const lines = [...(recovery.failure ? [] : [stop.message]), ...describeRecovery(recovery, flags, stop.preview)];
     return { isComplete: false, failure: report(lines, { recovery }) };
   } catch (error) {
+    const isReadOnly = errnoOf(error) === Errno.PreventedByOption;
     return unrecorded(
-      /^(other_server|read_only)$/.test(codeOf(error) ?? "")
-        ? `${messageOf(error)} The journal on the primary knows how far the file got. There, run:`
+      isReadOnly || /^(other_server|read_only)$/.test(codeOf(error) ?? "")
+        ? `${messageOf(error).replace(/\.?$/, ".")} The journal on the primary knows how far the file got. There, run:`
         : "The server cannot be reached, but the journal there knows how far the file got. Once it is back, run:",
     );
   }

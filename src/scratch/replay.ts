@@ -187,9 +187,12 @@ async function fenceCode(database: Database, entries: Entry[], operator: Operato
     const fence = new (await import("./confinement/code-fence.ts")).Fence(migration.path);
     fence.enter();
     const release = containCode(operator, database.settings);
-    const module = await loadCode(migration.path)
+    const { CodeWork } = await import("../executor/code/code-work.ts");
+    const module = await new CodeWork(migration.path, operator)
+      .call(() => loadCode(migration.path))
       .finally(release)
       .catch((error) => {
+        stopIfSignalled(operator.signal);
         if (!fence.explains(error)) throw error;
         return undefined;
       });

@@ -206,9 +206,7 @@ export class Database {
 
   /** A server can crash and be back within the second that it started in. After this, a restart has another start time. */
   async outwaitStartSecond(): Promise<void> {
-    await this.control.query(
-      `DO SLEEP(LEAST(1, GREATEST(0, ${this.server.identity.startedAt} + 1 - UNIX_TIMESTAMP(NOW(3)))))`,
-    );
+    await this.control.query(`DO SLEEP(LEAST(1, GREATEST(0, ${this.server.identity.startedAt} + 1 - @@timestamp)))`);
   }
 
   /** A privileged account could write to a replica, and would break it. */

@@ -9,7 +9,7 @@ import { MigrateError } from "../errors.ts";
 import { connectError } from "./connect-errors.ts";
 import { Connection } from "./connection.ts";
 import type { Database } from "./database.ts";
-import { Errno } from "./errno.ts";
+import { Errno, errnoOf } from "./errno.ts";
 import { killSql, type Process, readProcess } from "./processlist.ts";
 import { FINGERPRINT, MARK_SESSION, refuseOtherServer, sessionNotKept } from "./same-server.ts";
 import { stopIfSignalled } from "./waiting.ts";
@@ -54,11 +54,17 @@ const ROWS_KEPT = 100;
 const WATCH_INTERVAL_MS = 10;
 const REPEAT_CANCEL_MS = 100;
 const STUCK_MS = 2000;
+const REFUSALS = [Errno.AccessDenied, Errno.DatabaseDenied, Errno.UnknownDatabase];
 const LOCK_WAIT_MS = 60_000;
 /** These end the server's wait for a runner that has frozen in the middle of a request or an answer. */
-const BOUNDED_TRANSFERS = ["net_read_timeout", "net_write_timeout"].map((name) => `${name} = LEAST(@@${name}, 60)`);
+const BOUNDED_TRANSFERS = ["net_read_timeout", "net_write_timeout"].map((name) => `${name} = ${atMost(name, 60)}`);
 
 type Cancel = boolean | { queryId: string | undefined };
+
+/** A setting's value, lowered to a limit. MySQL's LEAST would give a DECIMAL, which a setting does not take. */
+export function atMost(setting: string, limit: number): string {
+  return `CAST(LEAST(@@session.${setting}, ${limit}) AS UNSIGNED)`;
+}
 
 /** How long the server waits for a silent runner inside a transaction of our own making. */
 export function idleSecondsInOurTransaction({ networkTimeoutMs }: Settings): number {
@@ -78,7 +84,10 @@ export class Session {
     const settings = { ...database.settings.connection, database: target.database };
     const connection = await Connection.open(settings, database.limits).catch((error) => {
       stopIfSignalled(database.limits.signal);
-      throw connectError(error, settings);
+      const failure = connectError(error, settings);
+      if (REFUSALS.includes(errnoOf(error) as Errno))
+        failure.message += " An earlier connection got in, so perhaps the address now leads to another server.";
+      throw failure;
     });
     const session = new Session(connection, database);
     try {

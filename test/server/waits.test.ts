@@ -172,7 +172,7 @@ test.concurrent("an answer with a packet missing is not read", async () => {
 test.concurrent("a backup whose answer is lost ends", async () => {
   const p = await project({ "1_a.sql": TABLE }, { env: { ...TIMEOUT, MIGRATE_BACKUP_DIR: "backups" } });
   await using relay = await Relay.before(p);
-  relay.dropAnswerTo(/^SHOW FUNCTION STATUS/);
+  relay.dropAnswerTo(/SHOW FUNCTION STATUS/);
   expect(await p.fails("up")).toMatch(/The backup .* failed.*no answer/);
   expect(readdirSync(p.path("backups"))).toEqual([]);
 });

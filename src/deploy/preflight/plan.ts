@@ -204,7 +204,7 @@ class Planner {
       );
     if (checkpointAt && !isSnapshot)
       this.operator.warn(
-        `${script.path}:${checkpointAt}: -- atlas:checkpoint counts only beside an atlas.sum, so this file runs like any other.`,
+        `${script.path}:${checkpointAt}: -- atlas:checkpoint counts only in a versioned file beside an atlas.sum, in a folder without Flyway's or golang-migrate's names, so this file runs like any other.`,
       );
     checksOf(script, this.database.server.mode);
   }

@@ -11,7 +11,7 @@ import { literal } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { isUserVariable, namesIn, type Token, unquote, variableName } from "../../sql/tokens.ts";
-import { assignedIndirectly, type CodeReached } from "../connection-state/code-reached.ts";
+import { assignedIndirectly } from "../connection-state/code-reached.ts";
 import { inheritsCounts } from "../steps/inherited-counts.ts";
 import type { TableName } from "./key-moves.ts";
 
@@ -60,11 +60,7 @@ function isRead({ tokens, read }: BatchedWrite, table: string): boolean {
 }
 
 function variablesAssignedBy(programs: Program[]): string[] {
-  const reached: Partial<CodeReached> = {
-    indirect: programs,
-    inner: programs.flatMap(({ tokens }) => innerStatements(tokens)),
-  };
-  return assignedIndirectly(reached as CodeReached);
+  return assignedIndirectly({ indirect: programs, inner: programs.flatMap(({ tokens }) => innerStatements(tokens)) });
 }
 
 async function cascadeProblem(control: Connection, write: BatchedWrite): Promise<string | undefined> {

@@ -111,7 +111,7 @@ export function variablesIn(tokens: Token[]): string[] {
 }
 
 /** The user variables that stored code or dynamic SQL may give a new value. */
-export function assignedIndirectly({ indirect, inner }: CodeReached): string[] {
+export function assignedIndirectly({ indirect, inner }: Pick<CodeReached, "indirect" | "inner">): string[] {
   const bySet = inner.flatMap(variablesSetBy);
   const byCall = inner.filter(([head]) => head?.key === "CALL" || head?.key === "GET").flatMap(variablesIn);
   const byQuery = indirect.flatMap(({ tokens }) => {

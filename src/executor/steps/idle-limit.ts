@@ -5,7 +5,7 @@
 
 import type { Settings } from "../../config/settings.ts";
 import { NEVER_IDLE_OUT } from "../../server/database.ts";
-import { idleSecondsInOurTransaction, type Session } from "../../server/session.ts";
+import { atMost, idleSecondsInOurTransaction, type Session } from "../../server/session.ts";
 import type { Overrides } from "./overrides.ts";
 import { isAboutIdling, type Step, seesOurSettings } from "./step.ts";
 
@@ -16,7 +16,7 @@ export const RESTORE_IDLE_TIME =
 
 /** For a transaction of our own making, which the client would not have held open at all. */
 export function idleLimit(settings: Settings): Overrides {
-  return { wait_timeout: `LEAST(@@session.wait_timeout, ${idleSecondsInOurTransaction(settings)})` };
+  return { wait_timeout: atMost("wait_timeout", idleSecondsInOurTransaction(settings)) };
 }
 
 /** The same as assignments, which also save the file's value. A step that would see the change goes without it. */
