@@ -4,8 +4,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { root } from "./support/project.ts";
 
-const LAYERS = `main.ts commands output scratch deploy recovery executor lint schema records server migrations config
-  sql errors.ts`.split(/\s+/);
+const LAYERS = `main.ts commands output generate drift rehearse scratch deploy recovery online executor lint analysis
+  schema records server migrations config sql errors.ts`.split(/\s+/);
 const MOST_FILES = 16;
 
 const files = [...new Bun.Glob("**/*.ts").scanSync(`${root}/src`)];

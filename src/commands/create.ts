@@ -34,7 +34,7 @@ export default command({
       return plainResult({ created: path }, `Created: ${path}`);
     }
     if (language !== "sql") throw new MigrateError("usage", `--from writes SQL, so it does not go with --${language}.`);
-    const { requestOf, writeFromSchema } = await import("../scratch/writing/write-migration.ts");
+    const { requestOf, writeFromSchema } = await import("../generate/write-migration.ts");
     const { writtenResult } = await import("../output/written.ts");
     const settings = settingsOf(args, operator);
     const request = requestOf(args.name, parsePath(from, "--from"), rename, settings);

@@ -1,6 +1,6 @@
 /** `migrate rehearse`: runs the pending migrations on a scratch database. */
 import { rehearsalResult } from "../output/scratch.ts";
-import { rehearse } from "../scratch/rehearsal.ts";
+import { rehearse } from "../rehearse/rehearse.ts";
 import { pendingReplays } from "../scratch/replay.ts";
 import { command, settingsOf, withProject } from "./command.ts";
 

@@ -55,7 +55,7 @@ export default command({
 async function dryRun(database: Database, folder: Folder, operator: Operator, options: UpOptions) {
   const { isMissing } = database;
   const plan = await dryRunUp(database, folder, operator, options);
-  const { forecastOnline } = await import("../scratch/online-forecast.ts");
+  const { forecastOnline } = await import("../rehearse/online-forecast.ts");
   const forecasts = isMissing ? [] : await forecastOnline(database, plan, operator);
   return { planned: plan.map((planned, at) => dryRunOf(planned, forecasts[at])), isMissing };
 }

@@ -9,8 +9,8 @@ import { definitionHash, qualified } from "../server/catalog.ts";
 import type { Connection } from "../server/connection.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { type Classified, headOf, is, isMaintenance, replacesObject } from "../sql/classify.ts";
-import { addedColumns, alterClauses, changedColumn, droppedColumn, renamedTables } from "../sql/parsing/alter.ts";
 import { quoteName } from "../sql/quote.ts";
+import { addedColumns, alterClauses, changedColumn, droppedColumn, renamedTables } from "../sql/syntax/alter.ts";
 import { findKeys, hasKeys } from "../sql/tokens.ts";
 
 type Evidence = Pick<Intent, "witness" | "creates" | "isIdempotent">;

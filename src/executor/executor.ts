@@ -25,7 +25,7 @@ import { DynamicSql } from "./connection-state/dynamic-sql.ts";
 import { freshState } from "./connection-state/tracked-state.ts";
 import type { Context } from "./context.ts";
 import type { Guard, Outcome, Replacement, Stage } from "./interceptor.ts";
-import { isCopyOf, isOnline } from "./online/which-statements.ts";
+import { isCopyOf, isOnline } from "./online-statements.ts";
 import { ProgressTicker } from "./progress-ticker.ts";
 import { StatementQueue } from "./statement-queue.ts";
 import { limitIdleTime } from "./steps/idle-limit.ts";
@@ -253,7 +253,7 @@ export class Executor {
   /** Loaded only for a migration that needs it. */
   private async online() {
     const { context, session, checkpointer, steps, ticker } = this;
-    const { OnlineAlter } = await import("./online/online-alter.ts");
+    const { OnlineAlter } = await import("../online/online-alter.ts");
     return new OnlineAlter({ context, session, checkpointer, steps, ticker });
   }
 

@@ -1,13 +1,13 @@
 /** Applies rules to statements, going by the files alone. deploy/policy/ asks the live database instead. */
 
+import { KnownTables } from "../analysis/known-tables.ts";
+import { type Routine, routineOf } from "../analysis/walk/routine.ts";
+import { Unfolder } from "../analysis/walk/unfolder.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
 import { type Classified, headOf, is } from "../sql/classify.ts";
-import { Cursor } from "../sql/parsing/cursor.ts";
+import { Cursor } from "../sql/syntax/cursor.ts";
 import { namesIn, type ObjectName, type Sql } from "../sql/tokens.ts";
-import { KnownTables } from "./known-tables.ts";
 import type { Hit, Rule } from "./rules/rule.ts";
-import { type Routine, routineOf } from "./what-runs/routine.ts";
-import { Unfolder } from "./what-runs/unfolder.ts";
 
 /** Takes statements in the order of running, since what a rule finds depends on the tables made before. */
 export class Examiner {

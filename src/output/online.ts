@@ -1,6 +1,6 @@
 /** The words for the way that an online statement will take, in a rehearsal and in a dry run. */
 import type { Forecast } from "../deploy/dry-run.ts";
-import { formatBytes } from "../scratch/sizes.ts";
+import { formatBytes } from "../rehearse/sizes.ts";
 
 const WAYS = {
   instant: "instant",

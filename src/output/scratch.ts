@@ -1,12 +1,12 @@
 /** The results of `rehearse` and `drift`, as text and as JSON. */
 
+import type { Drift } from "../drift/drift.ts";
+import { type CheckFinding, type Counts, checkFindings, countsOf } from "../rehearse/check.ts";
+import type { Rehearsal, RehearsedStatement } from "../rehearse/report.ts";
+import { formatBytes } from "../rehearse/sizes.ts";
 import type { ObjectDifference } from "../schema/compare.ts";
 import type { Warner } from "../schema/live.ts";
-import type { Drift } from "../scratch/drift.ts";
-import { type CheckFinding, type Counts, checkFindings, countsOf } from "../scratch/rehearsal/check.ts";
-import type { Rehearsal, RehearsedStatement } from "../scratch/rehearsal/report.ts";
 import type { Skipped } from "../scratch/sandbox.ts";
-import { formatBytes } from "../scratch/sizes.ts";
 import { hideValuesIn } from "../sql/secrets/values.ts";
 import { describeCaveats, describeWay } from "./online.ts";
 import { formatDuration } from "./progress.ts";

@@ -1,11 +1,11 @@
 /** Removes what an unfinished shadow copy has left in the database, for `resolve` and for a history row cleared by hand. */
 
 import { MigrateError, messageOf } from "../errors.ts";
-import { ChecksNotRenamed } from "../executor/online/shadow/constraints/check-names.ts";
-import { WorkTables } from "../executor/online/shadow/work-tables.ts";
-import { Workbench } from "../executor/online/shadow/workbench.ts";
-import { ShadowCopy } from "../executor/online/shadow-copy.ts";
 import type { Operator } from "../executor/operator.ts";
+import { ChecksNotRenamed } from "../online/shadow/constraints/check-names.ts";
+import { WorkTables } from "../online/shadow/work-tables.ts";
+import { Workbench } from "../online/shadow/workbench.ts";
+import { ShadowCopy } from "../online/shadow-copy.ts";
 import { Journal } from "../records/journal.ts";
 import type { CopyPosition, JournalEntry } from "../records/journal-entry.ts";
 import type { RunLock } from "../records/run-lock.ts";

@@ -1,8 +1,8 @@
 /** Takes out of a printed definition what differs from one machine to the next: definers, counters, the database's name. */
 
-import { Cursor } from "../sql/parsing/cursor.ts";
-import { qualifiersOf, requalified } from "../sql/parsing/qualifiers.ts";
 import { quoteName } from "../sql/quote.ts";
+import { Cursor } from "../sql/syntax/cursor.ts";
+import { qualifiersOf, requalified } from "../sql/syntax/qualifiers.ts";
 import { applyEdits, type Edit, tokenize, unquote } from "../sql/tokens.ts";
 import { type Definition, sqlOfObject } from "./model/schema-object.ts";
 

@@ -7,8 +7,8 @@ import { parseObject, type SchemaObject, type Table } from "../schema/model/sche
 import { parseTable, tableSql } from "../schema/model/table.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
-import { Cursor } from "../sql/parsing/cursor.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
+import { Cursor } from "../sql/syntax/cursor.ts";
 import { applyEdits, findKeys, hasKeys, namesIn, type Sql } from "../sql/tokens.ts";
 
 export const ROW_ID = "my_row_id";

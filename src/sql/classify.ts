@@ -1,6 +1,6 @@
 /** Tells what kind of statement some SQL is: whether it writes, commits or is atomic, and what it names. */
-import { assignmentsOf } from "./parsing/assignments.ts";
-import { Cursor } from "./parsing/cursor.ts";
+import { assignmentsOf } from "./syntax/assignments.ts";
+import { Cursor } from "./syntax/cursor.ts";
 import { findKeys, hasKeys, type ObjectName, type Sql, splitList, type Token, tokenize } from "./tokens.ts";
 
 /** What a statement can do, as far as transactions and the journal care. */

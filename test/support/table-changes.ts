@@ -1,11 +1,11 @@
 // Plans the way between two sets of tables, runs it on the server with rows in them, and checks where it ends.
 import { expect } from "bun:test";
+import { parseRenames, reversed } from "../../src/generate/renames.ts";
 import { scriptOf } from "../../src/schema/changes/script.ts";
 import { tableChanges } from "../../src/schema/changes/tables/index.ts";
 import { compareSchemas } from "../../src/schema/compare.ts";
 import { parseObject } from "../../src/schema/model/schema-object.ts";
 import { stableForm } from "../../src/schema/stable-form.ts";
-import { parseRenames, reversed } from "../../src/scratch/writing/renames.ts";
 import { capabilitiesOf } from "../../src/server/capabilities.ts";
 import { server } from "./shared.ts";
 

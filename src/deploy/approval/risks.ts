@@ -1,6 +1,6 @@
 /** Finds the statements of a plan that lose data or block writes, going by the live tables. Waivers hide nothing here. */
 
-import { isOnline } from "../../executor/online/which-statements.ts";
+import { isOnline } from "../../executor/online-statements.ts";
 import { Examiner } from "../../lint/examiner.ts";
 import { BLOCKING_RULES } from "../../lint/rules/index.ts";
 import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";

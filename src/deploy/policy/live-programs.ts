@@ -3,14 +3,14 @@
  * the triggers that it fires. They are those of the catalog, with the changes of the statements before it.
  */
 
-import { type Routine, routineOf, unreadableRoutine } from "../../lint/what-runs/routine.ts";
-import type { Part } from "../../lint/what-runs/unfolder.ts";
+import { type Routine, routineOf, unreadableRoutine } from "../../analysis/walk/routine.ts";
+import type { Part } from "../../analysis/walk/unfolder.ts";
 import { type ListedProgram, listPrograms, readSource } from "../../schema/stored-code/sources.ts";
 import { type Classified, classify, headOf, is } from "../../sql/classify.ts";
 import { type Mode, modeOf } from "../../sql/mode.ts";
-import { renamedTables } from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { type WrittenTable, writtenTables } from "../../sql/parsing/written-tables.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { type WrittenTable, writtenTables } from "../../sql/syntax/written-tables.ts";
 import { findKeys, hasKeys, isName, type ObjectName, sqlOf, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
 

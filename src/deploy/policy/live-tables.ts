@@ -3,12 +3,12 @@
  * knows which tables and columns the file has made, and so hold nothing from before.
  */
 
+import type { Part } from "../../analysis/walk/unfolder.ts";
 import type { Holdings } from "../../lint/rules/loss-rule.ts";
-import type { Part } from "../../lint/what-runs/unfolder.ts";
 import { headOf, is, replacesObject } from "../../sql/classify.ts";
-import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { writtenTables } from "../../sql/parsing/written-tables.ts";
+import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { writtenTables } from "../../sql/syntax/written-tables.ts";
 import { findKeys, hasKeys, type ObjectName, type Token } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
 import { alteredShape, createdShape, readShape, type TableShape } from "./table-shape.ts";

@@ -1,5 +1,6 @@
 /** Finds the data that one simple statement loses, given the tables that it meets and its `sql_mode`. */
 
+import type { Part } from "../../analysis/walk/unfolder.ts";
 import { deleteAll } from "../../lint/rules/delete-all.ts";
 import { dropColumn } from "../../lint/rules/drop-column.ts";
 import { dropDatabase } from "../../lint/rules/drop-database.ts";
@@ -9,10 +10,9 @@ import { dropTable } from "../../lint/rules/drop-table.ts";
 import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
 import { narrowColumn } from "../../lint/rules/narrow-column.ts";
 import { truncate } from "../../lint/rules/truncate.ts";
-import type { Part } from "../../lint/what-runs/unfolder.ts";
 import { lossesOf } from "../../schema/model/conversion.ts";
 import { is, replacesObject } from "../../sql/classify.ts";
-import { alterClauses, changedColumn, hasIgnore } from "../../sql/parsing/alter.ts";
+import { alterClauses, changedColumn, hasIgnore } from "../../sql/syntax/alter.ts";
 import { hasKeys, type Token } from "../../sql/tokens.ts";
 import type { LiveTables } from "./live-tables.ts";
 import { alteredShape, unlistedValues } from "./table-shape.ts";

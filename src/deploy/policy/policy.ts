@@ -3,20 +3,20 @@
  * lose data is refused. Just before it runs, the catalog and the session are read again, and so is what is still unknown.
  */
 
+import { type Part, Unfolder } from "../../analysis/walk/unfolder.ts";
+import { SQL_MODE } from "../../analysis/walk/variables.ts";
 import { MigrateError } from "../../errors.ts";
 import { isPure } from "../../executor/connection-state/dynamic-sql.ts";
 import type { Guard } from "../../executor/interceptor.ts";
 import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
-import { type Part, Unfolder } from "../../lint/what-runs/unfolder.ts";
-import { SQL_MODE } from "../../lint/what-runs/variables.ts";
 import type { Runnable, Script } from "../../migrations/reading/script.ts";
 import type { Database } from "../../server/database.ts";
 import type { Session } from "../../server/session.ts";
 import { headOf, is } from "../../sql/classify.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
-import type { PossibleText } from "../../sql/parsing/possible-texts.ts";
 import { PATIENT_SELECT, quoteName } from "../../sql/quote.ts";
 import { preview } from "../../sql/secrets/redact.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import type { PossibleText } from "../../sql/syntax/possible-texts.ts";
 import { LivePrograms } from "./live-programs.ts";
 import { LiveTables, type Moment } from "./live-tables.ts";
 import { lossesIn, type Objection } from "./losses.ts";

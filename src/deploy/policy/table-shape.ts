@@ -10,6 +10,7 @@ import {
 import type { Connection } from "../../server/connection.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { type Mode, modeOf } from "../../sql/mode.ts";
+import { literal } from "../../sql/quote.ts";
 import {
   addedColumns,
   alterClauses,
@@ -17,9 +18,8 @@ import {
   columnOf,
   droppedColumn,
   tableElements,
-} from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { literal } from "../../sql/quote.ts";
+} from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { findKeys, hasKeys, splitList, sqlOf, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 
 export interface TableShape extends ColumnDefaults {

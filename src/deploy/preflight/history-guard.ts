@@ -9,12 +9,12 @@ import { invalidFile, looseStatement } from "../../migrations/reading/script.ts"
 import type { Database } from "../../server/database.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import { type Classified, classifyTokens, headOf, is, listedNames, replacesObject } from "../../sql/classify.ts";
-import { alterClauses, renamedTables } from "../../sql/parsing/alter.ts";
-import { assignmentsOf, evaluate } from "../../sql/parsing/assignments.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { literal } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { alterClauses, renamedTables } from "../../sql/syntax/alter.ts";
+import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import { findKeys, isUserVariable, type ObjectName, type Token, unquote, variableName } from "../../sql/tokens.ts";
 
 /** Sees one file's statements in order, and throws at one that would harm the history. */

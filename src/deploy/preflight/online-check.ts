@@ -1,13 +1,14 @@
 /** Finds, before anything runs, an online statement that the server would block writes for and that no copy can stand in for. */
-import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../executor/online/obstacles.ts";
-import { targetEdit } from "../../executor/online/shadow/shadow-statement.ts";
-import { readTable, type TableName } from "../../executor/online/shadow/table-definition.ts";
-import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../executor/online/ways.ts";
+
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
+import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../online/obstacles.ts";
+import { targetEdit } from "../../online/shadow/shadow-statement.ts";
+import { readTable, type TableName } from "../../online/shadow/table-definition.ts";
+import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../online/ways.ts";
 import { workNamesOf } from "../../schema/work-names.ts";
 import type { Database } from "../../server/database.ts";
-import { renamedTables } from "../../sql/parsing/alter.ts";
 import { quoteObject } from "../../sql/quote.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
 import { applyEdits, hasKeys } from "../../sql/tokens.ts";
 
 /** The table must be as the statement will find it. What cannot be told here is found when the statement's turn comes. */

@@ -5,7 +5,7 @@
 
 import { VARIABLE_PREFIX } from "../../config/variables.ts";
 import { planBatch } from "../../executor/batch/batch-plan.ts";
-import { isOnline } from "../../executor/online/which-statements.ts";
+import { isOnline } from "../../executor/online-statements.ts";
 import type { Operator } from "../../executor/operator.ts";
 import { intentOf } from "../../executor/steps/frame.ts";
 import { stepOf } from "../../executor/steps/step.ts";
@@ -29,10 +29,10 @@ import type { Database } from "../../server/database.ts";
 import { PACKET_OVERHEAD } from "../../server/session.ts";
 import { stopIfSignalled } from "../../server/waiting.ts";
 import { is } from "../../sql/classify.ts";
-import { parseSingleTableWrite } from "../../sql/parsing/single-table-write.ts";
 import { lackOfValue } from "../../sql/secrets/sealing.ts";
 import { countLines } from "../../sql/splitting/scanner.ts";
 import { asWritten } from "../../sql/statement.ts";
+import { parseSingleTableWrite } from "../../sql/syntax/single-table-write.ts";
 import { namesIn } from "../../sql/tokens.ts";
 import { STAND_INS } from "../../sql/variables/filler.ts";
 import { placeholdersIn } from "../../sql/variables/placeholders.ts";

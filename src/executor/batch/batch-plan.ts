@@ -13,7 +13,7 @@ import {
   parseSingleTableWrite,
   readsTable,
   type SingleTableWrite,
-} from "../../sql/parsing/single-table-write.ts";
+} from "../../sql/syntax/single-table-write.ts";
 import { applyEdits, hasKeys } from "../../sql/tokens.ts";
 import { assignedByTriggers, movedKeyColumn, stampedColumns } from "./key-moves.ts";
 import { KeyWalk, unwalkable } from "./key-walk.ts";

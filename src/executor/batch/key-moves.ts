@@ -3,8 +3,8 @@
 import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
 import { type KeyColumn, updateTriggerBodies } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { literal } from "../../sql/quote.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { isName, splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export interface TableName {

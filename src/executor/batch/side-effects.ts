@@ -5,11 +5,11 @@
 
 import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
 import type { Connection } from "../../server/connection.ts";
-import { readsTable, type SingleTableWrite, subqueriesOf } from "../../sql/parsing/single-table-write.ts";
-import { writtenTables } from "../../sql/parsing/written-tables.ts";
 import { literal } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { readsTable, type SingleTableWrite, subqueriesOf } from "../../sql/syntax/single-table-write.ts";
+import { writtenTables } from "../../sql/syntax/written-tables.ts";
 import { isUserVariable, namesIn, type Token, unquote, variableName } from "../../sql/tokens.ts";
 import { assignedIndirectly } from "../connection-state/code-reached.ts";
 import { inheritsCounts } from "../steps/inherited-counts.ts";

@@ -3,10 +3,10 @@ import type { Program } from "../../schema/stored-code/program.ts";
 import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
-import { type Assignment, assignmentsOf, variablesSetBy } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { type Assignment, assignmentsOf, variablesSetBy } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import {
   hasKeys,
   isUserVariable,

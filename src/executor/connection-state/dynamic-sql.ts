@@ -2,9 +2,9 @@
 
 import { looseStatement, type Runnable, type ScriptStatement } from "../../migrations/reading/script.ts";
 import type { Session } from "../../server/session.ts";
-import { evaluate } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { evaluate } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import type { Token } from "../../sql/tokens.ts";
 
 /** Finds out what PREPARE and EXECUTE stand for, so that they are journalled, retried and guarded as that. */

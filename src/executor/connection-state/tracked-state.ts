@@ -2,12 +2,12 @@
 
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import { type Classified, headOf, is, listedNames } from "../../sql/classify.ts";
-import { renamedTables } from "../../sql/parsing/alter.ts";
-import { assignmentsOf } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { mentionsPassword } from "../../sql/secrets/redact.ts";
 import { hideValues } from "../../sql/secrets/values.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
+import { assignmentsOf } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import { hasKeys, unquote } from "../../sql/tokens.ts";
 
 /** What stored code and dynamic SQL may leave in the connection that runs them. */

@@ -5,9 +5,9 @@ import { privilegesOf } from "../../schema/visibility.ts";
 import { FRESH_STATISTICS } from "../../server/catalog.ts";
 import type { Database } from "../../server/database.ts";
 import type { Classified } from "../../sql/classify.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { literal } from "../../sql/quote.ts";
 import { Trait } from "../../sql/statement.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { namesIn, splitAt, tokenize } from "../../sql/tokens.ts";
 
 /** A table draws never, always for all we know, or where this column is given no value. */

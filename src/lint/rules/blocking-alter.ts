@@ -1,7 +1,7 @@
 /** Finds an ALTER whose own ALGORITHM or LOCK option blocks writes to the table. */
 
 import type { Classified } from "../../sql/classify.ts";
-import { ddlOption } from "../../sql/parsing/alter.ts";
+import { ddlOption } from "../../sql/syntax/alter.ts";
 import type { Rule } from "./rule.ts";
 
 export const blockingAlter: Rule = {

@@ -1,14 +1,14 @@
 /** Finds a change to a table during which the application cannot write to it, on at least one supported server. */
 
+import { blockingWork, isOnlineOnNewMariadb, obstacleToRebuild } from "../../analysis/blocking/table-work.ts";
+import type { Work } from "../../analysis/blocking/work.ts";
+import type { KnownTables } from "../../analysis/known-tables.ts";
+import { hasKey, reshape, type Shape } from "../../analysis/table-shape.ts";
 import { changesTable, headOf, isMaintenance, listedNames } from "../../sql/classify.ts";
-import { ddlOption } from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { tableChanges } from "../../sql/parsing/table-changes.ts";
+import { ddlOption } from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { tableChanges } from "../../sql/syntax/table-changes.ts";
 import { tokenize } from "../../sql/tokens.ts";
-import { blockingWork, isOnlineOnNewMariadb, obstacleToRebuild } from "../blocking/table-work.ts";
-import type { Work } from "../blocking/work.ts";
-import type { KnownTables } from "../known-tables.ts";
-import { hasKey, reshape, type Shape } from "../table-shape.ts";
 import { blockingOptions } from "./blocking-alter.ts";
 import type { Hit, Rule, Subject } from "./rule.ts";
 

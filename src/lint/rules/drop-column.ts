@@ -1,6 +1,6 @@
 /** Finds a dropped column, whose values are lost. */
 
-import { alterClauses, droppedColumn } from "../../sql/parsing/alter.ts";
+import { alterClauses, droppedColumn } from "../../sql/syntax/alter.ts";
 import type { LossRule } from "./loss-rule.ts";
 
 export const dropColumn: LossRule = {

@@ -1,6 +1,6 @@
 /** Finds an ALTER that loses the rows of a partition. */
 
-import { alterClauses } from "../../sql/parsing/alter.ts";
+import { alterClauses } from "../../sql/syntax/alter.ts";
 import { hasKeys } from "../../sql/tokens.ts";
 import type { LossRule } from "./loss-rule.ts";
 

@@ -1,6 +1,6 @@
 /** Finds an ALTER that throws rows away without saying DROP or DELETE of them. */
 
-import { alterClauses, hasIgnore } from "../../sql/parsing/alter.ts";
+import { alterClauses, hasIgnore } from "../../sql/syntax/alter.ts";
 import { findKeys, hasKeys, type Token, unquote } from "../../sql/tokens.ts";
 import type { LossRule } from "./loss-rule.ts";
 

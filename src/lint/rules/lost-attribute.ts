@@ -1,10 +1,10 @@
 /** Finds a MODIFY or CHANGE that leaves out an attribute of the column, which the server then takes away. */
 
+import { generationOf, has, isAutoIncrement, saysNull } from "../../analysis/column-type.ts";
+import { type KnownColumn, reshape } from "../../analysis/table-shape.ts";
 import { changesTable } from "../../sql/classify.ts";
-import { tableChanges } from "../../sql/parsing/table-changes.ts";
+import { tableChanges } from "../../sql/syntax/table-changes.ts";
 import type { Token } from "../../sql/tokens.ts";
-import { generationOf, has, isAutoIncrement, saysNull } from "../column-type.ts";
-import { type KnownColumn, reshape } from "../table-shape.ts";
 import type { Rule } from "./rule.ts";
 
 export const lostAttribute: Rule = {

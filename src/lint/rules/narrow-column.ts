@@ -1,10 +1,10 @@
 /** Finds a change to a column after which existing values may no longer fit. */
 
-import { alterClauses, changedColumn } from "../../sql/parsing/alter.ts";
-import { tableChanges } from "../../sql/parsing/table-changes.ts";
-import { holdsAll, isNotNull, isText, typeOf } from "../column-type.ts";
-import { encodingOf, holdsCharacters } from "../encoding.ts";
-import { reshape, type Shape } from "../table-shape.ts";
+import { holdsAll, isNotNull, isText, typeOf } from "../../analysis/column-type.ts";
+import { encodingOf, holdsCharacters } from "../../analysis/encoding.ts";
+import { reshape, type Shape } from "../../analysis/table-shape.ts";
+import { alterClauses, changedColumn } from "../../sql/syntax/alter.ts";
+import { tableChanges } from "../../sql/syntax/table-changes.ts";
 import type { Rule } from "./rule.ts";
 
 export const narrowColumn: Rule = {

@@ -1,9 +1,9 @@
 /** Finds a new NOT NULL column without a default, which breaks the inserts of code that does not know it yet. */
 
-import { addedColumns, alterClauses } from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { fillsItself, isNotNull } from "../../analysis/column-type.ts";
+import { addedColumns, alterClauses } from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import type { Token } from "../../sql/tokens.ts";
-import { fillsItself, isNotNull } from "../column-type.ts";
 import type { Rule } from "./rule.ts";
 
 export const notNullWithoutDefault: Rule = {

@@ -1,7 +1,7 @@
 /** Finds PostgreSQL syntax that MySQL and MariaDB reject or read differently. */
 
 import { is } from "../../sql/classify.ts";
-import { addedColumns, alterClauses, changedColumn, columnOf, tableElements } from "../../sql/parsing/alter.ts";
+import { addedColumns, alterClauses, changedColumn, columnOf, tableElements } from "../../sql/syntax/alter.ts";
 import { findKeys, hasKeys, type Token, tokenize } from "../../sql/tokens.ts";
 import type { Rule, Subject } from "./rule.ts";
 

@@ -1,6 +1,6 @@
 /** Finds a renamed column, which breaks running code that uses the old name. */
 
-import { alterClauses, changedColumn } from "../../sql/parsing/alter.ts";
+import { alterClauses, changedColumn } from "../../sql/syntax/alter.ts";
 import type { Rule } from "./rule.ts";
 
 export const renameColumn: Rule = {

@@ -1,6 +1,6 @@
 /** Finds a renamed table, which breaks running code that uses the old name. */
 
-import { renamedTables } from "../../sql/parsing/alter.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
 import type { Rule } from "./rule.ts";
 
 export const renameTable: Rule = {

@@ -1,8 +1,8 @@
 /** What a lint rule is given, and what it returns. */
 
+import type { KnownTables } from "../../analysis/known-tables.ts";
 import type { Classified } from "../../sql/classify.ts";
 import type { Sql } from "../../sql/tokens.ts";
-import type { KnownTables } from "../known-tables.ts";
 
 export interface Subject extends Classified {
   sql: Sql;

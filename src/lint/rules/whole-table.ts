@@ -1,7 +1,7 @@
 /** The test that the rules update-all and delete-all share. */
 
 import type { Classified } from "../../sql/classify.ts";
-import { type WrittenTable, writtenTables } from "../../sql/parsing/written-tables.ts";
+import { type WrittenTable, writtenTables } from "../../sql/syntax/written-tables.ts";
 
 /** The tables of which an UPDATE or a DELETE touches every row. */
 export function wholeTablesOf({ tokens, effect }: Classified, head: "UPDATE" | "DELETE"): WrittenTable[] {

@@ -2,8 +2,9 @@
  * Finds the statements that must reach the server with nothing of ours between them. A journal write before `SELECT
  * ROW_COUNT()`, for example, would change its answer.
  */
-import { assignmentsOf } from "../../sql/parsing/assignments.ts";
+
 import { READS_DIAGNOSTICS, Trait } from "../../sql/statement.ts";
+import { assignmentsOf } from "../../sql/syntax/assignments.ts";
 import type { ScriptStatement } from "./script.ts";
 
 /** Settings that hold for the next statement only, so that a statement of ours would use them up. */

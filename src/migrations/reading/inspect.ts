@@ -5,12 +5,12 @@
 
 import { formatDigest, Marks } from "../../sql/checksum.ts";
 import { changesTable, endsTransaction, setsAutocommit } from "../../sql/classify.ts";
-import { assignmentsOf } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
-import { parseSingleTableWrite } from "../../sql/parsing/single-table-write.ts";
 import { mentionsPassword } from "../../sql/secrets/redact.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { asWritten, ORDINARY, Trait } from "../../sql/statement.ts";
+import { assignmentsOf } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import { parseSingleTableWrite } from "../../sql/syntax/single-table-write.ts";
 import { hasKeys, isName, isUserVariable, tokenize } from "../../sql/tokens.ts";
 import { DynamicFlow } from "../../sql/variables/dynamic-flow.ts";
 import { Adjacency } from "./adjacency.ts";

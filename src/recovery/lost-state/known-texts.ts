@@ -1,9 +1,9 @@
 // Works out again, from the filled-in file, the settings and prepared texts that the journal withheld.
 
 import type { ScriptStatement } from "../../migrations/reading/script.ts";
-import { assignmentsOf, evaluate } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { literal } from "../../sql/quote.ts";
+import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import { isUserVariable, type Token, variableName } from "../../sql/tokens.ts";
 
 export class KnownTexts {

@@ -4,10 +4,10 @@ import { type CodeReached, codeReachedBy, isDefinition } from "../../executor/co
 import { looseStatement, type ScriptStatement } from "../../migrations/reading/script.ts";
 import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { type Classified, classifyTokens, headOf } from "../../sql/classify.ts";
-import { renamedTables } from "../../sql/parsing/alter.ts";
-import { assignmentsOf, evaluate } from "../../sql/parsing/assignments.ts";
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
+import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import { hasKeys, type ObjectName, type Token, tokenize, unquote, variableName } from "../../sql/tokens.ts";
 import { NamedLocks } from "./named-locks.ts";
 import { SequenceValues } from "./sequence-values.ts";

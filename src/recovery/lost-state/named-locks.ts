@@ -1,6 +1,6 @@
 // The locks that a file takes with GET_LOCK() go with its connection. Taking one again is the user's decision,
 // since another may have held it in between.
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export class NamedLocks {

@@ -4,7 +4,7 @@
 
 import { assignedIndirectly, type CodeReached, variablesIn } from "../../executor/connection-state/code-reached.ts";
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
-import { variablesSetBy } from "../../sql/parsing/assignments.ts";
+import { variablesSetBy } from "../../sql/syntax/assignments.ts";
 import { isUserVariable, type Token, variableName } from "../../sql/tokens.ts";
 import type { Reading } from "./lost-state.ts";
 

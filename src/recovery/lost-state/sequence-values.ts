@@ -3,7 +3,7 @@
 
 import type { CodeReached, Passage } from "../../executor/connection-state/code-reached.ts";
 import { type Classified, is } from "../../sql/classify.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { hasKeys, isName, namesIn, type ObjectName, type Token, unquote } from "../../sql/tokens.ts";
 
 /** With one of these in it, a statement may not evaluate all of its expressions. */

@@ -3,9 +3,9 @@
 
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
 import type { ScriptStatement } from "../../migrations/reading/script.ts";
-import { type Assignment, assignmentsOf } from "../../sql/parsing/assignments.ts";
 import { literal } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { type Assignment, assignmentsOf } from "../../sql/syntax/assignments.ts";
 import { isUserVariable, type Token, variableName } from "../../sql/tokens.ts";
 
 /** Settings that the server may read when it prepares a statement, and keep. */

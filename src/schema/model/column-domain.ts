@@ -1,7 +1,7 @@
 /** Reads a column's definition, from a statement or from the catalog, as the values that the column can hold. */
 
 import type { Mode } from "../../sql/mode.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { findKeys, splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export type Domain =

@@ -1,6 +1,6 @@
 /** The keys, foreign keys and checks of a table as data, each parsed from its line in SHOW CREATE TABLE. */
 
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { hasKeys, isName, type ObjectName, splitList, type Token, unquote } from "../../sql/tokens.ts";
 import type { Printed } from "./printed.ts";
 

@@ -4,8 +4,8 @@
  */
 
 import { modeOf } from "../../sql/mode.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { applyEdits, type Edit, findKeys, isName, type Sql, sqlOf, type Token, unquote } from "../../sql/tokens.ts";
 import { clausesOf, Printed } from "./printed.ts";
 import { parseTable, type TableParts } from "./table.ts";

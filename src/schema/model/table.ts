@@ -1,8 +1,8 @@
 /** A table as data, parsed from SHOW CREATE TABLE. Each part keeps its printed text, so SQL made from it is exact. */
 
 import { modeOf } from "../../sql/mode.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { quoteName } from "../../sql/quote.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { findKeys, splitList, sqlOf, type Token, unquote } from "../../sql/tokens.ts";
 import { type Column, parseColumn } from "./column.ts";
 import { type Check, type ForeignKey, type Key, parseCheck, parseForeignKey, parseKey } from "./keys.ts";

@@ -6,7 +6,7 @@
 
 import type { Database } from "../../server/database.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
-import { columnPlaces } from "../../sql/parsing/column-places.ts";
+import { columnPlaces } from "../../sql/syntax/column-places.ts";
 import { findKeys, hasKeys, isName, namesIn, type Token, unquote } from "../../sql/tokens.ts";
 import { type Program, programOf, readPrograms } from "./program.ts";
 

@@ -3,9 +3,9 @@
  * information_schema has it" would otherwise answer for the wrong tables, and its DDL would be skipped.
  */
 
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { type Edit, isName, isUserVariable, splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export interface DatabaseNames {

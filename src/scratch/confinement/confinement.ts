@@ -4,10 +4,10 @@
 
 import { type Classified, classifyTokens, headOf, is } from "../../sql/classify.ts";
 import { isUtf8Mode } from "../../sql/mode.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
-import { qualifiersOf, requalified } from "../../sql/parsing/qualifiers.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { qualifiersOf, requalified } from "../../sql/syntax/qualifiers.ts";
 import {
   applyEdits,
   type Edit,

@@ -4,9 +4,9 @@
  * outside is enough for a refusal, even in a string or a comment.
  */
 
-import { dynamicSqlOf } from "../../sql/parsing/dynamic.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import type { Edit, Token } from "../../sql/tokens.ts";
 import type { DatabaseNames } from "./catalog-reads.ts";
 import { REMOTE_ENGINE_NAMES } from "./escapes.ts";

@@ -1,8 +1,8 @@
 /** Knows the kinds of statement that act on the whole server, such as GRANT, and so never run on a scratch database. */
 
 import { type Classified, classifyTokens, headOf, is } from "../../sql/classify.ts";
-import { assignmentsOf } from "../../sql/parsing/assignments.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { assignmentsOf } from "../../sql/syntax/assignments.ts";
 import { hasKeys, type Token, unquote } from "../../sql/tokens.ts";
 
 const LOCAL_OBJECTS = /^(TABLE|INDEX|VIEW|TRIGGER|PROCEDURE|FUNCTION|EVENT|SEQUENCE)$/;

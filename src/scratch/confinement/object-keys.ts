@@ -1,7 +1,7 @@
 /** Names the objects that a statement makes or drops, as `TYPE name`. */
 
 import { type Classified, headOf } from "../../sql/classify.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import { findKeys } from "../../sql/tokens.ts";
 
 /** A package and its body are two objects of one name. */

@@ -2,10 +2,10 @@
 
 import { type Classified, changesTable, classifyTokens, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
-import { renamedTables } from "../../sql/parsing/alter.ts";
-import { Cursor } from "../../sql/parsing/cursor.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { renamedTables } from "../../sql/syntax/alter.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
 import {
   findKeys,
   namesIn,

@@ -3,7 +3,7 @@
  * always did. They then stay where the server would have replaced them. Nothing records that, so `drift` tries it.
  */
 
-import { isOnline } from "../../executor/online/which-statements.ts";
+import { isOnline } from "../../executor/online-statements.ts";
 import type { Runnable } from "../../migrations/reading/script.ts";
 import type { ObjectDifference } from "../../schema/compare.ts";
 import type { SchemaObject } from "../../schema/model/schema-object.ts";

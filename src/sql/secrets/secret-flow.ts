@@ -4,9 +4,9 @@
  */
 
 import type { Classified } from "../classify.ts";
-import { assignmentsOf } from "../parsing/assignments.ts";
-import { dynamicSqlOf } from "../parsing/dynamic.ts";
 import type { Statement } from "../statement.ts";
+import { assignmentsOf } from "../syntax/assignments.ts";
+import { dynamicSqlOf } from "../syntax/dynamic.ts";
 import { isUserVariable, variableName } from "../tokens.ts";
 import { mentionsPassword } from "./redact.ts";
 

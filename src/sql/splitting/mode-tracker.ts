@@ -1,7 +1,7 @@
 /** Follows a file's SET statements, since `sql_mode` and the character set change how later ones are read. */
 
 import { type Mode, modeOf } from "../mode.ts";
-import { type Assignment, assignmentsOf, evaluate, systemVariable } from "../parsing/assignments.ts";
+import { type Assignment, assignmentsOf, evaluate, systemVariable } from "../syntax/assignments.ts";
 import { isName, isUserVariable, type Token, unquote, variableName } from "../tokens.ts";
 import { Kind } from "./scanner.ts";
 

@@ -3,7 +3,7 @@
  * be done to some partitions alone is done by PARTITION BY, which fails rather than lose a row.
  */
 
-import { Cursor } from "../../../sql/parsing/cursor.ts";
+import { Cursor } from "../../../sql/syntax/cursor.ts";
 import { findKeys, isName, splitList, unquote } from "../../../sql/tokens.ts";
 import type { Partitioning } from "../../model/table.ts";
 import type { TablePair } from "./table-pair.ts";

@@ -1,0 +1,89 @@
+/** Builds the schema that the migrations make, pending ones included, in the scratch database that then takes the draft. */
+
+import { MigrateError } from "../errors.ts";
+import type { Operator } from "../executor/operator.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { variablesFor } from "../migrations/reading/variables.ts";
+import { scriptOf } from "../records/overview.ts";
+import { compareSchemas } from "../schema/compare.ts";
+import type { SchemaObject } from "../schema/model/schema-object.ts";
+import { assume, type Guess } from "../scratch/expected/attempts.ts";
+import { mayComeFromCharset } from "../scratch/expected/first-charset.ts";
+import { KeyPinner, mayComeFromPinning } from "../scratch/expected/pinned-keys.ts";
+import type { FolderReplay } from "../scratch/replay.ts";
+import { type ReplayFailure, Sandbox, type Skipped } from "../scratch/sandbox.ts";
+import type { Scratch } from "../scratch/scratch-database.ts";
+import { settingHint } from "../scratch/table-settings.ts";
+import type { Database } from "../server/database.ts";
+import { type Side, sideOf, withoutHistories } from "./side.ts";
+import { SCHEMA_OBJECTS, Trail } from "./trail.ts";
+
+/** The scratch database of the migrations, and what work on it needs. */
+export interface Bench {
+  real: Database;
+  scratch: Scratch;
+  operator: Operator;
+  replays: FolderReplay[];
+  /** The real database's schema. It is read only where the replay leaves something open. */
+  live(): Promise<SchemaObject[]>;
+}
+
+export interface Current {
+  sandbox: Sandbox;
+  side: Side;
+  /** What the applied migrations alone made, if it was worth a look. */
+  applied: SchemaObject[] | undefined;
+}
+
+/**
+ * Repeatable files run after the new migration, so they are not run here. Without a guess, the result is undefined if
+ * the real database suggests that one is needed.
+ */
+export async function buildCurrent(bench: Bench, guess: Guess | undefined): Promise<Current | undefined> {
+  const { real, scratch } = bench;
+  await assume(scratch, guess ?? {});
+  const sandbox = await Sandbox.create(real, scratch, { runsDynamicSql: true });
+  const trail = new Trail(real.name);
+  const pinner = new KeyPinner(scratch, guess?.pinning ? await bench.live() : [], guess?.pinning);
+  const replays = bench.replays.filter(({ repeatable }) => !repeatable);
+  const lastApplied = replays.findLastIndex(({ isApplied }) => isApplied);
+  let applied: SchemaObject[] | undefined;
+  for (const [at, replay] of replays.entries()) {
+    const probe = trail.of(replay.file, !replay.isApplied, replay.isApplied ? pinner : undefined);
+    const failure = await sandbox.run(replay, probe);
+    if (failure && replay.isApplied && !guess) return undefined;
+    if (failure) throw replayError(failure, sandbox.skipped);
+    if (at === lastApplied) await scratch.matchRealKeys();
+    const { setsCharset } = sandbox.confinement;
+    const isOpen = setsCharset || pinner.sawOnline || trail.gaps.some(({ objects }) => !objects);
+    if (at !== lastApplied || !isOpen || replays.slice(0, at).some(({ isApplied }) => !isApplied)) continue;
+    applied = withoutHistories(await sandbox.schema());
+    const differences = compareSchemas(applied, await bench.live());
+    const needsGuess =
+      (setsCharset && differences.some(mayComeFromCharset)) ||
+      (pinner.sawOnline && mayComeFromPinning(undefined, differences));
+    if (needsGuess && !guess) return undefined;
+  }
+  return { sandbox, side: await sideOf(scratch, sandbox, trail), applied };
+}
+
+/** The file of each object that a repeatable file defines, by the object's key. */
+export function repeatedObjects(real: Database, migrations: Migration[]): Map<string, string> {
+  const files = new Map<string, string>();
+  for (const migration of migrations.filter(({ repeatable, language }) => repeatable && language === "sql")) {
+    const variables = variablesFor(migration, "up", real, false);
+    for (const { head, kind } of scriptOf(real, migration, "up", { variables }))
+      if (head === "CREATE" && SCHEMA_OBJECTS.test(kind.object ?? "") && !kind.temporary)
+        files.set(`${kind.object} ${kind.targets[0]?.name}`, migration.path);
+  }
+  return files;
+}
+
+function replayError({ file, line, message }: ReplayFailure, skipped: Skipped[]): MigrateError {
+  const causes = skipped.map((each) => `\nNot run, which may be the cause: ${each.file}:${each.line}: ${each.reason}`);
+  return new MigrateError(
+    "replay_failed",
+    `The migrations do not run on an empty database: ${file}:${line}: ${message}${causes.slice(-5).join("")}${settingHint(message)}`,
+    { file, line },
+  );
+}

@@ -1,0 +1,47 @@
+/** Checks the foreign keys of the wanted schema, which was built without the server's checks so that any order works. */
+
+import { invalidFile } from "../migrations/reading/script.ts";
+import type { ForeignKey } from "../schema/model/keys.ts";
+import type { Table } from "../schema/model/schema-object.ts";
+import { countLines } from "../sql/splitting/scanner.ts";
+import { isName, unquote } from "../sql/tokens.ts";
+import type { Side } from "./side.ts";
+import type { WantedSql } from "./wanted-files.ts";
+
+export function refuseOrphanKeys({ objects, unbuilt }: Side, wanted: WantedSql): void {
+  const tables = new Map(objects.filter((object) => object.type === "TABLE").map((table) => [table.name, table]));
+  for (const { name, foreignKeys } of tables.values()) {
+    for (const key of foreignKeys) {
+      const { parent } = key;
+      if (parent.database === undefined && unbuilt.has(`TABLE ${parent.name}`)) continue;
+      const fault = faultOf(key, parent.database === undefined ? tables.get(parent.name) : undefined);
+      if (!fault) continue;
+      const { file, line } = placeOfKey(wanted, name, parent.name);
+      throw invalidFile(file, line, `a foreign key of ${name} points at ${fault}`);
+    }
+  }
+}
+
+function faultOf({ parent, parentColumns }: ForeignKey, table: Table | undefined): string | undefined {
+  const isSame = (a: string | undefined, b: string | undefined) => a?.toLowerCase() === b?.toLowerCase();
+  if (!table) return `${[parent.database ?? [], parent.name].flat().join(".")}, which the schema does not define`;
+  const lacking = parentColumns.find((each) => !table.columns.some(({ name }) => isSame(name, each)));
+  if (lacking !== undefined) return `${table.name}.${lacking}, which the schema does not define`;
+  const [first] = parentColumns;
+  if (first === undefined || table.keys.some(({ parts }) => isSame(parts[0]?.column, first))) return undefined;
+  return `${table.name}.${first}, with which no index starts`;
+}
+
+function placeOfKey({ files, places }: WantedSql, table: string, parent: string): { file: string; line: number } {
+  for (const { script, statements } of files) {
+    for (const { kind, bytes, line } of statements.filter(({ kind }) => kind.targets[0]?.name === table)) {
+      const mention = kind.tokens.find(
+        (token, at) =>
+          isName(token) && unquote(token) === parent && /^(REFERENCES|\.)$/.test(kind.tokens[at - 1]?.key ?? ""),
+      );
+      if (mention) return { file: script.path, line: line + countLines(bytes, 0, mention.start) };
+    }
+  }
+  const place = places.get(`TABLE ${table}`);
+  return { file: place?.file ?? files[0]?.script.path ?? "", line: place?.statement.line ?? 1 };
+}

@@ -1,0 +1,117 @@
+/** The reasons to refuse a shadow copy that can be known without starting it. Each message says the way out. */
+import { privilegesOf } from "../schema/visibility.ts";
+import { workNamesOf } from "../schema/work-names.ts";
+import type { Database } from "../server/database.ts";
+import { type Classified, headOf } from "../sql/classify.ts";
+import { renamedTables } from "../sql/syntax/alter.ts";
+import { findKeys } from "../sql/tokens.ts";
+import { lackOfKey, usableKeys } from "./shadow/columns.ts";
+import { followsTable } from "./shadow/shadow-statement.ts";
+import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
+import { obstacleInRoutines } from "./writing-routines.ts";
+
+const RIGHTS = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER", "TRIGGER", "LOCK TABLES"];
+const LONGEST_NAME = 64;
+const REFUSAL = "cannot alter this table online";
+
+/** `inRoutines` is for a caller that asks ahead of time, when the routines may yet change. */
+export async function obstacleToCopy(
+  database: Database,
+  statement: { head: string; kind: Classified },
+  table: TableName,
+  definition: TableDefinition,
+  inRoutines = obstacleInRoutines,
+): Promise<string | undefined> {
+  return (
+    inStatement(statement) ??
+    inTable(statement.kind, table, definition) ??
+    inChecks(database, table, definition) ??
+    (await inRoutines(database, table)) ??
+    (await inServer(database, table, definition))
+  );
+}
+
+export function refusalOf(reason: string): string {
+  return `${REFUSAL}: ${reason}. Or let it block writes: run it without -- migrate:online and MIGRATE_ONLINE`;
+}
+
+/** What `refusalOf` was given. */
+export function reasonIn(refusal: string): string {
+  return refusal.replace(`${REFUSAL}: `, "").replace(/\. Or let it block writes.*/s, "");
+}
+
+export function isRefusal(message: string): boolean {
+  return message.startsWith(REFUSAL);
+}
+
+/** Rights are checked last, so this also says that `obstacleToCopy` has found nothing else. */
+export function isMissingRight(reason: string): boolean {
+  return /^(the account lacks|with the binary log on)/.test(reason);
+}
+
+export async function isGalera(database: Database): Promise<boolean> {
+  return (await database.variables("wsrep_on")).get("wsrep_on") === "ON";
+}
+
+/** The settings outlast the membership, so a server that is seen to have left its group does not count. */
+async function isMultiPrimary(database: Database): Promise<boolean> {
+  const [mode, group] = ["group_replication_single_primary_mode", "group_replication_group_name"];
+  const variables = await database.variables(mode, group);
+  if (variables.get(mode) !== "OFF" || !variables.get(group)) return false;
+  const [[state] = []] = await database.control.tryQuery(
+    "SELECT IFNULL(MAX(member_state <> 'OFFLINE'), 0) FROM performance_schema.replication_group_members",
+  );
+  return state !== "0";
+}
+
+function inStatement({ head, kind }: { head: string; kind: Classified }): string | undefined {
+  if (head === "SET") return "SET STATEMENT would not reach the copy; use a SET before it";
+  if (renamedTables(kind).length > 0) return "it also renames the table; do that in a statement of its own";
+  const modifiers = headOf(kind) === "ALTER" ? kind.tokens.slice(0, findKeys(kind.tokens, ["TABLE"])) : [];
+  if (modifiers.some(({ key }) => key === "IGNORE"))
+    return "IGNORE drops rows by their order; delete the duplicates first";
+  return undefined;
+}
+
+function inTable(kind: Classified, { name }: TableName, definition: TableDefinition): string | undefined {
+  if (definition.engine !== "InnoDB")
+    return `${name} uses ${definition.engine}, whose writes cannot commit together with a log of them`;
+  if (definition.isVersioned) return `${name} is system-versioned, and a copy would lose its past rows`;
+  if (usableKeys(kind, definition).length > 0) return undefined;
+  return `${name} has no usable key: ${lackOfKey(kind, definition)}; add one first`;
+}
+
+/** MySQL renames such a CHECK constraint along with its table, so its name grows in the shadow. */
+function inChecks({ server }: Database, table: TableName, { checks }: TableDefinition): string | undefined {
+  if (!server.capabilities.sharesCheckNames) return undefined;
+  const growth = workNamesOf(table.name).shadow.length - table.name.length;
+  const long = checks.find(({ name }) => followsTable(name, table.name) && name.length + growth > LONGEST_NAME);
+  return (
+    long && `the name of the CHECK constraint ${long.name} would be too long in a copy; give it a shorter one first`
+  );
+}
+
+async function inServer(
+  database: Database,
+  table: TableName,
+  { foreignKeys }: TableDefinition,
+): Promise<string | undefined> {
+  if (await isGalera(database)) return "on Galera, table locks and DDL do not work as the swap needs";
+  if (await isMultiPrimary(database))
+    return "on multi-primary Group Replication, table locks do not hold back the writes of other members; switch the group to single-primary mode first";
+  const variables = await database.variables("log_bin", "binlog_format", "log_bin_trust_function_creators");
+  const isLogged = variables.get("log_bin") === "ON";
+  if (isLogged && variables.get("binlog_format") === "STATEMENT")
+    return "with binlog_format = STATEMENT, the copy would have to lock the rows that it reads; use MIXED or ROW";
+  const holds = await privilegesOf(database, table.database);
+  const needsReferences = foreignKeys.length > 0 && database.server.capabilities.needsReferencesRight;
+  const missing = [...RIGHTS, ...(needsReferences ? ["REFERENCES"] : [])].filter((right) => !holds.onDatabase(right));
+  if (missing.length > 0)
+    return `the account lacks ${missing.join(", ")} on the database ${table.database}; grant that`;
+  const mayMakeTriggers =
+    !isLogged ||
+    variables.get("log_bin_trust_function_creators") === "ON" ||
+    ["SUPER", "SET_USER_ID", "SET_ANY_DEFINER"].some(holds.onServer);
+  if (mayMakeTriggers) return undefined;
+  return "with the binary log on, its triggers take SUPER, or an administrator's SET GLOBAL log_bin_trust_function_creators = 1 (error 1419)";
+}

@@ -1,0 +1,283 @@
+/**
+ * Runs a statement that must not block writes: in the server's own way if it has one, and otherwise by a shadow copy.
+ * This is where a copy meets the executor: its position goes into the journal, and its errors become stops.
+ */
+
+import { MigrateError, messageOf } from "../errors.ts";
+import type { Checkpointer } from "../executor/checkpointer.ts";
+import type { Context } from "../executor/context.ts";
+import type { ProgressTicker } from "../executor/progress-ticker.ts";
+import { describeError } from "../executor/steps/packet.ts";
+import { firstOf, type Step } from "../executor/steps/step.ts";
+import type { StepRunner } from "../executor/steps/step-runner.ts";
+import { Stop, type StopPlace } from "../executor/stop.ts";
+import { MISPLACED_ONLINE, type Runnable } from "../migrations/reading/script.ts";
+import type { Journal } from "../records/journal.ts";
+import type { CopyPosition } from "../records/journal-entry.ts";
+import { workNamesOf } from "../schema/work-names.ts";
+import { Errno, errnoOf, isConnectionLost } from "../server/errno.ts";
+import { Replicas } from "../server/replicas.ts";
+import type { Session } from "../server/session.ts";
+import type { ServerError } from "../server/wire/raw-query.ts";
+import { changesTable } from "../sql/classify.ts";
+import { deadlockCaveat } from "./caveats.ts";
+import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
+import { CannotCopy, type CopySettings } from "./shadow/copy-plan.ts";
+import { readTable, type TableDefinition, type TableName } from "./shadow/table-definition.ts";
+import { WorkTables } from "./shadow/work-tables.ts";
+import { Paused, Workbench } from "./shadow/workbench.ts";
+import { ShadowCopy } from "./shadow-copy.ts";
+import { isDenial, tryShadow } from "./shadow-trial.ts";
+import {
+  isDuplicate,
+  isEmpty,
+  isSmall,
+  isWayRefused,
+  mayFindFalseDuplicates,
+  partitionWork,
+  serverWays,
+  tableOf,
+} from "./ways.ts";
+
+/** The parts of the executor that an online statement uses. */
+export interface Surroundings {
+  context: Context;
+  session: Session;
+  checkpointer: Checkpointer;
+  steps: StepRunner;
+  ticker: ProgressTicker;
+}
+
+/** A statement that no way of the server has done, with its table. */
+interface Target {
+  step: Step;
+  statement: Runnable;
+  table: TableName;
+  definition: TableDefinition;
+}
+
+export class OnlineAlter {
+  constructor(private readonly around: Surroundings) {}
+
+  /** `send` runs a text in the statement's place, as any step is run. Undefined if a shadow copy did the work instead. */
+  async run<T>(step: Step, statement: Runnable, send: (text?: Buffer) => Promise<T>): Promise<T | undefined> {
+    const { context, checkpointer } = this.around;
+    const { database } = context;
+    const actual = statement.dynamic ?? statement;
+    const { copy, state } = checkpointer.position;
+    const table = tableOf(actual.kind, state.database, database);
+    if (copy?.formerNames && copy.table.database !== table.database) {
+      const problem = `the unfinished copy came to ${copy.table.database} with a dump, but its statement names the database ${table.database}. Give the copy up with \`resolve --pending\``;
+      throw new Stop("failed", problem, statement);
+    }
+    if (copy) return void (await this.copy(step, copy));
+    if (!changesTable(actual.kind)) throw new Stop("failed", MISPLACED_ONLINE, statement, { isRefusal: true });
+    const definition = await readTable(database.control, table);
+    if (!definition || state.temporary.includes(table.name.toLowerCase())) return send();
+    if (partitionWork(actual.kind, definition) === "quick") return send();
+    if (!statement.online && (await isSmall(database.control, table, definition))) return send();
+    if (step.joined) throw this.refuse(statement, "a later statement reads its ROW_COUNT() or its warnings");
+    const target = { step, statement, table, definition };
+    for (const way of serverWays(actual, database, await isGalera(database))) {
+      step.online = way.algorithm;
+      try {
+        return await send(way.text);
+      } catch (error) {
+        const { errno, doubt } = error instanceof Stop ? error.options : (error as ServerError & { doubt?: string });
+        if (!doubt && isDuplicate(errno) && mayFindFalseDuplicates(way, definition, database))
+          return void (await this.copyAfterDuplicate(target, error));
+        if (doubt || !isWayRefused(errno)) throw error;
+      }
+    }
+    const obstacle = await this.obstacleTo(target);
+    if (!obstacle) return void (await this.startCopy(target));
+    if (!isMissingRight(obstacle) || !(await this.isEmpty(target))) throw this.refuse(statement, obstacle);
+    await this.tryShadow(target);
+    context.operator.notice(
+      `${context.file}:${statement.line}: ${table.name} is empty, so it is altered directly. With rows, it would be refused: ${obstacle}.`,
+    );
+    delete step.online;
+    return send();
+  }
+
+  /** For when the migration no longer gets to the statement whose copy is unfinished. */
+  async concludeEarlierCopy(position: CopyPosition, at: StopPlace): Promise<void> {
+    const isFinished = await this.onWorkbench(position, at, (copy) => copy.finishIfSwapped());
+    if (isFinished) return this.forgetPosition();
+    const problem = `the copy of ${position.table.name} is unfinished, and its statement has changed or is not reached. Put it back as it was, or give the copy up with \`resolve --pending\``;
+    throw new Stop("failed", problem, at);
+  }
+
+  private async obstacleTo({ statement, table, definition }: Target): Promise<string | undefined> {
+    const { context, checkpointer } = this.around;
+    const actual = statement.dynamic ?? statement;
+    if (partitionWork(actual.kind, definition) === "blocking")
+      return "no copy can do this to a partition or a tablespace";
+    if (checkpointer.position.state.locked.length > 0) return "the file holds LOCK TABLES";
+    return obstacleToCopy(context.database, actual, table, definition);
+  }
+
+  /** The rows of a transaction that the file has open count, and the statement would commit it anyway. */
+  private async isEmpty({ statement, table }: Target): Promise<boolean> {
+    const { context, session, checkpointer, steps } = this.around;
+    if (session.inTransaction) {
+      await steps.send(checkpointer.write(checkpointer.position, statement.mode, { commits: true }), statement);
+      checkpointer.markSaved();
+    }
+    return isEmpty(context.database.control, table);
+  }
+
+  /** A pipeline that builds an empty database must meet the refusals that the real one would. */
+  private async tryShadow(target: Target): Promise<void> {
+    const { statement, definition } = target;
+    await this.onWorkbench(firstPosition(target), statement, async ({ work: { bench, names } }, settings) => {
+      await tryShadow(bench, names, definition, statement.dynamic ?? statement, settings).catch((error) => {
+        if (!isDenial(error)) throw error;
+      });
+    });
+  }
+
+  /** A shadow copy sees only committed rows, so it tells a true duplicate from a false one. Without it, the server's word stands. */
+  private async copyAfterDuplicate(target: Target, duplicate: unknown): Promise<void> {
+    const { operator, file } = this.around.context;
+    const suspicion = `${file}:${target.statement.line}: the server reports a duplicate, which a concurrent write can also cause`;
+    const standBy = (obstacle: string) => {
+      operator.notice(`${suspicion}. No shadow copy can check that: ${obstacle}.`);
+      return duplicate;
+    };
+    const obstacle = await this.obstacleTo(target);
+    if (obstacle) throw standBy(obstacle);
+    operator.notice(`${suspicion}; trying a shadow copy.`);
+    await this.startCopy(target).catch((error) => {
+      // Work that is left behind needs the copy's own report.
+      if (!(error instanceof Stop) || this.around.checkpointer.position.copy) throw error;
+      if (isRefusal(error.message)) throw standBy(reasonIn(error.message));
+      // Code may catch the server's error, and not a stop.
+      throw isDuplicate(error.options.errno) && !(duplicate instanceof Stop) ? duplicate : error;
+    });
+  }
+
+  private async startCopy(target: Target): Promise<void> {
+    const { database, operator, file } = this.around.context;
+    const { statement, table, definition } = target;
+    await this.checkReplicas(statement);
+    const caveat = await deadlockCaveat(database, (statement.dynamic ?? statement).kind, table, definition);
+    if (caveat) operator.notice(`${file}:${statement.line}: ${caveat}.`);
+    await this.copy(target.step, firstPosition(target));
+  }
+
+  /** A replica that cannot be asked must show before the table has our triggers. */
+  private async checkReplicas(at: StopPlace): Promise<void> {
+    const { database, operator } = this.around.context;
+    using replicas = new Replicas(database.settings, operator);
+    await replicas.problems().catch((error) => {
+      throw new Stop("failed", messageOf(error), at, { isRefusal: true });
+    });
+  }
+
+  private async copy(step: Step, position: CopyPosition): Promise<void> {
+    const { checkpointer, steps, context } = this.around;
+    const statement = firstOf(step);
+    const { mode } = statement;
+    // As the plain statement would, this commits a transaction that the file has open.
+    checkpointer.advance({ ...checkpointer.position, copy: position }, true);
+    await steps.send(checkpointer.write(checkpointer.position, mode, { commits: true }), statement);
+    await this.onWorkbench(position, statement, (copy, settings) =>
+      copy.run(statement.dynamic ?? statement, settings).catch((error) => this.tidyAfter(error, copy)),
+    );
+    if (context.journal?.header.isCode) return this.forgetPosition();
+    const done = checkpointer.after(step);
+    await steps.send(checkpointer.write(done, mode, { commits: true }), statement);
+    checkpointer.advance(done, true);
+    step.finale = undefined;
+  }
+
+  /** Work is kept only if a resume could use it. */
+  private async tidyAfter(error: unknown, copy: ShadowCopy): Promise<never> {
+    const { bench } = copy.work;
+    if (isConnectionLost(error) || bench.connection.closed || this.around.context.isLockLost?.()) throw error;
+    const isPassing = error instanceof Paused || error instanceof Stop || errnoOf(error) === Errno.Interrupted;
+    bench.isTidying = true;
+    try {
+      if (await copy.isSwapped()) throw error;
+      if (isPassing && copy.position.phase !== "setup") await copy.rest();
+      else {
+        await copy.giveUp();
+        await this.forgetPosition();
+      }
+    } catch (second) {
+      if (second !== error)
+        bench.site.operator.warn(`${bench.site.place}: could not tidy up after the copy: ${messageOf(second)}`);
+    }
+    throw error;
+  }
+
+  private async onWorkbench<T>(
+    position: CopyPosition,
+    at: StopPlace,
+    work: (copy: ShadowCopy, settings: CopySettings) => Promise<T>,
+  ): Promise<T> {
+    const { context, session, checkpointer, steps, ticker } = this.around;
+    const { database, operator, file } = context;
+    const site = { database, session, operator, place: `${file}:${at.line}`, stopIfAsked: () => steps.stopIfAsked(at) };
+    using replicas = new Replicas(database.settings, operator);
+    const bench = new Workbench(
+      { ...site, replicas, variables: context.inspection.filled?.names, formerNames: position.formerNames },
+      position.table.database,
+      checkpointer.position.state.database,
+    );
+    const copy = new ShadowCopy(new WorkTables(bench, workNamesOf(position.table.name)), position, {
+      recordSql: (reached) => (context.journal as Journal).copySql(reached),
+      reached: (reached) => {
+        checkpointer.position = { ...checkpointer.position, copy: reached };
+        ticker.rows =
+          reached.phase === "copy" || reached.phase === "compare"
+            ? { done: reached.rows, estimated: reached.estimatedRows, doing: reached.phase }
+            : undefined;
+      },
+      throttle: () =>
+        replicas.wait(site.place, site.stopIfAsked).catch((error) => {
+          throw error instanceof MigrateError ? new Paused(error.message) : error;
+        }),
+    });
+    try {
+      const settings = await bench.readFileSettings();
+      await bench.enter(settings);
+      try {
+        return await work(copy, settings);
+      } finally {
+        if (!session.connection.closed) await bench.leave();
+      }
+    } catch (error) {
+      throw this.stopFor(error, at, position.table);
+    } finally {
+      ticker.rows = undefined;
+    }
+  }
+
+  private async forgetPosition(): Promise<void> {
+    const { checkpointer, context } = this.around;
+    await context.database.control.query((context.journal as Journal).copySql(undefined));
+    checkpointer.position = { ...checkpointer.position, copy: undefined };
+  }
+
+  private stopFor(error: unknown, at: StopPlace, table: TableName): Stop {
+    const { signal } = this.around.context.operator;
+    if (error instanceof Stop) return error;
+    // The server's messages name the shadow, and the user knows the table.
+    const message = describeError(error as ServerError).replaceAll(workNamesOf(table.name).shadow, table.name);
+    if (isConnectionLost(error)) return new Stop("lost", message, at);
+    if (signal.aborted) return new Stop("interrupted", `cancelled by ${signal.reason}`, at, { isRefusal: true });
+    if (error instanceof CannotCopy) return this.refuse(at, error.message);
+    return new Stop("failed", message, at, { isRefusal: error instanceof Paused, errno: errnoOf(error) });
+  }
+
+  private refuse(at: StopPlace, reason: string): Stop {
+    return new Stop("failed", refusalOf(reason), at, { isRefusal: true });
+  }
+}
+
+function firstPosition({ step: { isFirstChange }, statement, table, definition }: Target): CopyPosition {
+  const hash = (statement.dynamic ?? statement).hash.toString(16);
+  return { hash, table, phase: "setup", rows: 0, estimatedRows: definition.estimatedRows, isFirstChange };
+}

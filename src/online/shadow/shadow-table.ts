@@ -1,0 +1,262 @@
+/**
+ * Makes the empty shadow table and the plan. The server itself applies the statement to the shadow, so the new definition
+ * is the one that the plain statement would give, and a statement that it rejects fails before the table is touched.
+ */
+
+import { KeyWalk } from "../../executor/batch/key-walk.ts";
+import type { WorkNames } from "../../schema/work-names.ts";
+import { Errno, errnoOf } from "../../server/errno.ts";
+import type { Classified } from "../../sql/classify.ts";
+import { quoteName } from "../../sql/quote.ts";
+import { alterClauses } from "../../sql/syntax/alter.ts";
+import type { Sql } from "../../sql/tokens.ts";
+import { chooseKey, mapColumns } from "./columns.ts";
+import { temporaryCheckNames } from "./constraints/check-names.ts";
+import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./constraints/foreign-keys.ts";
+import { readImplicitIndexes } from "./constraints/implicit-indexes.ts";
+import { refuseUnsafeConversions } from "./conversion/conversions.ts";
+import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
+import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
+import {
+  columnNamed,
+  type ForeignKey,
+  indexLeadingWith,
+  isSameTable,
+  type PrintedTable,
+  readPrinted,
+  readTable,
+  type TableDefinition,
+  type TableName,
+} from "./table-definition.ts";
+import { readOwnTriggers } from "./triggers/own-triggers.ts";
+import { ReplaceMirror } from "./triggers/replace-mirror.ts";
+import type { Workbench } from "./workbench.ts";
+
+/** `isOurs` is for text that does not come from the file, and so is read under our own settings. */
+export type Statement = Sql & { kind: Classified; isOurs?: boolean };
+
+const MOST_ROWS_TO_COMPARE_UNDER_LOCK = 50_000;
+
+export class ShadowTable {
+  private readonly table: TableName;
+  private readonly shadow: TableName;
+
+  constructor(
+    private readonly bench: Workbench,
+    private readonly names: WorkNames,
+    private readonly original: TableDefinition,
+  ) {
+    this.table = { database: bench.home, name: names.table };
+    this.shadow = { database: bench.home, name: names.shadow };
+  }
+
+  async build(statement: Statement, settings: CopySettings): Promise<CopyPlan> {
+    const { bench, names, original, table } = this;
+    const edited = forShadow(statement, original, table, names, bench.capabilities);
+    await bench.patiently(table.name, async () => {
+      await this.createEmpty();
+      const altering = statement.isOurs ? bench.ddl(edited.bytes.toString()) : bench.runAsWritten(edited.bytes);
+      await altering.catch((error) => this.explain(error));
+    });
+    const altered = await this.read();
+    if (altered.engine !== "InnoDB" || altered.isVersioned)
+      throw new CannotCopy("it makes the table one that is system-versioned or not InnoDB");
+    const added = altered.foreignKeys.map((key) => ({
+      ...key,
+      name: this.finalName(key, edited.renamedKeys),
+      isNew: true,
+    }));
+    const kept = original.foreignKeys.filter(({ name }) => !edited.droppedKeys.includes(name));
+    const columns = mapColumns(statement.kind, original, altered);
+    refuseUnsafeConversions(columns, settings, bench.capabilities);
+    const key = chooseKey(statement.kind, original, altered);
+    const keyNames = key.columns.map(({ to }) => to.name);
+    const { checkNames, clauses } = temporaryCheckNames(original, altered, names);
+    if (clauses.length > 0) await this.alter(clauses);
+    const { elements, options, checks, counter, comment } = original;
+    const plan: CopyPlan = {
+      original: { elements, options, checks, counter, comment, foreignKeys: original.foreignKeys },
+      key,
+      columns,
+      foreignKeys: [...kept.map((each) => ({ ...each, isNew: false })), ...pointedAt(added, this.shadow, table.name)],
+      children: await readChildren(bench, table),
+      uncascadableColumns: this.uncascadableColumns(kept, added, altered),
+      stampedColumns: altered.columns.filter((each) => each.takesNow && !columns.some(({ to }) => to === each)),
+      checkNames,
+      triggers: await readOwnTriggers(bench, names),
+      hasKeyIndex: !indexLeadingWith(altered, keyNames, "in any order"),
+      counter: counterIn(statement.kind),
+      settings,
+    };
+    this.checkKeyColumns(plan, altered);
+    await this.checkUnfollowedKeys(plan);
+    await this.checkServer(plan);
+    await this.findImplicitIndexes(plan, edited.renamedKeys);
+    if (plan.hasKeyIndex) await this.addKeyIndex(keyNames);
+    return plan;
+  }
+
+  /** LIKE keeps what SHOW CREATE TABLE does not print: which indexes the server made for foreign keys. */
+  private async createEmpty(): Promise<void> {
+    const { bench, names, original } = this;
+    const shadow = quoteName(names.shadow);
+    await bench.ddl(`DROP TABLE IF EXISTS ${shadow}`, `CREATE TABLE ${shadow} LIKE ${quoteName(names.table)}`);
+    const copy = await this.read();
+    const essence = ({ elements, options }: PrintedTable) =>
+      [...elements.filter((element) => !element.startsWith("CONSTRAINT ")).sort(), options].join("\n");
+    if (essence(copy) !== essence(original))
+      throw new CannotCopy("CREATE TABLE … LIKE does not give the table's definition, as with DATA DIRECTORY");
+    if (!bench.capabilities.sharesCheckNames || original.checks.length === 0) return;
+    await this.alter(copy.checks.map(({ name }) => `DROP CHECK ${quoteName(name)}`));
+    await this.alter(
+      original.checks.map(({ name, sql }) => `ADD CONSTRAINT ${quoteName(checkNameInShadow(name, names))} ${sql}`),
+    );
+  }
+
+  private explain(error: unknown): never {
+    if (errnoOf(error) !== Errno.DuplicateCheckName) throw error;
+    throw new CannotCopy("it gives a CHECK constraint a name that is still in use; choose another");
+  }
+
+  /** The server numbers a key that has no name after the highest number that its table has. */
+  private finalName({ name }: ForeignKey, renamed: Map<string, string>): string {
+    const numberIn = (text: string, table: string) =>
+      text.toLowerCase().startsWith(`${table}_ibfk_`.toLowerCase()) ? Number(text.slice(table.length + 6)) || 0 : 0;
+    const number = numberIn(name, this.names.shadow);
+    const highest = Math.max(0, ...this.original.foreignKeys.map((key) => numberIn(key.name, this.names.table)));
+    return renamed.get(name) ?? (number > 0 ? `${this.names.table}_ibfk_${highest + number}` : name);
+  }
+
+  private async nameIndexes({ indexes }: TableDefinition, renamed: Map<string, string>): Promise<void> {
+    const clauses = indexes.flatMap(({ name }) => {
+      const wanted = renamed.get(name);
+      return wanted ? `RENAME INDEX ${quoteName(name)} TO ${quoteName(wanted)}` : [];
+    });
+    if (clauses.length > 0) await this.alter(clauses);
+  }
+
+  /** The shadow had none of the keys that stay, so the server could not object to what the statement does to them. */
+  private checkKeyColumns(plan: CopyPlan, altered: TableDefinition): void {
+    const kept = plan.foreignKeys.filter(({ isNew }) => !isNew);
+    const incoming = [
+      ...plan.children.flatMap(({ foreignKeys }) => foreignKeys),
+      ...kept.filter(({ parent }) => isSameTable(parent, this.table)),
+    ];
+    const uses = [
+      ...kept.map(({ name, columns }) => ({ name, columns })),
+      ...incoming.map(({ name, parentColumns }) => ({ name, columns: parentColumns })),
+    ];
+    for (const { name, columns } of uses) {
+      const changed = columns.find((column) => {
+        const [from, to] = [columnNamed(this.original, column), columnNamed(altered, column)];
+        const pair = plan.columns.find((each) => each.to === to);
+        const isSameColumn = to?.isGenerated ? from?.isGenerated : pair && "from" in pair && pair.from === from;
+        return !isSameColumn || from?.fullType !== to?.fullType || from?.collation !== to?.collation;
+      });
+      if (changed)
+        throw new CannotCopy(`it changes ${changed}, which the foreign key ${name} uses; drop that key first`);
+      if (!indexLeadingWith(altered, columns, "in order"))
+        throw new CannotCopy(`it drops the index that the foreign key ${name} needs; drop that key first`);
+    }
+  }
+
+  /** Throws if even the cascades that the table has, or gets, are not safe during a copy. */
+  private uncascadableColumns(kept: ForeignKey[], added: ForeignKey[], altered: TableDefinition): string[] {
+    const { bench, original } = this;
+    if (!bench.capabilities.crashesInCascadeToVirtualIndex || ![original, altered].some(hasVirtualIndex))
+      return columnsInExpressions(kept, [original, altered]);
+    const cascading = [...original.foreignKeys, ...added].find((key) => hasCascades([key]));
+    if (!cascading) return kept.flatMap(({ columns }) => columns);
+    throw new CannotCopy(
+      `this server can crash if the foreign key ${cascading.name} cascades into a copy with an index on a virtual column; drop that index first`,
+    );
+  }
+
+  private async checkServer(plan: CopyPlan): Promise<void> {
+    const { bench, names, table, original } = this;
+    const { key, foreignKeys } = plan;
+    // Under a BEFORE INSERT trigger, which that mirror needs, MySQL stores NULL for such a default.
+    const derived = original.parts.columns.find((column) => /^\(.*`/s.test(column.default ?? ""));
+    if (derived && (await ReplaceMirror.ifNeeded(bench, names, plan)))
+      throw new CannotCopy(
+        `on this server, the default of ${derived.name}, which reads another column, would be lost during the copy of a table that has children; drop that default first`,
+      );
+    const ambiguity = await new KeyWalk("", key.columns).ambiguityIn(bench.connection);
+    if (ambiguity) throw new CannotCopy(ambiguity);
+    const intoItself = foreignKeys.find(
+      ({ parent, onDelete }) => isSameTable(parent, table) && onDelete.startsWith("SET"),
+    );
+    if (intoItself && bench.capabilities.overrunsSetNullInTrigger)
+      throw new CannotCopy(
+        `on this server, the foreign key ${intoItself.name} into the table itself would make deletes fail during a copy; drop that key first`,
+      );
+  }
+
+  /** The cascades of such a key are found only by comparing all rows while the application waits. */
+  private async checkUnfollowedKeys(plan: CopyPlan): Promise<void> {
+    const [key] = unfollowedKeys(plan);
+    if (key && plan.children.length > 0)
+      throw new CannotCopy(
+        `it drops the foreign key ${key.name}, whose cascades might not reach the table's children during the cutover; drop that key first, in a statement of its own`,
+      );
+    const isLarge = `SELECT 1 FROM ${quoteName(this.names.table)} LIMIT ${MOST_ROWS_TO_COMPARE_UNDER_LOCK}, 1`;
+    if (key && (await this.bench.connection.value(isLarge)))
+      throw new CannotCopy(
+        `it drops the foreign key ${key.name}, whose cascades a copy of more than ${MOST_ROWS_TO_COMPARE_UNDER_LOCK} rows cannot follow; drop that key first, in a statement of its own`,
+      );
+  }
+
+  /** Which indexes are implicit, in the shadow and in each child. */
+  private async findImplicitIndexes(plan: CopyPlan, renamed: Map<string, string>): Promise<void> {
+    const { bench, names, table } = this;
+    const final = pointedAt(plan.foreignKeys, table, names.shadow);
+    const found = final.length > 0 && (await readImplicitIndexes(bench, names, this.shadow, await this.read(), final));
+    // An index that the server makes for a foreign key takes that key's name, which in the shadow may be ours.
+    if (found) for (const index of found.indexes) index.name = renamed.get(index.name) ?? index.name;
+    else await this.nameIndexes(await this.read(), renamed);
+    plan.implicitIndexes = found || undefined;
+    for (const child of plan.children) {
+      const printed = await readPrinted(bench.connection, child.table);
+      child.implicitIndexes =
+        printed && (await readImplicitIndexes(bench, names, child.table, printed, printed.foreignKeys));
+    }
+  }
+
+  private async addKeyIndex(columns: string[]): Promise<void> {
+    const { indexes } = await this.read();
+    await this.alter([`ADD INDEX ${quoteName(this.names.of("key"))} (${columns.map(quoteName)})`]);
+    // It has replaced an implicit index, and could then not be dropped again.
+    if ((await this.read()).indexes.length === indexes.length)
+      throw new CannotCopy("it both drops the table's key and adds a foreign key on its columns; use two statements");
+  }
+
+  private async alter(clauses: string[]): Promise<void> {
+    await this.bench.ddl(`ALTER TABLE ${quoteName(this.names.shadow)} ${clauses.join(", ")}`);
+  }
+
+  private async read(): Promise<TableDefinition> {
+    return (await readTable(this.bench.connection, this.shadow)) as TableDefinition;
+  }
+}
+
+function hasVirtualIndex(table: TableDefinition): boolean {
+  const isVirtual = ({ name }: { name: string }) => {
+    const column = columnNamed(table, name);
+    return column?.isGenerated && !column.storedAs;
+  };
+  return table.indexes.some(({ columns }) => columns.some(isVirtual));
+}
+
+function columnsInExpressions(keys: ForeignKey[], tables: PrintedTable[]): string[] {
+  const expressions = tables
+    .flatMap(({ elements }) => elements)
+    .flatMap((element) => /\b(?:CHECK|AS) \( .*/s.exec(element) ?? []);
+  return keys
+    .flatMap(({ columns }) => columns)
+    .filter((name) => expressions.some((sql) => sql.includes(quoteName(name))));
+}
+
+function counterIn(statement: Classified): string | undefined {
+  const words = alterClauses(statement).map((clause) => clause.map(({ key }) => key).join(" "));
+  return [...words.join(" , ").matchAll(/\bAUTO_INCREMENT (?:= )?(\d+)/g)].at(-1)?.[1];
+}

@@ -1,0 +1,143 @@
+/**
+ * Knows which tables would hold rows in the deploy that the copy does not show. Without --data the copy starts empty,
+ * so this follows the real rows through the pending statements: renames, drops, and writes that read them.
+ */
+
+import { listTables, type TableFacts } from "../server/catalog.ts";
+import type { Database } from "../server/database.ts";
+import { type Classified, headOf, is, replacesObject } from "../sql/classify.ts";
+import { quoteObject } from "../sql/quote.ts";
+import { alterClauses, renamedTables } from "../sql/syntax/alter.ts";
+import { Cursor } from "../sql/syntax/cursor.ts";
+import { isName, type ObjectName, type Token, unquote } from "../sql/tokens.ts";
+
+interface Contents {
+  /** The real table whose rows it has. */
+  real?: TableFacts | undefined;
+  /** A pending statement may have put rows into it that the copy did not get. */
+  mayBeFilled?: boolean;
+  /** Its copy had rows, and lost them to a down part, which the deploy does not run. */
+  hasLostRows?: boolean;
+}
+
+export class RealRows {
+  /** By the name that a table has at this point of the deploy. */
+  private readonly contents = new Map<string, Contents>();
+  private readonly answers = new Map<string, boolean | null>();
+
+  constructor(
+    private readonly asker: Database,
+    private readonly realName: string,
+    tables: TableFacts[],
+    private readonly areCopied: boolean,
+  ) {
+    for (const real of tables) if (!real.isView) this.contents.set(this.fold(real.name), { real });
+  }
+
+  realTable(name: string): TableFacts | undefined {
+    return this.contents.get(this.fold(name))?.real;
+  }
+
+  /** Whether the table has rows in the deploy, given whether its copy has. Null if that cannot be told. */
+  async hasRows(name: string, inCopy: boolean | null): Promise<boolean | null> {
+    const { real, mayBeFilled, hasLostRows } = this.contents.get(this.fold(name)) ?? {};
+    if (inCopy || hasLostRows) return true;
+    const isCopyEnough = this.areCopied && inCopy === false;
+    const today = real && !isCopyEnough ? await this.hasRowsToday({ database: this.realName, name: real.name }) : false;
+    return today || (today === null || mayBeFilled || inCopy === null ? null : false);
+  }
+
+  /** Reads one row, since the server's statistics can say 0 for a full table, and the reverse. */
+  async hasRowsToday(table: ObjectName): Promise<boolean | null> {
+    const name = quoteObject(table);
+    if (!this.answers.has(name)) {
+      const { results, error } = await this.asker.control.send([firstRowSql(table)]);
+      this.answers.set(name, error ? null : results[0]?.rows.length === 1);
+    }
+    return this.answers.get(name) ?? null;
+  }
+
+  /** Whether the text reads a table that has rows which the copy lacks. */
+  async areReadBy(tokens: Token[]): Promise<boolean> {
+    for (const [at, token] of tokens.entries()) {
+      if (!isName(token) || !this.contents.has(this.fold(unquote(token)))) continue;
+      const isQualified = tokens[at - 1]?.key === ".";
+      if (isQualified && /^`?information_schema`?$/i.test(tokens[at - 2]?.text ?? "")) continue;
+      const isTable = /^(FROM|.*JOIN|UPDATE|TABLE|,|\()$/.test(tokens[at - (isQualified ? 3 : 1)]?.key ?? "");
+      if (isTable && (await this.hasRows(unquote(token), false)) !== false) return true;
+    }
+    return false;
+  }
+
+  /** Notes that the tables which the text inserts into may get rows that the copy does not. */
+  noteFilledBy(tokens: Token[]): void {
+    for (const [at, { key }] of tokens.entries()) {
+      if (!/^(INSERT|REPLACE|CREATE|LOAD)$/.test(key) || tokens[at - 1]?.key === "OR") continue;
+      const cursor = new Cursor(tokens, at + 1);
+      if (key === "LOAD") cursor.at = tokens.findIndex((token, after) => after > at && token.key === "INTO");
+      cursor.skip("LOW_PRIORITY", "HIGH_PRIORITY", "DELAYED", "IGNORE", "INTO", "OR", "REPLACE", "TEMPORARY");
+      const isTable = cursor.take("TABLE");
+      cursor.takeCondition();
+      const table = cursor.objectName();
+      const next = cursor.rest().find((token) => token.key === "SELECT" || token.key === ";");
+      if (table && (key !== "CREATE" || (isTable && next?.key === "SELECT"))) this.markFilled(table.name);
+    }
+  }
+
+  /** Follows a statement that has taken effect for good. */
+  async follow(kind: Classified): Promise<void> {
+    for (const { from, to } of renamedTables(kind)) {
+      const moved = this.contents.get(this.fold(from.name)) ?? {};
+      this.contents.delete(this.fold(from.name));
+      this.contents.set(this.fold(to.name), moved);
+    }
+    for (const { name } of emptiedTables(kind)) this.contents.delete(this.fold(name));
+    // EXCHANGE PARTITION and CONVERT move rows between two tables.
+    for (const clause of alterClauses(kind)) {
+      const at = clause.findIndex(({ key }) => key === "TABLE");
+      if (at < 0 || !/^(EXCHANGE|CONVERT)$/.test(clause[0]?.key ?? "")) continue;
+      const pair = [kind.targets[0]?.name ?? "", new Cursor(clause, at + 1).objectName()?.name ?? ""];
+      for (const name of pair)
+        if ((await this.hasRows(name, false)) !== false) for (const each of pair) this.markFilled(each);
+    }
+  }
+
+  /** The tables of the copy that have rows now. */
+  async filledCopies(scratchName: string): Promise<string[]> {
+    const { control } = this.asker;
+    const filled: string[] = [];
+    for (const { name, isView } of await listTables(control, scratchName))
+      if (!isView && (await control.tryQuery(firstRowSql({ database: scratchName, name }))).length > 0)
+        filled.push(name);
+    return filled;
+  }
+
+  /** After a down and another up: notes the tables that were among `filledCopies` before, and are no longer. */
+  async noteLosses(scratchName: string, before: string[]): Promise<void> {
+    const now = new Set(before.length > 0 ? await this.filledCopies(scratchName) : []);
+    for (const name of before.filter((name) => !now.has(name)))
+      this.contents.set(this.fold(name), { ...this.contents.get(this.fold(name)), hasLostRows: true });
+  }
+
+  private markFilled(name: string): void {
+    this.contents.set(this.fold(name), { ...this.contents.get(this.fold(name)), mayBeFilled: true });
+  }
+
+  private fold(name: string): string {
+    return this.asker.server.lowerCaseNames ? name.toLowerCase() : name;
+  }
+}
+
+export function firstRowSql(table: ObjectName): string {
+  return `SELECT 1 FROM ${quoteObject(table)} LIMIT 1`;
+}
+
+/** The tables that the statement leaves without any of their rows. */
+export function emptiedTables(kind: Classified): ObjectName[] {
+  if (kind.temporary) return [];
+  const isReplaced = is(kind, "CREATE", "TABLE") && replacesObject(kind);
+  if (isReplaced || is(kind, "DROP", "TABLE") || headOf(kind) === "TRUNCATE") return kind.targets;
+  const cursor = new Cursor(kind.tokens);
+  const table = cursor.take("DELETE", "FROM") ? cursor.objectName() : undefined;
+  return table && !cursor.peek() ? [table] : [];
+}

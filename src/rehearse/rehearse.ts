@@ -1,0 +1,114 @@
+/**
+ * The work of `migrate rehearse`: runs the pending migrations on a copy of the schema, and reports what each would
+ * cost.
+ */
+
+import { DEFAULT_ALGORITHM_SETTINGS, makesCopies } from "../online/alter-methods.ts";
+import { isGalera } from "../online/obstacles.ts";
+import { compareSchemas } from "../schema/compare.ts";
+import { type Warner, warnOfHidden } from "../schema/live.ts";
+import { readSchema } from "../schema/read.ts";
+import { type Probe, type Replayable, Sandbox } from "../scratch/sandbox.ts";
+import { Scratch } from "../scratch/scratch-database.ts";
+import { countRows, listTables, type TableFacts } from "../server/catalog.ts";
+import type { Database } from "../server/database.ts";
+import type { Waiter } from "../server/waiting.ts";
+import { OnlineRehearsal } from "./online-rehearsal.ts";
+import { firstRowSql, RealRows } from "./real-rows.ts";
+import type { Rehearsal, RehearsedStatement } from "./report.ts";
+import { formatBytes } from "./sizes.ts";
+import { SkippedWork } from "./skipped-work.ts";
+import { type Surroundings, Watcher } from "./watcher.ts";
+
+interface RehearsalOptions {
+  data: boolean;
+  down: boolean;
+}
+
+/** Below this, rows are counted rather than estimated. */
+const SMALL_TABLE_BYTES = 8 * 2 ** 20;
+
+export async function rehearse(
+  database: Database,
+  pending: { up: Replayable; down: Replayable | undefined }[],
+  waiter: Waiter & Warner,
+  options: RehearsalOptions,
+): Promise<Rehearsal> {
+  const report: Rehearsal = { statements: [], migrations: [], notRehearsed: [], unchecked: [], downDifferences: [] };
+  if (pending.length === 0) return report;
+  const unseen = await warnOfHidden(database, waiter, "the copy");
+  if (unseen.length > 0) report.unseen = unseen;
+  const objects = await readSchema(database, database.name);
+  const tables = new Map((await listTables(database.control, database.name)).map((table) => [table.name, table]));
+  const defaults = await database.variables(...DEFAULT_ALGORITHM_SETTINGS);
+  const serverCopies = [...defaults].some(([name, value]) => makesCopies(name, value));
+  const realTables = new Map<RehearsedStatement, TableFacts>();
+
+  await Scratch.use(database, waiter, async (scratch) => {
+    const sandbox = await Sandbox.create(database, scratch);
+    report.notRehearsed = sandbox.skipped;
+    await sandbox.copy(objects, waiter.signal, async (names) => {
+      if (!options.data) return;
+      const total = (field: "rows" | "bytes") => names.reduce((sum, name) => sum + (tables.get(name)?.[field] ?? 0), 0);
+      waiter.notice(
+        `Copying about ${total("rows")} rows (${formatBytes(total("bytes"))}) of ${names.length} table(s) to ${scratch.name}...`,
+      );
+      for (const name of names) await scratch.copyRows(name, waiter.signal);
+    });
+    const rows = new RealRows(scratch.database, database.name, [...tables.values()], options.data);
+    const around: Surroundings = {
+      database,
+      scratch,
+      report,
+      rows,
+      online: new OnlineRehearsal(database, scratch, await isGalera(scratch.database)),
+      skippedWork: new SkippedWork(scratch.database, database.name, rows),
+      realTables,
+      serverCopies,
+      hasData: options.data,
+    };
+
+    for (const { up, down } of pending) {
+      const before = options.down && down ? await sandbox.schema() : [];
+      const startedAt = performance.now();
+      const fails = async (phase: "up" | "down" | "up again", replayable: Replayable, probe?: Probe) => {
+        const failure = await sandbox.run(replayable, probe);
+        if (failure) report.failure = { ...failure, phase };
+        if (
+          report.failure &&
+          !options.data &&
+          /\(error (1048|1452)\)|foreign key constraint fails|FOREIGN KEY \(.*REFERENCES/.test(report.failure.message)
+        )
+          report.failure.message += " The copy has no rows; if this needs the real ones, pass --data.";
+        return failure !== undefined;
+      };
+      const watcher = new Watcher(around, up);
+      if (await fails("up", up, watcher)) return;
+      await watcher.finish();
+      const entry: Rehearsal["migrations"][0] = {
+        name: up.name,
+        durationMs: Math.round(performance.now() - startedAt),
+      };
+      report.migrations.push(entry);
+      if (options.down && !up.repeatable) entry.down = "none";
+      if (!down || up.repeatable) continue;
+      const filled = await rows.filledCopies(scratch.name);
+      if (await fails("down", down)) return;
+      const differences = compareSchemas(before, await sandbox.schema());
+      entry.down = differences.length > 0 ? "differs" : "restores";
+      report.downDifferences.push(...differences.map((difference) => ({ migration: up.name, ...difference })));
+      if (await fails("up again", up)) return;
+      await rows.noteLosses(scratch.name, filled);
+    }
+  });
+
+  for (const [entry, table] of realTables) entry.rows = await rowsOf(database, table);
+  return report;
+}
+
+/** A large table's rows are the server's estimate, unless that is wrong about whether there are any. */
+async function rowsOf({ control, name: database }: Database, { name, bytes, rows }: TableFacts): Promise<number> {
+  if (bytes < SMALL_TABLE_BYTES && rows < 200_000) return countRows(control, database, name);
+  const [first] = await control.query(firstRowSql({ database, name }));
+  return first ? Math.max(rows, 1) : 0;
+}

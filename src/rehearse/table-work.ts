@@ -1,0 +1,86 @@
+/**
+ * Knows the statements that can hold up a whole table's writers: ALTER TABLE and indexes, maintenance, and locks.
+ * For each it says how to ask the server for its method, and what holds where the server cannot be asked.
+ */
+
+import { type Method, methodsToTry } from "../online/alter-methods.ts";
+import { partitionWork } from "../online/ways.ts";
+import type { Capabilities } from "../server/capabilities.ts";
+import { type Classified, changesTable, classify, headOf, listedNames } from "../sql/classify.ts";
+import { quoteObject } from "../sql/quote.ts";
+import { alterClauses } from "../sql/syntax/alter.ts";
+import { Cursor } from "../sql/syntax/cursor.ts";
+import { hasKeys, type ObjectName, type Sql, sqlOf } from "../sql/tokens.ts";
+import type { TableState } from "./table-state.ts";
+
+export type Attempt = Method & { text: Buffer };
+
+export interface TableWork {
+  table: ObjectName;
+  /** The first that the server accepts gives the method. */
+  attempts: Attempt[];
+  /** The attempts only do what the statement would. It still has to run after them. */
+  isStandIn: boolean;
+}
+
+/** What was seen of one piece of work on the copy. */
+export interface Observation {
+  state: TableState;
+  /** Undefined if the statement ran only as it was written. */
+  accepted: Method | undefined;
+}
+
+const MAINTENANCE = ["OPTIMIZE", "REPAIR", "CHECK", "ANALYZE", "CHECKSUM"];
+
+export function tablesWorkedOn(kind: Classified): ObjectName[] {
+  if (changesTable(kind)) return kind.targets.slice(0, 1);
+  const isLock = kind.effect === "lock";
+  if (!isLock && !maintenanceOf(kind)) return [];
+  const cursor = new Cursor(kind.tokens, 1);
+  cursor.skip("NO_WRITE_TO_BINLOG", "LOCAL");
+  if (!cursor.take("TABLE") && !cursor.take("TABLES")) return [];
+  // What follows UPDATE or DROP HISTOGRAM is a list of columns.
+  return listedNames(cursor.rest()).slice(0, hasKeys(kind.tokens, "HISTOGRAM", "ON") ? 1 : undefined);
+}
+
+export function tableWorkOf(sql: Sql, server: Capabilities, copiesByDefault: boolean): TableWork[] {
+  const kind = classify(sql);
+  const attemptsFor = (alter: Sql) => methodsToTry(alter, server, copiesByDefault).slice(0, -1);
+  const optimizes = maintenanceOf(kind) === "OPTIMIZE";
+  return tablesWorkedOn(kind).map((table) => {
+    if (changesTable(kind) && !optimizes) return { table, attempts: attemptsFor(sql), isStandIn: false };
+    // InnoDB optimizes by rebuilding the whole table. Unlike an ALTER, that never copies beside the writers.
+    const rebuilds = optimizes ? attemptsFor(sqlOf(`ALTER TABLE ${quoteObject(table)} FORCE`, sql.mode)) : [];
+    return { table, attempts: rebuilds.filter(({ algorithm }) => algorithm === "inplace"), isStandIn: true };
+  });
+}
+
+export function methodOf(kind: Classified, { state, accepted }: Observation, server: Capabilities): Method {
+  // Other engines than InnoDB build their indexes again, whatever option the server has accepted.
+  const buildsKeys = state.engine !== "InnoDB" && alterClauses(kind).some(([first]) => first?.key === "ENABLE");
+  const method = buildsKeys ? { algorithm: null, blocksWrites: true } : (accepted ?? knownMethod(kind, state, server));
+  return state.engine === null ? { ...method, blocksWrites: false } : method;
+}
+
+/** For statements that take no ALGORITHM or LOCK, or ignore them. */
+function knownMethod(kind: Classified, { engine, partitioning }: TableState, server: Capabilities): Method {
+  if (kind.effect === "lock") return { algorithm: null, blocksWrites: true };
+  const maintenance = maintenanceOf(kind);
+  if (maintenance === "OPTIMIZE") return { algorithm: "copy", blocksWrites: true };
+  // InnoDB reads without a lock, and mostly repairs nothing but rows in the wrong partition. Other engines lock the table.
+  const repairsRows = maintenance === "REPAIR" && (partitioning !== null || server.repairsInnodb);
+  if (maintenance) return { algorithm: null, blocksWrites: engine !== "InnoDB" || repairsRows };
+  const work = partitionWork(kind, { options: `PARTITION BY ${partitioning}` });
+  if (work) return { algorithm: null, blocksWrites: work === "blocking" };
+  const movesRows = /^(ADD|COALESCE|REORGANIZE|REBUILD)$/.test(partitionVerb(kind));
+  return movesRows ? { algorithm: "copy", blocksWrites: true } : { algorithm: null, blocksWrites: null };
+}
+
+/** OPTIMIZE or one of its kin, of a table or of partitions. */
+function maintenanceOf(kind: Classified): string | undefined {
+  return MAINTENANCE.find((verb) => verb === headOf(kind) || verb === partitionVerb(kind));
+}
+
+function partitionVerb(kind: Classified): string {
+  return alterClauses(kind).find((clause) => clause[1]?.key === "PARTITION")?.[0]?.key ?? "";
+}
