@@ -3,7 +3,8 @@
 import { type Classified, changesTable, headOf, is, replacesObject } from "../sql/classify.ts";
 import { afterTableName, renamedTables } from "../sql/syntax/alter.ts";
 import { tableChanges } from "../sql/syntax/table-changes.ts";
-import { hasKeys, type ObjectName, type Token, unquote } from "../sql/tokens.ts";
+import type { ObjectName } from "../sql/text.ts";
+import { hasKeys, type Token, unquote } from "../sql/tokens.ts";
 import { AlterSettings } from "./blocking/settings.ts";
 import { encodingClauses } from "./encoding.ts";
 import { hasKey, reshape, type Shape, UNKNOWN_SHAPE } from "./table-shape.ts";

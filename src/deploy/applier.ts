@@ -88,6 +88,7 @@ export class Applier {
         { ...this.contextOf(planned, journal), guard },
         this.session,
         startOf(planned, database.name),
+        async (parts) => new (await import("../online/online-alter.ts")).OnlineAlter(parts),
       );
       inProgress.executor = executor;
       try {

@@ -14,7 +14,7 @@ import type { Server } from "../server/database.ts";
 import type { Ours, Session } from "../server/session.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { isUtf8Mode, type Mode } from "../sql/mode.ts";
-import { applyEdits } from "../sql/tokens.ts";
+import { applyEdits } from "../sql/text.ts";
 import type { HiddenEffects } from "./connection-state/hidden-state.ts";
 import { type Capture, captureSql, probeSql, variablesOf } from "./connection-state/saved-values.ts";
 import { type TrackedState, track, withEffects, withTemporary } from "./connection-state/tracked-state.ts";

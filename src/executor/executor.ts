@@ -25,7 +25,7 @@ import { DynamicSql } from "./connection-state/dynamic-sql.ts";
 import { freshState } from "./connection-state/tracked-state.ts";
 import type { Context } from "./context.ts";
 import type { Guard, Outcome, Replacement, Stage } from "./interceptor.ts";
-import { isCopyOf, isOnline } from "./online-statements.ts";
+import { isCopyOf, isOnline, type LoadOnlineChanger, type OnlineChanger } from "./online-statements.ts";
 import { ProgressTicker } from "./progress-ticker.ts";
 import { StatementQueue } from "./statement-queue.ts";
 import { limitIdleTime } from "./steps/idle-limit.ts";
@@ -62,6 +62,8 @@ export class Executor {
     readonly context: Context,
     readonly session: Session,
     start: Position = { done: 0, digest: 0n, state: freshState(context.target.database) },
+    /** Absent on a scratch database, which has no writers. */
+    private readonly loadOnlineChanger?: LoadOnlineChanger,
   ) {
     this.lastCountWasZero = start.done === 0;
     this.checkpointer = new Checkpointer(session, context, start);
@@ -141,7 +143,7 @@ export class Executor {
   /** At the end of a migration, and before any change but the one that it belongs to. */
   async concludeEarlierCopy(at: StopPlace): Promise<void> {
     const { copy } = this.checkpointer.position;
-    if (copy) await (await this.online()).concludeEarlierCopy(copy, at);
+    if (copy) await (await this.online())?.concludeEarlierCopy(copy, at);
   }
 
   /** Walks the table's primary key in steps that each commit with their position. Returns the rows changed. */
@@ -234,15 +236,15 @@ export class Executor {
       });
   }
 
-  /** `send` runs the step as it is, or with another text. A scratch database has no writers, so nothing is online there. */
+  /** `send` runs the step as it is, or with another text. */
   private async runOnlineIfAsked<T>(step: Step, send: (text?: Buffer) => Promise<T>): Promise<T | undefined> {
-    const { journal, database, operator, file } = this.context;
+    const { database, operator, file } = this.context;
     const { copy } = this.checkpointer.position;
-    if (!journal || !/^(ddl|write|opaque)$/.test(step.effect)) return send();
+    if (!this.loadOnlineChanger || !/^(ddl|write|opaque)$/.test(step.effect)) return send();
     const resumed = copy && step.statements.find((statement) => isCopyOf(copy, statement));
     if (!resumed) await this.concludeEarlierCopy(firstOf(step));
     const statement = resumed ?? step.statements.find((each) => isOnline(each, database.settings));
-    if (statement) return (await this.online()).run(step, statement, send);
+    if (statement) return (await this.online())?.run(step, statement, send);
     if (database.settings.online && mentions(step.reach, /\bALTER\s+TABLE\b|\bCREATE\s+(\w+\s+)?INDEX\b/i))
       operator.warn(
         `${file}:${firstOf(step).line}: MIGRATE_ONLINE does not reach the DDL inside a procedure, which may block writes`,
@@ -250,11 +252,9 @@ export class Executor {
     return send();
   }
 
-  /** Loaded only for a migration that needs it. */
-  private async online() {
+  private async online(): Promise<OnlineChanger | undefined> {
     const { context, session, checkpointer, steps, ticker } = this;
-    const { OnlineAlter } = await import("../online/online-alter.ts");
-    return new OnlineAlter({ context, session, checkpointer, steps, ticker });
+    return this.loadOnlineChanger?.({ context, session, checkpointer, steps, ticker });
   }
 
   /** Runs a step of one statement. Undefined if the interceptor skipped it. */

@@ -7,7 +7,7 @@ import { reasonIn } from "../online/obstacles.ts";
 import type { OnlineRehearsal } from "../rehearse/online-rehearsal.ts";
 import type { Probe } from "../scratch/sandbox.ts";
 import { changesTable, is } from "../sql/classify.ts";
-import type { Sql } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
 
 /** What became of one ALTER TABLE. */
 export interface Verdict {

@@ -8,7 +8,7 @@ import type { Change, Renames } from "../schema/changes/change.ts";
 import { modeOf } from "../sql/mode.ts";
 import { hideValues, SHORTEST_SECRET, secretValues } from "../sql/secrets/values.ts";
 import { asWritten } from "../sql/statement.ts";
-import { applyEdits, sqlOf } from "../sql/tokens.ts";
+import { applyEdits, sqlOf } from "../sql/text.ts";
 import { placeholdersIn } from "../sql/variables/placeholders.ts";
 import { refusal } from "./refusal.ts";
 import type { Side } from "./side.ts";

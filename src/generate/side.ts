@@ -7,7 +7,7 @@ import { nameIn, typeIn } from "../scratch/confinement/object-keys.ts";
 import type { PrimaryKeys } from "../scratch/generated-keys.ts";
 import type { Sandbox } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
-import type { Sql } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
 import type { Trail } from "./trail.ts";
 
 export interface Side {

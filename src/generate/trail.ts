@@ -7,7 +7,8 @@ import type { Probe } from "../scratch/sandbox.ts";
 import { changesTable, headOf, replacesObject } from "../sql/classify.ts";
 import { renamedTables } from "../sql/syntax/alter.ts";
 import { assignmentsOf } from "../sql/syntax/assignments.ts";
-import { namesIn, type ObjectName, type Sql } from "../sql/tokens.ts";
+import type { ObjectName, Sql } from "../sql/text.ts";
+import { namesIn } from "../sql/tokens.ts";
 
 /** A statement that was not run. */
 export interface Gap {

@@ -17,7 +17,7 @@ import { Errno } from "../server/errno.ts";
 import type { Session } from "../server/session.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
-import { applyEdits } from "../sql/tokens.ts";
+import { applyEdits } from "../sql/text.ts";
 import { SameTables } from "./same-tables.ts";
 import { keyOf, type Side, sideOf } from "./side.ts";
 import { Trail } from "./trail.ts";

@@ -6,7 +6,8 @@ import { Unfolder } from "../analysis/walk/unfolder.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
 import { type Classified, headOf, is } from "../sql/classify.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
-import { namesIn, type ObjectName, type Sql } from "../sql/tokens.ts";
+import type { ObjectName, Sql } from "../sql/text.ts";
+import { namesIn } from "../sql/tokens.ts";
 import type { Hit, Rule } from "./rules/rule.ts";
 
 /** Takes statements in the order of running, since what a rule finds depends on the tables made before. */

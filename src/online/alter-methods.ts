@@ -6,7 +6,8 @@
 import type { Capabilities } from "../server/capabilities.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
 import { afterTableName, alterClauses, ddlOption } from "../sql/syntax/alter.ts";
-import { applyEdits, findKeys, type Sql, type Token, tokenize, unquote } from "../sql/tokens.ts";
+import { applyEdits, type Sql } from "../sql/text.ts";
+import { findKeys, type Token, tokenize, unquote } from "../sql/tokens.ts";
 
 export interface Method {
   algorithm: "instant" | "inplace" | "copy" | null;

@@ -4,12 +4,9 @@
  */
 
 import { MigrateError, messageOf } from "../errors.ts";
-import type { Checkpointer } from "../executor/checkpointer.ts";
-import type { Context } from "../executor/context.ts";
-import type { ProgressTicker } from "../executor/progress-ticker.ts";
+import type { ExecutorParts, OnlineChanger } from "../executor/online-statements.ts";
 import { describeError } from "../executor/steps/packet.ts";
 import { firstOf, type Step } from "../executor/steps/step.ts";
-import type { StepRunner } from "../executor/steps/step-runner.ts";
 import { Stop, type StopPlace } from "../executor/stop.ts";
 import { MISPLACED_ONLINE, type Runnable } from "../migrations/reading/script.ts";
 import type { Journal } from "../records/journal.ts";
@@ -17,7 +14,6 @@ import type { CopyPosition } from "../records/journal-entry.ts";
 import { workNamesOf } from "../schema/work-names.ts";
 import { Errno, errnoOf, isConnectionLost } from "../server/errno.ts";
 import { Replicas } from "../server/replicas.ts";
-import type { Session } from "../server/session.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import { changesTable } from "../sql/classify.ts";
 import { deadlockCaveat } from "./caveats.ts";
@@ -39,15 +35,6 @@ import {
   tableOf,
 } from "./ways.ts";
 
-/** The parts of the executor that an online statement uses. */
-export interface Surroundings {
-  context: Context;
-  session: Session;
-  checkpointer: Checkpointer;
-  steps: StepRunner;
-  ticker: ProgressTicker;
-}
-
 /** A statement that no way of the server has done, with its table. */
 interface Target {
   step: Step;
@@ -56,10 +43,9 @@ interface Target {
   definition: TableDefinition;
 }
 
-export class OnlineAlter {
-  constructor(private readonly around: Surroundings) {}
+export class OnlineAlter implements OnlineChanger {
+  constructor(private readonly around: ExecutorParts) {}
 
-  /** `send` runs a text in the statement's place, as any step is run. Undefined if a shadow copy did the work instead. */
   async run<T>(step: Step, statement: Runnable, send: (text?: Buffer) => Promise<T>): Promise<T | undefined> {
     const { context, checkpointer } = this.around;
     const { database } = context;
@@ -100,7 +86,6 @@ export class OnlineAlter {
     return send();
   }
 
-  /** For when the migration no longer gets to the statement whose copy is unfinished. */
   async concludeEarlierCopy(position: CopyPosition, at: StopPlace): Promise<void> {
     const isFinished = await this.onWorkbench(position, at, (copy) => copy.finishIfSwapped());
     if (isFinished) return this.forgetPosition();

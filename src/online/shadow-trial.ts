@@ -3,7 +3,7 @@ import type { WorkNames } from "../schema/work-names.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
-import type { Sql } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
 import type { CopySettings } from "./shadow/copy-plan.ts";
 import { tryCutover } from "./shadow/cutover/trial.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";

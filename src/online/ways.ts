@@ -5,7 +5,8 @@ import { Errno } from "../server/errno.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
 import { alterClauses } from "../sql/syntax/alter.ts";
-import { hasKeys, type Sql } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
+import { hasKeys } from "../sql/tokens.ts";
 import { methodsToTry } from "./alter-methods.ts";
 import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
 

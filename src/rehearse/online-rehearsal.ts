@@ -20,7 +20,7 @@ import { isConnectionLost } from "../server/errno.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import { classify } from "../sql/classify.ts";
-import type { Sql } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
 
 export interface OnlineWay {
   /** `copy` is the server's own online copy. `direct` is as written, for a small table or a change that touches no row. */

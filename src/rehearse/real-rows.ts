@@ -9,7 +9,8 @@ import { type Classified, headOf, is, replacesObject } from "../sql/classify.ts"
 import { quoteObject } from "../sql/quote.ts";
 import { alterClauses, renamedTables } from "../sql/syntax/alter.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
-import { isName, type ObjectName, type Token, unquote } from "../sql/tokens.ts";
+import type { ObjectName } from "../sql/text.ts";
+import { isName, type Token, unquote } from "../sql/tokens.ts";
 
 interface Contents {
   /** The real table whose rows it has. */

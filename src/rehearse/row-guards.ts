@@ -7,7 +7,8 @@ import { type Classified, classify, classifyTokens } from "../sql/classify.ts";
 import { innerStatements } from "../sql/splitting/blocks.ts";
 import { Kind } from "../sql/splitting/scanner.ts";
 import { assignmentsOf } from "../sql/syntax/assignments.ts";
-import { hasKeys, isUserVariable, type Sql, sqlOf, type Token, unquote, variableName } from "../sql/tokens.ts";
+import { type Sql, sqlOf } from "../sql/text.ts";
+import { hasKeys, isUserVariable, type Token, unquote, variableName } from "../sql/tokens.ts";
 import type { RealRows } from "./real-rows.ts";
 import { tablesWorkedOn } from "./table-work.ts";
 

@@ -5,7 +5,8 @@ import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classifyTokens, headOf, is } from "../sql/classify.ts";
 import { innerStatements } from "../sql/splitting/blocks.ts";
-import { hasKeys, type ObjectName, type Token } from "../sql/tokens.ts";
+import type { ObjectName } from "../sql/text.ts";
+import { hasKeys, type Token } from "../sql/tokens.ts";
 import type { RealRows } from "./real-rows.ts";
 import { tablesWorkedOn } from "./table-work.ts";
 

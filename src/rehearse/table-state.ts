@@ -2,7 +2,7 @@
 
 import type { Connection } from "../server/connection.ts";
 import { literal, PATIENT_SELECT, quoteObject } from "../sql/quote.ts";
-import type { ObjectName } from "../sql/tokens.ts";
+import type { ObjectName } from "../sql/text.ts";
 
 export interface TableState {
   /** Null where no application can write: the table is temporary, or does not exist. */

@@ -10,7 +10,8 @@ import { type Classified, changesTable, classify, headOf, listedNames } from "..
 import { quoteObject } from "../sql/quote.ts";
 import { alterClauses } from "../sql/syntax/alter.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
-import { hasKeys, type ObjectName, type Sql, sqlOf } from "../sql/tokens.ts";
+import { type ObjectName, type Sql, sqlOf } from "../sql/text.ts";
+import { hasKeys } from "../sql/tokens.ts";
 import type { TableState } from "./table-state.ts";
 
 export type Attempt = Method & { text: Buffer };

@@ -9,7 +9,7 @@ import type { Program } from "../schema/stored-code/program.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import { modeOf } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";
-import { sqlOf } from "../sql/tokens.ts";
+import { sqlOf } from "../sql/text.ts";
 import { needsTrace, type Site, type Trace } from "./trace.ts";
 
 interface Definition {

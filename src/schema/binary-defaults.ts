@@ -5,7 +5,8 @@ import type { Connection } from "../server/connection.ts";
 import { modeOf } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";
 import { Kind } from "../sql/splitting/scanner.ts";
-import { applyEdits, tokenize, unquote } from "../sql/tokens.ts";
+import { applyEdits } from "../sql/text.ts";
+import { tokenize, unquote } from "../sql/tokens.ts";
 import type { Definition } from "./model/schema-object.ts";
 
 /** MariaDB prints the default of a binary column as its bytes, which need not be text. Both print a view's constants so. */

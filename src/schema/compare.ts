@@ -5,7 +5,8 @@
 
 import { modeOf } from "../sql/mode.ts";
 import { Kind } from "../sql/splitting/scanner.ts";
-import { type Sql, sqlOf, tokenize, unquote } from "../sql/tokens.ts";
+import { type Sql, sqlOf } from "../sql/text.ts";
+import { tokenize, unquote } from "../sql/tokens.ts";
 import { diffLines } from "./diff-lines.ts";
 import { withMarks } from "./lost-characters.ts";
 import { withPlainStrings } from "./model/printed.ts";

@@ -4,7 +4,8 @@
  */
 
 import { Kind } from "../sql/splitting/scanner.ts";
-import { isName, type Sql, type Token, tokenize, unquote } from "../sql/tokens.ts";
+import type { Sql } from "../sql/text.ts";
+import { isName, type Token, tokenize, unquote } from "../sql/tokens.ts";
 
 /** A keyword that is missing here counts as a name, which at worst makes a change of its case a difference. */
 const KEYWORDS = new Set(

@@ -3,7 +3,8 @@
 import { quoteName } from "../sql/quote.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
 import { qualifiersOf, requalified } from "../sql/syntax/qualifiers.ts";
-import { applyEdits, type Edit, tokenize, unquote } from "../sql/tokens.ts";
+import { applyEdits, type Edit } from "../sql/text.ts";
+import { tokenize, unquote } from "../sql/tokens.ts";
 import { type Definition, sqlOfObject } from "./model/schema-object.ts";
 
 /** `startsWhenCreated` is for an event that was given no STARTS: the date that the server filled in is no part of its design. */

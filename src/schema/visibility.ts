@@ -6,7 +6,8 @@
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import { modeOf } from "../sql/mode.ts";
-import { sqlOf, type Token, tokenize, unquote } from "../sql/tokens.ts";
+import { sqlOf } from "../sql/text.ts";
+import { type Token, tokenize, unquote } from "../sql/tokens.ts";
 
 /** One line of SHOW GRANTS that is about the whole server or a whole database. */
 interface Grant {

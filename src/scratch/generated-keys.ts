@@ -9,7 +9,8 @@ import type { Database } from "../server/database.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
-import { applyEdits, findKeys, hasKeys, namesIn, type Sql } from "../sql/tokens.ts";
+import { applyEdits, type Sql } from "../sql/text.ts";
+import { findKeys, hasKeys, namesIn } from "../sql/tokens.ts";
 
 export const ROW_ID = "my_row_id";
 const ADD_KEY = `ADD ${ROW_ID} BIGINT UNSIGNED NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY FIRST`;

@@ -1,7 +1,7 @@
 /** Small questions to the server about tables: their size, keys, columns and definitions. */
 
 import { literal, quoteObject } from "../sql/quote.ts";
-import type { ObjectName } from "../sql/tokens.ts";
+import type { ObjectName } from "../sql/text.ts";
 import type { Connection } from "./connection.ts";
 import { OUTWAIT_LOCKS } from "./database.ts";
 

@@ -1,7 +1,8 @@
 /** Tells what kind of statement some SQL is: whether it writes, commits or is atomic, and what it names. */
 import { assignmentsOf } from "./syntax/assignments.ts";
 import { Cursor } from "./syntax/cursor.ts";
-import { findKeys, hasKeys, type ObjectName, type Sql, splitList, type Token, tokenize } from "./tokens.ts";
+import type { ObjectName, Sql } from "./text.ts";
+import { findKeys, hasKeys, splitList, type Token, tokenize } from "./tokens.ts";
 
 /** What a statement can do, as far as transactions and the journal care. */
 export type Effect =

@@ -1,5 +1,5 @@
 /** Quotes names and values for the SQL that we write ourselves. */
-import type { ObjectName } from "./tokens.ts";
+import type { ObjectName } from "./text.ts";
 
 type Value = string | number | null | undefined;
 

@@ -1,5 +1,5 @@
 /** A statement as the splitter hands it on: its bytes, its line, and what was noticed while reading it. */
-import type { Sql } from "./tokens.ts";
+import type { Sql } from "./text.ts";
 
 /** What the splitter noticed on its way, so that a long statement need not be read again. */
 export enum Trait {

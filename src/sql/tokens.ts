@@ -1,12 +1,7 @@
-/** A statement as a list of tokens, with helpers to search the list and to edit the text behind it. */
+/** A statement as a list of tokens, with helpers to search the list. Only sql/ reads tokens. */
 import { type Mode, serverRuns } from "./mode.ts";
 import { Kind, Scanner } from "./splitting/scanner.ts";
-
-/** SQL text, with the mode that it is read in. */
-export interface Sql {
-  bytes: Buffer;
-  mode: Mode;
-}
+import type { Sql } from "./text.ts";
 
 export interface Token {
   kind: Kind;
@@ -17,15 +12,6 @@ export interface Token {
   end: number;
   /** How many parentheses are open around the token. */
   depth: number;
-}
-
-export interface ObjectName {
-  database: string | undefined;
-  name: string;
-}
-
-export function sqlOf(text: string, mode: Mode): Sql {
-  return { bytes: Buffer.from(text), mode };
 }
 
 /** The tokens that the server acts on, up to and including the first that `isLast` accepts. */
@@ -117,22 +103,4 @@ export function splitAt(tokens: Token[], separator: string): Token[][] {
     else items.at(-1)?.push(token);
   }
   return items.filter((item) => item.length > 0);
-}
-
-export interface Edit {
-  start: number;
-  end: number;
-  text: string;
-}
-
-/** Replaces byte ranges, which must not overlap, and leaves every other byte as it is. */
-export function applyEdits(bytes: Buffer, edits: Edit[]): Buffer {
-  if (edits.length === 0) return bytes;
-  const parts: Buffer[] = [];
-  let at = 0;
-  for (const edit of edits.toSorted((a, b) => a.start - b.start)) {
-    parts.push(bytes.subarray(at, edit.start), Buffer.from(edit.text));
-    at = edit.end;
-  }
-  return Buffer.concat([...parts, bytes.subarray(at)]);
 }

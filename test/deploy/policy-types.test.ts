@@ -3,7 +3,8 @@ import { expect, test } from "bun:test";
 import { columnDomainOf } from "../../src/schema/model/column-domain.ts";
 import { lossesOf } from "../../src/schema/model/conversion.ts";
 import { modeOf } from "../../src/sql/mode.ts";
-import { sqlOf, tokenize } from "../../src/sql/tokens.ts";
+import { sqlOf } from "../../src/sql/text.ts";
+import { tokenize } from "../../src/sql/tokens.ts";
 import { project } from "../support/shared.ts";
 
 const TYPES = {

@@ -10,7 +10,8 @@ import type { Block, BodyNode } from "../../sql/syntax/body.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import { type PossibleText, UNKNOWN_TEXT } from "../../sql/syntax/possible-texts.ts";
-import { findKeys, type Sql, splitList, type Token, tokenize, unquote } from "../../sql/tokens.ts";
+import type { Sql } from "../../sql/text.ts";
+import { findKeys, splitList, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { type Routine, routineOf } from "./routine.ts";
 import { type Scope, SQL_MODE, Variables } from "./variables.ts";
 

@@ -10,7 +10,8 @@ import type { Database } from "../../server/database.ts";
 import { classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { quoteName } from "../../sql/quote.ts";
-import { namesIn, sqlOf } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { namesIn } from "../../sql/tokens.ts";
 import { Policy } from "../policy/policy.ts";
 import type { PlannedMigration } from "../preflight/plan.ts";
 

@@ -11,7 +11,8 @@ import { type Mode, modeOf } from "../../sql/mode.ts";
 import { renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { type WrittenTable, writtenTables } from "../../sql/syntax/written-tables.ts";
-import { findKeys, hasKeys, isName, type ObjectName, sqlOf, type Token, tokenize, unquote } from "../../sql/tokens.ts";
+import { type ObjectName, sqlOf } from "../../sql/text.ts";
+import { findKeys, hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
 
 interface Program extends ListedProgram {

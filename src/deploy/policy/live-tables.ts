@@ -9,7 +9,8 @@ import { headOf, is, replacesObject } from "../../sql/classify.ts";
 import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { writtenTables } from "../../sql/syntax/written-tables.ts";
-import { findKeys, hasKeys, type ObjectName, type Token } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
+import { findKeys, hasKeys, type Token } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
 import { alteredShape, createdShape, readShape, type TableShape } from "./table-shape.ts";
 

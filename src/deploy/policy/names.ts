@@ -1,7 +1,7 @@
 /** Tells which object a name in a statement means, as the server would. */
 
 import type { Database } from "../../server/database.ts";
-import type { ObjectName } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
 
 export class Names {
   /** `home` is where the migrations run: a scratch copy, in a rehearsal. */

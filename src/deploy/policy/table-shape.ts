@@ -20,7 +20,8 @@ import {
   tableElements,
 } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { findKeys, hasKeys, splitList, sqlOf, type Token, tokenize, unquote } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { findKeys, hasKeys, splitList, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 
 export interface TableShape extends ColumnDefaults {
   /** By lower-case name. */

@@ -15,7 +15,8 @@ import { alterClauses, renamedTables } from "../../sql/syntax/alter.ts";
 import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import { findKeys, isUserVariable, type ObjectName, type Token, unquote, variableName } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
+import { findKeys, isUserVariable, type Token, unquote, variableName } from "../../sql/tokens.ts";
 
 /** Sees one file's statements in order, and throws at one that would harm the history. */
 export class HistoryGuard {

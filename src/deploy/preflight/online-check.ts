@@ -9,7 +9,8 @@ import { workNamesOf } from "../../schema/work-names.ts";
 import type { Database } from "../../server/database.ts";
 import { quoteObject } from "../../sql/quote.ts";
 import { renamedTables } from "../../sql/syntax/alter.ts";
-import { applyEdits, hasKeys } from "../../sql/tokens.ts";
+import { applyEdits } from "../../sql/text.ts";
+import { hasKeys } from "../../sql/tokens.ts";
 
 /** The table must be as the statement will find it. What cannot be told here is found when the statement's turn comes. */
 export async function checkOnline(

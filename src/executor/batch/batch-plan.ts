@@ -14,7 +14,8 @@ import {
   readsTable,
   type SingleTableWrite,
 } from "../../sql/syntax/single-table-write.ts";
-import { applyEdits, hasKeys } from "../../sql/tokens.ts";
+import { applyEdits } from "../../sql/text.ts";
+import { hasKeys } from "../../sql/tokens.ts";
 import { assignedByTriggers, movedKeyColumn, stampedColumns } from "./key-moves.ts";
 import { KeyWalk, unwalkable } from "./key-walk.ts";
 import { sideEffectProblem } from "./side-effects.ts";

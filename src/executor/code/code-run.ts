@@ -14,7 +14,7 @@ import { changesTable } from "../../sql/classify.ts";
 import { mentionsPassword, preview, redactMessage } from "../../sql/secrets/redact.ts";
 import { ModeTracker } from "../../sql/splitting/mode-tracker.ts";
 import { splitText } from "../../sql/splitting/splitter.ts";
-import { sqlOf } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
 import type { Context } from "../context.ts";
 import type { Executor } from "../executor.ts";
 import type { TypedError } from "../steps/step-runner.ts";

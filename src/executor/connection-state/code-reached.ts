@@ -7,16 +7,8 @@ import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { type Assignment, assignmentsOf, variablesSetBy } from "../../sql/syntax/assignments.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import {
-  hasKeys,
-  isUserVariable,
-  namesIn,
-  sqlOf,
-  type Token,
-  tokenize,
-  unquote,
-  variableName,
-} from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { hasKeys, isUserVariable, namesIn, type Token, tokenize, unquote, variableName } from "../../sql/tokens.ts";
 
 /** SQL that may run, in whole, in part or not at all. */
 export interface Passage {

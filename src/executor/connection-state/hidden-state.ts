@@ -7,7 +7,8 @@ import type { Connection } from "../../server/connection.ts";
 import { type Classified, classifyTokens, headOf } from "../../sql/classify.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
-import { sqlOf, type Token, tokenize } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { type Token, tokenize } from "../../sql/tokens.ts";
 import { type CodeReached, codeReachedBy, isDefinition, type Passage, variablesIn } from "./code-reached.ts";
 import type { HiddenEffects } from "./tracked-state.ts";
 

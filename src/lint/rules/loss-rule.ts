@@ -1,7 +1,7 @@
 /** A rule about losing data. Lint answers its questions from the files, and the policy from the live database. */
 
 import type { Classified } from "../../sql/classify.ts";
-import type { ObjectName } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
 import type { Hit } from "./rule.ts";
 
 export interface Holdings {

@@ -2,7 +2,7 @@
 
 import type { KnownTables } from "../../analysis/known-tables.ts";
 import type { Classified } from "../../sql/classify.ts";
-import type { Sql } from "../../sql/tokens.ts";
+import type { Sql } from "../../sql/text.ts";
 
 export interface Subject extends Classified {
   sql: Sql;

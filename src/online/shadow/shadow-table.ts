@@ -9,7 +9,7 @@ import { Errno, errnoOf } from "../../server/errno.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { alterClauses } from "../../sql/syntax/alter.ts";
-import type { Sql } from "../../sql/tokens.ts";
+import type { Sql } from "../../sql/text.ts";
 import { chooseKey, mapColumns } from "./columns.ts";
 import { temporaryCheckNames } from "./constraints/check-names.ts";
 import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./constraints/foreign-keys.ts";

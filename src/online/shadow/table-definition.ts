@@ -7,7 +7,8 @@ import { Errno, errnoOf } from "../../server/errno.ts";
 import type { Reply } from "../../server/wire/raw-query.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { literal, quoteObject } from "../../sql/quote.ts";
-import { sqlOf, tokenize } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { tokenize } from "../../sql/tokens.ts";
 
 export interface TableName {
   database: string;

@@ -15,7 +15,7 @@ import type { Session } from "../../server/session.ts";
 import { pause } from "../../server/waiting.ts";
 import type { Reply, Row } from "../../server/wire/raw-query.ts";
 import { literal, quoteName, quoteObject } from "../../sql/quote.ts";
-import type { ObjectName } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
 import type { CopySettings } from "./copy-plan.ts";
 
 /** The copy has stopped for a passing reason. What it has done is kept for a resume. */

@@ -4,7 +4,8 @@
 import type { CodeReached, Passage } from "../../executor/connection-state/code-reached.ts";
 import { type Classified, is } from "../../sql/classify.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { hasKeys, isName, namesIn, type ObjectName, type Token, unquote } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
+import { hasKeys, isName, namesIn, type Token, unquote } from "../../sql/tokens.ts";
 
 /** With one of these in it, a statement may not evaluate all of its expressions. */
 const MAY_SKIP = /^(IF|IFNULL|COALESCE|NVL2?|ELT|DECODE|CASE|AND|OR|&|\||FROM|WHERE|LIMIT|UPDATE|WHILE|LEAVE|HANDLER)$/;

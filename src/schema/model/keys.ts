@@ -1,7 +1,8 @@
 /** The keys, foreign keys and checks of a table as data, each parsed from its line in SHOW CREATE TABLE. */
 
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { hasKeys, isName, type ObjectName, splitList, type Token, unquote } from "../../sql/tokens.ts";
+import type { ObjectName } from "../../sql/text.ts";
+import { hasKeys, isName, splitList, type Token, unquote } from "../../sql/tokens.ts";
 import type { Printed } from "./printed.ts";
 
 export interface Key {

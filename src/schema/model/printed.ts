@@ -1,7 +1,8 @@
 /** A definition as the server prints it, from which the parsers in this folder cut their parts. */
 
 import { modeOf } from "../../sql/mode.ts";
-import { applyEdits, type Sql, sqlOf, type Token, tokenize } from "../../sql/tokens.ts";
+import { applyEdits, type Sql, sqlOf } from "../../sql/text.ts";
+import { type Token, tokenize } from "../../sql/tokens.ts";
 
 export class Printed {
   readonly tokens: Token[];

@@ -6,7 +6,8 @@
 import { modeOf } from "../../sql/mode.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { applyEdits, type Edit, findKeys, isName, type Sql, sqlOf, type Token, unquote } from "../../sql/tokens.ts";
+import { applyEdits, type Edit, type Sql, sqlOf } from "../../sql/text.ts";
+import { findKeys, isName, type Token, unquote } from "../../sql/tokens.ts";
 import { clausesOf, Printed } from "./printed.ts";
 import { parseTable, type TableParts } from "./table.ts";
 

@@ -3,7 +3,8 @@
 import { modeOf } from "../../sql/mode.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { findKeys, splitList, sqlOf, type Token, unquote } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { findKeys, splitList, type Token, unquote } from "../../sql/tokens.ts";
 import { type Column, parseColumn } from "./column.ts";
 import { type Check, type ForeignKey, type Key, parseCheck, parseForeignKey, parseKey } from "./keys.ts";
 import { Printed } from "./printed.ts";

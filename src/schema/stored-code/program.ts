@@ -6,7 +6,8 @@
 import type { Connection } from "../../server/connection.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { literal } from "../../sql/quote.ts";
-import { sqlOf, type Token, tokenize } from "../../sql/tokens.ts";
+import { sqlOf } from "../../sql/text.ts";
+import { type Token, tokenize } from "../../sql/tokens.ts";
 
 export interface Program {
   database: string;

@@ -6,7 +6,8 @@
 import { literal, quoteName } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { type Edit, isName, isUserVariable, splitList, type Token, unquote } from "../../sql/tokens.ts";
+import type { Edit } from "../../sql/text.ts";
+import { isName, isUserVariable, splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export interface DatabaseNames {
   real: string;

@@ -8,17 +8,8 @@ import { quoteName } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { qualifiersOf, requalified } from "../../sql/syntax/qualifiers.ts";
-import {
-  applyEdits,
-  type Edit,
-  findKeys,
-  hasKeys,
-  isName,
-  type Sql,
-  type Token,
-  tokenize,
-  unquote,
-} from "../../sql/tokens.ts";
+import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
+import { findKeys, hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { catalogEdits } from "./catalog-reads.ts";
 import type { DynamicGate } from "./dynamic-gate.ts";
 import { escapeOf, touchesReplication } from "./escapes.ts";

@@ -7,7 +7,8 @@
 import { literal, quoteName } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import type { Edit, Token } from "../../sql/tokens.ts";
+import type { Edit } from "../../sql/text.ts";
+import type { Token } from "../../sql/tokens.ts";
 import type { DatabaseNames } from "./catalog-reads.ts";
 import { REMOTE_ENGINE_NAMES } from "./escapes.ts";
 

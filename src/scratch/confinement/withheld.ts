@@ -6,16 +6,8 @@ import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import {
-  findKeys,
-  namesIn,
-  type ObjectName,
-  type Sql,
-  sqlOf,
-  type Token,
-  tokenize,
-  unquote,
-} from "../../sql/tokens.ts";
+import { type ObjectName, type Sql, sqlOf } from "../../sql/text.ts";
+import { findKeys, namesIn, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import type { Confinement } from "./confinement.ts";
 import { keysOf, keysSettledBy, nameIn } from "./object-keys.ts";
 

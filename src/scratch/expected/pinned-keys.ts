@@ -9,7 +9,7 @@ import type { ObjectDifference } from "../../schema/compare.ts";
 import type { SchemaObject } from "../../schema/model/schema-object.ts";
 import { parseTable } from "../../schema/model/table.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import type { Sql } from "../../sql/tokens.ts";
+import type { Sql } from "../../sql/text.ts";
 import type { Probe, ReplayFailure } from "../sandbox.ts";
 import type { Scratch } from "../scratch-database.ts";
 

@@ -3,7 +3,8 @@
 import { tokensKey } from "../../schema/compare.ts";
 import { type Definition, type SchemaObject, sqlOfObject } from "../../schema/model/schema-object.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { type Sql, tokenize } from "../../sql/tokens.ts";
+import type { Sql } from "../../sql/text.ts";
+import { tokenize } from "../../sql/tokens.ts";
 import { nameIn, typeIn } from "../confinement/object-keys.ts";
 import type { Withheld } from "../confinement/withheld.ts";
 

@@ -2,7 +2,8 @@
 
 import { Kind } from "../splitting/scanner.ts";
 import { asWritten } from "../statement.ts";
-import { applyEdits, type Edit, type Sql, sqlOf, type Token, tokenize, unquote } from "../tokens.ts";
+import { applyEdits, type Edit, type Sql, sqlOf } from "../text.ts";
+import { type Token, tokenize, unquote } from "../tokens.ts";
 import { mentionsPassword, secretsIn } from "./passwords.ts";
 import { hideValues, hideValuesAndPieces, secretValues } from "./values.ts";
 

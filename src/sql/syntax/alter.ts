@@ -1,7 +1,8 @@
 /** Reads the parts of CREATE TABLE, ALTER TABLE and RENAME TABLE: columns, clauses, new names and options. */
 import { type Classified, is } from "../classify.ts";
 import { Kind } from "../splitting/scanner.ts";
-import { type ObjectName, splitList, type Token } from "../tokens.ts";
+import type { ObjectName } from "../text.ts";
+import { splitList, type Token } from "../tokens.ts";
 import { Cursor } from "./cursor.ts";
 
 export interface Column {

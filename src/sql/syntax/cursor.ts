@@ -1,6 +1,7 @@
 /** Reads tokens from left to right. The other parsers in this folder are built on it. */
 import { Kind } from "../splitting/scanner.ts";
-import { isName, type ObjectName, type Token, unquote } from "../tokens.ts";
+import type { ObjectName } from "../text.ts";
+import { isName, type Token, unquote } from "../tokens.ts";
 
 export class Cursor {
   constructor(

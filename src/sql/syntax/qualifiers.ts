@@ -1,7 +1,8 @@
 /** Finds the database names in a statement, as in `shop.orders`, and points them at another database. */
 import { quoteName } from "../quote.ts";
 import { Kind } from "../splitting/scanner.ts";
-import { type Edit, isName, type Sql, type Token, tokenize, unquote } from "../tokens.ts";
+import type { Edit, Sql } from "../text.ts";
+import { isName, type Token, tokenize, unquote } from "../tokens.ts";
 import { columnPlaces } from "./column-places.ts";
 
 /** The first part of a dotted name. */

@@ -1,6 +1,7 @@
 /** Decides whether an UPDATE or a DELETE can run in batches, and finds the parts that a batch needs. */
 import { Kind } from "../splitting/scanner.ts";
-import { findKeys, hasKeys, isName, type ObjectName, splitList, type Token, unquote } from "../tokens.ts";
+import type { ObjectName } from "../text.ts";
+import { findKeys, hasKeys, isName, splitList, type Token, unquote } from "../tokens.ts";
 import { columnPlaces } from "./column-places.ts";
 import { Cursor } from "./cursor.ts";
 

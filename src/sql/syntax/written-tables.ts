@@ -1,6 +1,7 @@
 /** Finds the tables that a statement writes rows to, and whether anything in it chooses among their rows. */
 import { Kind } from "../splitting/scanner.ts";
-import { findKeys, hasKeys, isName, type ObjectName, splitAt, splitList, type Token, unquote } from "../tokens.ts";
+import type { ObjectName } from "../text.ts";
+import { findKeys, hasKeys, isName, splitAt, splitList, type Token, unquote } from "../tokens.ts";
 import { Cursor } from "./cursor.ts";
 
 export interface WrittenTable {

@@ -8,7 +8,8 @@ import { ModeTracker } from "../splitting/mode-tracker.ts";
 import { countLines, Scanner } from "../splitting/scanner.ts";
 import { readStatement } from "../splitting/statement-reader.ts";
 import { type Filling, SqlSyntaxError, type Statement, Trait } from "../statement.ts";
-import { applyEdits, type Edit, tokenize } from "../tokens.ts";
+import { applyEdits, type Edit } from "../text.ts";
+import { tokenize } from "../tokens.ts";
 import { type Placeholder, placeholdersIn } from "./placeholders.ts";
 import { isSafeAsSql, problemOf, spell } from "./spelling.ts";
 

@@ -1,7 +1,7 @@
 /** Finds the `${name}` placeholders of a statement, and the token that holds each. */
 import { serverRuns } from "../mode.ts";
 import { Kind, Scanner } from "../splitting/scanner.ts";
-import type { Sql } from "../tokens.ts";
+import type { Sql } from "../text.ts";
 
 export interface Placeholder {
   name: string;

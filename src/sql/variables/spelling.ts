@@ -1,7 +1,8 @@
 /** Spells a value for the place of its placeholder, so that the server reads it as that text and never as SQL. */
 import { isUtf8Mode } from "../mode.ts";
 import { Kind, Scanner } from "../splitting/scanner.ts";
-import { type Sql, unquote } from "../tokens.ts";
+import type { Sql } from "../text.ts";
+import { unquote } from "../tokens.ts";
 import type { Holder, Placeholder } from "./placeholders.ts";
 
 const WORD = /^[\p{L}\p{M}\p{N}_]*$/u;

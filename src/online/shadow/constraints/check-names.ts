@@ -9,7 +9,7 @@ import type { WorkNames } from "../../../schema/work-names.ts";
 import { classify } from "../../../sql/classify.ts";
 import { modeOf } from "../../../sql/mode.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
-import { sqlOf } from "../../../sql/tokens.ts";
+import { sqlOf } from "../../../sql/text.ts";
 import { checkNameInShadow, followsTable } from "../shadow-statement.ts";
 import { type PrintedTable, readPrinted, type TableName } from "../table-definition.ts";
 import type { Workbench } from "../workbench.ts";

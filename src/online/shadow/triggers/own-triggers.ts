@@ -10,7 +10,8 @@ import { isWorkName, shortHash, type WorkNames } from "../../../schema/work-name
 import { modeOf } from "../../../sql/mode.ts";
 import { literal, quoteName } from "../../../sql/quote.ts";
 import { Cursor } from "../../../sql/syntax/cursor.ts";
-import { applyEdits, type Edit, findKeys, sqlOf, type Token, tokenize } from "../../../sql/tokens.ts";
+import { applyEdits, type Edit, sqlOf } from "../../../sql/text.ts";
+import { findKeys, type Token, tokenize } from "../../../sql/tokens.ts";
 import { CannotCopy, type OwnTrigger } from "../copy-plan.ts";
 import type { Workbench } from "../workbench.ts";
 import { outdatePreparedStatements, triggersOn } from "./sync-triggers.ts";

@@ -1,6 +1,7 @@
 /** The statements for views. The model lists a view after those that it reads, and they are made in that order. */
 
-import { applyEdits, type Edit, tokenize } from "../../../sql/tokens.ts";
+import { applyEdits, type Edit } from "../../../sql/text.ts";
+import { tokenize } from "../../../sql/tokens.ts";
 import { isSameObject } from "../../compare.ts";
 import { sqlOfObject, type View } from "../../model/schema-object.ts";
 import { defining, dropping, orReplace } from "./statements.ts";

@@ -2,7 +2,8 @@
 
 import type { Capabilities } from "../../../server/capabilities.ts";
 import { quoteName } from "../../../sql/quote.ts";
-import { applyEdits, findKeys } from "../../../sql/tokens.ts";
+import { applyEdits } from "../../../sql/text.ts";
+import { findKeys } from "../../../sql/tokens.ts";
 import type { Column } from "../../model/column.ts";
 import { isVirtual, type TablePair } from "./table-pair.ts";
 import { isSameText, tokensOf, withName } from "./text.ts";

@@ -3,7 +3,8 @@
 import { modeOf } from "../../../sql/mode.ts";
 import { quoteName } from "../../../sql/quote.ts";
 import { Kind } from "../../../sql/splitting/scanner.ts";
-import { applyEdits, sqlOf, type Token, tokenize, unquote } from "../../../sql/tokens.ts";
+import { applyEdits, sqlOf } from "../../../sql/text.ts";
+import { type Token, tokenize, unquote } from "../../../sql/tokens.ts";
 import { withPlainStrings } from "../../model/printed.ts";
 import type { Table } from "../../model/schema-object.ts";
 import { parseTable, tableSql } from "../../model/table.ts";

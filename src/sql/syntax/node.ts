@@ -1,0 +1,22 @@
+/**
+ * The syntax tree: what a statement says, as data. It is lazy and tolerant. A statement is parsed when it is first asked
+ * for, the rows of an INSERT never are, and what no parser knows is `unknown` and not an error.
+ */
+import type { Classified } from "../classify.ts";
+
+export type Node = { type: "unknown" };
+
+const parsed = new WeakMap<Classified, Node>();
+
+export function nodeOf(statement: Classified): Node {
+  let node = parsed.get(statement);
+  if (!node) {
+    node = parse(statement);
+    parsed.set(statement, node);
+  }
+  return node;
+}
+
+function parse(_statement: Classified): Node {
+  return { type: "unknown" };
+}

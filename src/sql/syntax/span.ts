@@ -1,0 +1,27 @@
+/** A part of a statement that the syntax tree does not take apart, such as an expression. */
+import type { Sql } from "../text.ts";
+import { namesIn, type Token } from "../tokens.ts";
+
+export class Span {
+  /** Only sql/ reads the tokens. */
+  constructor(readonly tokens: Token[]) {}
+
+  /** Where it starts and ends in the statement's bytes, for an `Edit`. */
+  get start(): number {
+    return this.tokens[0]?.start ?? 0;
+  }
+
+  get end(): number {
+    return this.tokens.at(-1)?.end ?? 0;
+  }
+
+  /** Every name and keyword in it, in lower case. Strings and comments do not count. */
+  get names(): string[] {
+    return namesIn(this.tokens);
+  }
+
+  /** Exactly as the statement has it. */
+  textIn({ bytes }: Pick<Sql, "bytes">): string {
+    return bytes.toString("utf8", this.start, this.end);
+  }
+}
