@@ -45,7 +45,7 @@ export class Applier {
   }
 
   async applyAll(plan: PlannedMigration[]): Promise<void> {
-    await this.database.outwaitStartSecond();
+    await this.database.link.outwaitStartSecond();
     stopIfSignalled(this.operator.signal);
     try {
       for (const stretch of stretchesOf(plan)) {

@@ -48,7 +48,7 @@ export async function recordStop(
   const { planned, journal, next } = inProgress;
   const flags = database.settings.repeatedFlags;
   const place = { migration: planned.name, file: stop.file ?? planned.file, line: stop.line };
-  const code = stop.outcome === "lost" && database.limits.signal.aborted ? CODES.interrupted : CODES[stop.outcome];
+  const code = stop.outcome === "lost" && database.link.limits.signal.aborted ? CODES.interrupted : CODES[stop.outcome];
   const report = (lines: string[], details: object = {}) => {
     const title = `Migration ${code === CODES.interrupted ? "interrupted" : "failed"}: ${planned.name}`;
     return new MigrateError(code, [title, ...lines.map((line) => `  ${line}`)].join("\n"), {
@@ -109,7 +109,7 @@ async function regainControl(database: Database, lock: RunLock): Promise<boolean
   await database.control.send(["DO 0"]);
   const hasLock = !lock.isLost;
   if (database.control.closed) {
-    await database.reconnect();
+    await database.link.reconnect();
     // A failover may have made it a replica meanwhile.
     await database.refuseIfReadOnly();
   }

@@ -10,7 +10,7 @@ import type { Runnable } from "../migrations/reading/script.ts";
 import type { Journal } from "../records/journal.ts";
 import type { BatchPosition, CopyPosition, Intent } from "../records/journal-entry.ts";
 import { COMMIT } from "../server/connection.ts";
-import type { Server } from "../server/database.ts";
+import type { Server } from "../server/facts.ts";
 import type { Ours, Session } from "../server/session.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { isUtf8Mode, type Mode } from "../sql/mode.ts";

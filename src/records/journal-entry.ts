@@ -6,8 +6,9 @@
 import { MigrateError } from "../errors.ts";
 import type { Direction } from "../migrations/reading/directives.ts";
 import { definitionHash } from "../server/catalog.ts";
-import type { Database, ServerIdentity } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
+import type { ServerIdentity } from "../server/facts.ts";
 import { quoteName } from "../sql/quote.ts";
 import { opened } from "../sql/secrets/sealing.ts";
 import type { HistoryRow } from "./history.ts";

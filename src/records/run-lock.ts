@@ -1,7 +1,8 @@
 /** Keeps two runs on one database apart with the server's named locks, which a killed run cannot leave behind. */
 
 import { MigrateError } from "../errors.ts";
-import { type Database, HEARTBEAT_MS } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
+import { HEARTBEAT_MS } from "../server/link.ts";
 import { killSql, readProcess } from "../server/processlist.ts";
 import { lockTimeout, pause, stopIfSignalled, type Waiter } from "../server/waiting.ts";
 import { Lease } from "./lease.ts";
@@ -44,7 +45,7 @@ export class RunLock {
 
   /** Does the work as the only run on this database. */
   static async hold<T>(database: Database, waiter: Waiter, work: (lock: RunLock) => Promise<T>): Promise<T> {
-    await database.refuseSharedSessions();
+    await database.link.refuseSharedSessions();
     await database.refuseIfReadOnly();
     const lock = new RunLock(database);
     database.isLocked = true;
@@ -74,7 +75,7 @@ export class RunLock {
 
   /** Waits for a session that we have closed to leave the server. False if it is still at work there. */
   async outwaitSession(id: number | undefined): Promise<boolean> {
-    const { control, limits } = this.database;
+    const { control, limits } = this.database.link;
     for (const start = Date.now(); ; await Bun.sleep(5)) {
       const holder = await this.holderOf(this.sessionLock);
       if (!holder || holder.connection !== id) return true;

@@ -2,7 +2,8 @@
 
 import type { CopyPosition } from "../records/journal-entry.ts";
 import { isWorkName, workNamesOf } from "../schema/work-names.ts";
-import { type Database, OUTWAIT_LOCKS } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
+import { OUTWAIT_LOCKS } from "../server/facts.ts";
 import { literal } from "../sql/quote.ts";
 import { hideValues, hideValuesIn } from "../sql/secrets/values.ts";
 import { type Backlog, measureBacklog, NO_BACKLOG } from "./copy-backlog.ts";

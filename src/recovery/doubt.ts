@@ -8,7 +8,8 @@ import { hasChanged } from "../executor/evidence.ts";
 import type { Direction } from "../migrations/reading/directives.ts";
 import type { Failure, JournalEntry, Place } from "../records/journal-entry.ts";
 import { isAbsent } from "../server/catalog.ts";
-import { type Database, isSameProcess } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
+import { isSameProcess } from "../server/facts.ts";
 import { type CopyReport, inspectCopy, recordedCopy } from "./copy-report.ts";
 
 interface Doubt extends Place {

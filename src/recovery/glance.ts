@@ -1,8 +1,9 @@
 /** Runs a few statements on a table that the application or a copy may hold, without queueing for it or leaving a trace. */
 import type { TableName } from "../online/shadow/table-definition.ts";
 import { ROLLBACK } from "../server/connection.ts";
-import { type Database, OUTWAIT_LOCKS } from "../server/database.ts";
+import type { Database } from "../server/database.ts";
 import { errnoOf, isConnectionLost } from "../server/errno.ts";
+import { OUTWAIT_LOCKS } from "../server/facts.ts";
 import type { Reply } from "../server/wire/raw-query.ts";
 import { quoteObject } from "../sql/quote.ts";
 

@@ -49,7 +49,7 @@ export class Scratch {
     // An account that may have only the two connections of `up` can rehearse too.
     real.control.close();
     const result = await Scratch.useAlone(real, waiter, work);
-    await real.reconnect();
+    await real.link.reconnect();
     return result;
   }
 
@@ -220,7 +220,7 @@ export class Scratch {
 
   private async drop(waiter: Waiter): Promise<void> {
     try {
-      if (this.database.control.closed) await this.database.reconnect();
+      if (this.database.control.closed) await this.database.link.reconnect();
       await this.database.control.query(
         ...(this.target.setup ?? []),
         `DROP DATABASE IF EXISTS ${quoteName(this.name)}`,

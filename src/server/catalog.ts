@@ -3,7 +3,7 @@
 import { literal, quoteObject } from "../sql/quote.ts";
 import type { ObjectName } from "../sql/text.ts";
 import type { Connection } from "./connection.ts";
-import { OUTWAIT_LOCKS } from "./database.ts";
+import { OUTWAIT_LOCKS } from "./facts.ts";
 
 export interface TableFacts {
   name: string;

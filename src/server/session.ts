@@ -82,8 +82,8 @@ export class Session {
 
   static async open(database: Database, target: SessionTarget): Promise<Session> {
     const settings = { ...database.settings.connection, database: target.database };
-    const connection = await Connection.open(settings, database.limits).catch((error) => {
-      stopIfSignalled(database.limits.signal);
+    const connection = await Connection.open(settings, database.link.limits).catch((error) => {
+      stopIfSignalled(database.link.limits.signal);
       const failure = connectError(error, settings);
       if (REFUSALS.includes(errnoOf(error) as Errno))
         failure.message += " An earlier connection got in, so perhaps the address now leads to another server.";
@@ -168,7 +168,7 @@ export class Session {
       const queryId = cancel === true ? undefined : cancel.queryId;
       const kill = queryId ? killSql("QUERY ID", Number(queryId)) : killSql("QUERY", connection.id);
       // If the server cannot be told, the watchdog ends the wait.
-      await database.outOfBand((asker) => asker.send([kill]), connection).catch(() => {});
+      await database.link.outOfBand((asker) => asker.send([kill]), connection).catch(() => {});
     };
     const timer = setInterval(() => {
       checking ??= check().finally(() => {
@@ -208,7 +208,7 @@ export class Session {
   /** Takes the session lock, and checks that this is the server on which the control connection holds its own. */
   private async setUp({ lock, setup = [] }: SessionTarget): Promise<void> {
     const { connection, database } = this;
-    const { control, server, settings, limits } = database;
+    const { control, server, limits } = database.link;
     const collate = server.collation ? ` COLLATE ${server.collation}` : "";
     const [[locked, id, fingerprint, runLockHolder, waitTimeout] = []] = await connection.query(
       // Assigning sql_mode also brings the status flags up to date.
@@ -221,7 +221,7 @@ export class Session {
     if (control.lock && Number(runLockHolder) !== control.id)
       throw new MigrateError("lock_lost", "The run lock was lost: the server that answers now does not have it.");
     if (connection.id === control.id) throw sessionNotKept();
-    database.watch(connection);
+    database.link.watch(connection);
     // The session before this one may still be closing.
     const deadline = Date.now() + LOCK_WAIT_MS;
     for (let answer = locked; answer !== "1"; answer = await connection.value(`SELECT GET_LOCK(${lock}, 1) LIMIT 1`)) {
@@ -230,7 +230,7 @@ export class Session {
         throw new MigrateError("lock_lost", "Another connection is running a migration on this database.");
     }
     connection.lock = lock;
-    const idleLimitMs = 1000 * Math.min(Number(waitTimeout), idleSecondsInOurTransaction(settings));
+    const idleLimitMs = 1000 * Math.min(Number(waitTimeout), idleSecondsInOurTransaction(database.settings));
     connection.watchdog.whenIdle(idleLimitMs / 4, () => connection.keepAlive());
   }
 

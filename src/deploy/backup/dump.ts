@@ -61,12 +61,12 @@ async function dump(database: Database, tool: DumpTool, output: FileHandle): Pro
   const child = spawn(program, args, {
     env: { ...process.env, MYSQL_PWD: database.settings.connection.password },
     stdio: ["ignore", "pipe", "pipe"],
-    signal: database.limits.signal,
+    signal: database.link.limits.signal,
     killSignal: "SIGKILL",
   });
   // The program itself would wait a day for an answer that is lost.
   let silence: string | undefined;
-  const watchdog = new Watchdog(database.limits, (reason) => {
+  const watchdog = new Watchdog(database.link.limits, (reason) => {
     silence = reason;
     child.kill("SIGKILL");
   });

@@ -4,7 +4,7 @@
  */
 
 import type { Settings } from "../../config/settings.ts";
-import { NEVER_IDLE_OUT } from "../../server/database.ts";
+import { NEVER_IDLE_OUT } from "../../server/facts.ts";
 import { atMost, idleSecondsInOurTransaction, type Session } from "../../server/session.ts";
 import type { Overrides } from "./overrides.ts";
 import { isAboutIdling, type Step, seesOurSettings } from "./step.ts";

@@ -1,5 +1,5 @@
 /** Session settings that hold only around one statement, so that the file never sees them. */
-import type { Server } from "../../server/database.ts";
+import type { Server } from "../../server/facts.ts";
 import type { Ours, Part } from "../../server/session.ts";
 
 /** Values as SQL, by the setting's name. */

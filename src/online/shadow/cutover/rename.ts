@@ -1,7 +1,7 @@
 /** The one RENAME of a cutover. No other statement may reach the table between the checks under our lock and it. */
 
-import { OUTWAIT_LOCKS } from "../../../server/database.ts";
 import { Errno } from "../../../server/errno.ts";
+import { OUTWAIT_LOCKS } from "../../../server/facts.ts";
 import { killSql } from "../../../server/processlist.ts";
 import type { Reply } from "../../../server/wire/raw-query.ts";
 import { quoteObject } from "../../../sql/quote.ts";
