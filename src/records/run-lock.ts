@@ -2,7 +2,7 @@
 
 import { MigrateError } from "../errors.ts";
 import type { Database } from "../server/database.ts";
-import { HEARTBEAT_MS } from "../server/link.ts";
+import { HEARTBEAT_MS } from "../server/link/server-link.ts";
 import { killSql, readProcess } from "../server/processlist.ts";
 import { lockTimeout, pause, stopIfSignalled, type Waiter } from "../server/waiting.ts";
 import { Lease } from "./lease.ts";

@@ -14,7 +14,7 @@ import type { ConnectionSettings } from "../config/connection.ts";
 import { MigrateError, systemReason } from "../errors.ts";
 import type { Mode } from "../sql/mode.ts";
 import { Errno, isConnectionLimit, isConnectionLost } from "./errno.ts";
-import { type WaitLimits, Watchdog } from "./watchdog.ts";
+import { type WaitLimits, Watchdog } from "./link/watchdog.ts";
 import { KeepAlive } from "./wire/keep-alive.ts";
 import {
   type Driver,

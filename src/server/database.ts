@@ -7,7 +7,7 @@ import { connectError, mayBeStarting } from "./connect-errors.ts";
 import type { Connection } from "./connection.ts";
 import { Errno, errnoOf } from "./errno.ts";
 import type { Server } from "./facts.ts";
-import { ServerLink } from "./link.ts";
+import { ServerLink } from "./link/server-link.ts";
 import { pause, stopIfSignalled, type Waiter } from "./waiting.ts";
 
 export class Database {

@@ -3,8 +3,8 @@
 import { type Mode, modeOf } from "../sql/mode.ts";
 import { type Capabilities, capabilitiesOf } from "./capabilities.ts";
 import { type Connection, HANDSHAKE_COLLATION } from "./connection.ts";
-import { explainSetUpError, refuseLookAlike } from "./look-alikes.ts";
-import { FINGERPRINT, MARK_SESSION } from "./same-server.ts";
+import { explainSetUpError, refuseLookAlike } from "./link/look-alikes.ts";
+import { FINGERPRINT, MARK_SESSION } from "./link/same-server.ts";
 
 export interface Server {
   version: string;

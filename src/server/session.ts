@@ -10,8 +10,8 @@ import { connectError } from "./connect-errors.ts";
 import { Connection } from "./connection.ts";
 import type { Database } from "./database.ts";
 import { Errno, errnoOf } from "./errno.ts";
+import { FINGERPRINT, MARK_SESSION, refuseOtherServer, sessionNotKept } from "./link/same-server.ts";
 import { killSql, type Process, readProcess } from "./processlist.ts";
-import { FINGERPRINT, MARK_SESSION, refuseOtherServer, sessionNotKept } from "./same-server.ts";
 import { stopIfSignalled } from "./waiting.ts";
 import { type Result, SEPARATOR, type ServerError, Status } from "./wire/raw-query.ts";
 

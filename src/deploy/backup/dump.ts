@@ -10,8 +10,8 @@ import type { Address } from "../../config/address.ts";
 import { MigrateError, systemReason } from "../../errors.ts";
 import { vendorOf } from "../../server/capabilities.ts";
 import type { Database } from "../../server/database.ts";
+import { type Activity, Watchdog } from "../../server/link/watchdog.ts";
 import { stopIfSignalled } from "../../server/waiting.ts";
-import { type Activity, Watchdog } from "../../server/watchdog.ts";
 import { checkBackup, countDumps, type DumpTool } from "./dump-checks.ts";
 
 /** Dumps the database to one compressed file, which has its final name only once it is complete. */

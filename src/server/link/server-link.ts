@@ -3,12 +3,12 @@
  * SQL. It keeps that alive, replaces it when it is lost, and asks the server about connections that get no answer.
  */
 
-import type { ConnectionSettings } from "../config/connection.ts";
-import { Connection } from "./connection.ts";
-import { isConnectionLimit } from "./errno.ts";
-import { isSameProcess, type Server, setUpControl } from "./facts.ts";
+import type { ConnectionSettings } from "../../config/connection.ts";
+import { Connection } from "../connection.ts";
+import { isConnectionLimit } from "../errno.ts";
+import { isSameProcess, type Server, setUpControl } from "../facts.ts";
+import { killSql, readProcess, WAITS_FOR_LOCK } from "../processlist.ts";
 import { refuseLookAlike } from "./look-alikes.ts";
-import { killSql, readProcess, WAITS_FOR_LOCK } from "./processlist.ts";
 import { FINGERPRINT, hasKeptSession, refuseOtherServer, sessionNotKept } from "./same-server.ts";
 import type { Activity, WaitLimits } from "./watchdog.ts";
 

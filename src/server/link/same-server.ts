@@ -3,8 +3,8 @@
  * move to another server at any time, and a proxy may share a few sessions among its clients.
  */
 
-import { MigrateError } from "../errors.ts";
-import type { Connection } from "./connection.ts";
+import { MigrateError } from "../../errors.ts";
+import type { Connection } from "../connection.ts";
 
 /** Differs between any two servers that replicate, and between any two on one machine. */
 export const FINGERPRINT = "HEX(CONCAT_WS(':', @@hostname, @@port, @@datadir, @@global.server_id))";

@@ -1,8 +1,8 @@
 /** Refuses servers that speak MySQL's protocol but are neither MySQL nor MariaDB. Their locks and DDL work differently. */
 
-import { MigrateError } from "../errors.ts";
-import type { Connection } from "./connection.ts";
-import { Errno, errnoOf } from "./errno.ts";
+import { MigrateError } from "../../errors.ts";
+import type { Connection } from "../connection.ts";
+import { Errno, errnoOf } from "../errno.ts";
 
 const LOOK_ALIKES =
   /\b(TiDB|Vitess|PlanetScale|OceanBase|SingleStore(?:DB)?|MemSQL|Doris|StarRocks|ClickHouse|Dolt|TDDL|PolarDB-X|Manticore|Databend|MatrixOne|Xpand|Clustrix)(?![a-z])/i;
