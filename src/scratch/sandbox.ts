@@ -87,7 +87,8 @@ export class Sandbox {
     const databases = new Set(await scratch.visibleDatabases());
     const loadable = await loadableFunctions(scratch.database.control);
     const gate = new DynamicGate({ real: real.name, scratch: scratch.name }, databases, loadable);
-    const confinement = new Confinement(real.name, scratch.name, databases, runsDynamicSql ? gate : undefined);
+    const isGated = runsDynamicSql && real.server.capabilities.hasRegexpReplace;
+    const confinement = new Confinement(real.name, scratch.name, databases, isGated ? gate : undefined);
     for (const name of loadable) confinement.markAbsent(name, "a loadable function can do anything", "calls");
     return new Sandbox(real.name, scratch, confinement);
   }
