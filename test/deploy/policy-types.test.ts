@@ -2,9 +2,12 @@
 import { expect, test } from "bun:test";
 import { columnDomainOf } from "../../src/schema/model/column-domain.ts";
 import { lossesOf } from "../../src/schema/model/conversion.ts";
+import { capabilitiesOf } from "../../src/server/capabilities.ts";
 import { modeOf } from "../../src/sql/mode.ts";
 import { sqlOf, tokenize } from "../../src/sql/tokens.ts";
-import { project } from "../support/shared.ts";
+import { project, server } from "../support/shared.ts";
+
+const capabilities = capabilitiesOf((await server.sql("SELECT VERSION()"))[0][0]);
 
 const TYPES = {
   TINYINT: "-128",
@@ -41,7 +44,7 @@ const PAIRS = Object.keys(TYPES).flatMap((from) => Object.keys(TYPES).map((to) =
 function losses(from, to) {
   const domainOf = (type) =>
     columnDomainOf(tokenize(sqlOf(type, modeOf())), modeOf(), { charset: "utf8mb4", hasNotNullTimestamps: false });
-  return lossesOf(domainOf(from), domainOf(to));
+  return lossesOf(domainOf(from), domainOf(to), capabilities);
 }
 
 /** Zeros that only fill up a fraction or a date make no other value. */

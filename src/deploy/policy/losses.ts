@@ -11,6 +11,7 @@ import { narrowColumn } from "../../lint/rules/narrow-column.ts";
 import { truncate } from "../../lint/rules/truncate.ts";
 import type { Part } from "../../lint/what-runs/unfolder.ts";
 import { lossesOf } from "../../schema/model/conversion.ts";
+import type { Capabilities } from "../../server/capabilities.ts";
 import { is, replacesObject } from "../../sql/classify.ts";
 import { alterClauses, changedColumn, hasIgnore } from "../../sql/parsing/alter.ts";
 import { hasKeys, type Token } from "../../sql/tokens.ts";
@@ -26,7 +27,12 @@ export interface Objection {
 
 const LOSS_RULES = [dropTable, dropDatabase, dropColumn, dropPartition, dropRows, truncate, deleteAll];
 
-export function lossesIn({ kind, mode }: Part, tables: LiveTables, isStrict: boolean): Objection[] {
+export function lossesIn(
+  { kind, mode }: Part,
+  tables: LiveTables,
+  isStrict: boolean,
+  server: Capabilities,
+): Objection[] {
   // Rows that are deleted in batches are lost all the same.
   const objections: Objection[] = LOSS_RULES.flatMap((rule) =>
     rule
@@ -49,7 +55,7 @@ export function lossesIn({ kind, mode }: Part, tables: LiveTables, isStrict: boo
       const why = `${table?.name}.${from} loses its collation, and IGNORE deletes the rows that then clash in a unique key.`;
       objections.push({ rule: dropRows.name, why });
     }
-    const loss = lossesOf(old, next).find(({ isRejectedIfStrict }) => !isRejectedIfStrict || leniency);
+    const loss = lossesOf(old, next, server).find(({ isRejectedIfStrict }) => !isRejectedIfStrict || leniency);
     if (!loss) continue;
     const change = old.shown === next.shown ? "changes" : `goes from ${old.shown} to ${next.shown}`;
     const why = `${table?.name}.${from} ${change}: ${loss.what}${loss.isRejectedIfStrict ? `, ${leniency}` : ""}.`;

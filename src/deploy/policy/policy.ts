@@ -145,7 +145,8 @@ export class Policy {
       }
       await tables.load(part);
       if (isJudged)
-        for (const loss of lossesIn(part, tables, isStrict(part, moment))) objections.push({ ...loss, part });
+        for (const loss of lossesIn(part, tables, isStrict(part, moment), this.database.server.capabilities))
+          objections.push({ ...loss, part });
       part.enters.push(...(await programs.runBy(part)));
       tables.observe(part, moment);
       if (moment !== "past") await programs.observe(part);

@@ -3,6 +3,7 @@
  * not fit, but it rounds, trims and reinterprets without an error. A change that is not known to be safe counts as that.
  */
 
+import type { Capabilities } from "../../server/capabilities.ts";
 import type { ColumnDomain, Domain } from "./column-domain.ts";
 
 export interface Loss {
@@ -19,7 +20,9 @@ const unlessStrict = (what: string): Loss => ({ what, isRejectedIfStrict: true }
 const ROUNDED = silently("values may be rounded");
 const REINTERPRETED = silently("values may not survive the conversion");
 const CUT = unlessStrict("values that do not fit are cut");
+const WRAPPED = silently("MySQL 5.7 cuts values that do not fit, even in strict mode");
 
+const BLOB_TYPE = /TEXT|BLOB|^LONG/i;
 const ALL_OF_UNICODE = /^(utf8mb4|utf16|utf16le|utf32|gb18030)$/;
 const BASIC_PLANE = /^(utf8mb3|ucs2)$/;
 const GEOMETRY = /^(GEOM\w+|(MULTI)?(POINT|LINESTRING|POLYGON))$/;
@@ -35,13 +38,15 @@ const TEXT_LENGTHS: Record<string, number> = {
   INET6: 39,
 };
 
-export function lossesOf(old: ColumnDomain, next: ColumnDomain): Loss[] {
+export function lossesOf(old: ColumnDomain, next: ColumnDomain, server?: Capabilities): Loss[] {
   // The values of a generated column can be computed again.
   if (old.isGenerated) return [];
   if (next.isGenerated) return [silently("its values are replaced by computed ones")];
   const nulls = old.isNullable && !next.isNullable && (next.fillsNulls ? silently : unlessStrict)("NULLs are replaced");
   const characters = !holdsCharacters(next, old) && unlessStrict(`characters that ${next.charset} lacks are replaced`);
-  return [valueLoss(old, next), characters, nulls].flatMap((loss) => loss || []);
+  const loss = valueLoss(old, next);
+  const wraps = loss === CUT && server?.wrapsBlobLengths && [old, next].every(({ shown }) => BLOB_TYPE.test(shown));
+  return [wraps ? WRAPPED : loss, characters, nulls].flatMap((loss) => loss || []);
 }
 
 function valueLoss(old: ColumnDomain, next: ColumnDomain): Loss | undefined {

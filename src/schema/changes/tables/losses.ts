@@ -19,7 +19,7 @@ export function lossesIn(pair: TablePair): string[] {
     // Once a column is no longer computed, its values are data like any other.
     const before = { ...domainOf(column), isGenerated: !!column.generated && !!successor.generated };
     const types = column.fullType === successor.fullType ? "" : ` (${shown(column)} to ${shown(successor)})`;
-    const found = lossesOf(before, domainOf(successor)).map(({ what, isRejectedIfStrict }) =>
+    const found = lossesOf(before, domainOf(successor), pair.capabilities).map(({ what, isRejectedIfStrict }) =>
       isRejectedIfStrict ? `${what} (in strict mode the statement fails instead)` : what,
     );
     if (successor.isAutoIncrement && !column.isAutoIncrement) found.push("a 0 is replaced by a new number");
