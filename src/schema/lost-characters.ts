@@ -1,4 +1,7 @@
-/** Restores the characters outside utf8mb3, such as emoji, which the servers print as `?` in a table's definition. */
+/**
+ * Restores the characters outside utf8mb3, such as emoji, which the servers print as `?` in a table's definition.
+ * MySQL 5.7 does the same to the members of a binary ENUM or SET.
+ */
 
 import type { Connection } from "../server/connection.ts";
 import { modeOf } from "../sql/mode.ts";
@@ -9,7 +12,7 @@ import type { Column } from "./model/column.ts";
 import type { Definition } from "./model/schema-object.ts";
 import { parseTable } from "./model/table.ts";
 
-const WIDE_CHARSETS = /^(utf8mb4|utf16|utf16le|utf32|gb18030)$/;
+const WIDE_CHARSETS = /^(utf8mb4|utf16|utf16le|utf32|gb18030|binary)$/;
 const PRINTED_AS_MARK = /[?\u{10000}-\u{10ffff}]/gu;
 
 /** A string with a `?`, and the value that puts it into a row. */
@@ -36,16 +39,19 @@ export async function withLostCharacters(connection: Connection, { name, sql }: 
   for (const column of parseTable(sql).columns) {
     const doubtful = doubtfulIn(column);
     if (doubtful.length === 0) continue;
+    const isBinary = column.charset === "binary";
     const rows = doubtful.map(({ value }, at) => `(${at}, ${value})`);
     const { results, error } = await connection.send([
       `CREATE TEMPORARY TABLE migrate_text (migrate_row INT DEFAULT 0 PRIMARY KEY) SELECT ${quoteName(column.name)} FROM ${quoteName(name)} LIMIT 0`,
       `INSERT INTO migrate_text VALUES ${rows.join(", ")}`,
-      `SELECT ${quoteName(column.name)} FROM migrate_text ORDER BY migrate_row LIMIT ${rows.length}`,
+      `SELECT ${isBinary ? `HEX(${quoteName(column.name)})` : quoteName(column.name)} FROM migrate_text ORDER BY migrate_row LIMIT ${rows.length}`,
     ]);
     if (results.length > 0) await connection.query("DROP TEMPORARY TABLE migrate_text");
     if (error) return undefined;
     const edits = doubtful.map(({ token: { start, end, text } }, at) => {
-      const characters = results[2]?.rows[at]?.[0]?.match(PRINTED_AS_MARK) ?? [];
+      const value = results[2]?.rows[at]?.[0] ?? "";
+      if (isBinary) return { start, end, text: /^([0-7].)*$/.test(value) ? text : `0x${value}` };
+      const characters = value.match(PRINTED_AS_MARK) ?? [];
       return { start, end, text: text.replaceAll("?", () => characters.shift() ?? "?") };
     });
     exact = exact.replace(column.sql, () => applyEdits(Buffer.from(column.sql), edits).toString());

@@ -67,6 +67,14 @@ test("a binary default survives the round trip", async () => {
   expect(await copy.sql("SELECT HEX(a), HEX(b) FROM t")).toEqual([["FF005C27FE", "FF3F"]]);
 });
 
+test("so do the members of a binary ENUM", async () => {
+  const p = await project({ "1_a.sql": "CREATE TABLE t (e ENUM('a?', 0xFF) CHARACTER SET binary DEFAULT 0xFF);" });
+  await p.ok("up");
+  const copy = await project({ "1_a.sql": `${(await p.ok("schema")).stdout}INSERT INTO t VALUES (1), (DEFAULT);` });
+  await copy.ok("up");
+  expect(await copy.column("SELECT HEX(e) FROM t")).toEqual(["613F", "FF"]);
+});
+
 const view = (columns) => `CREATE OR REPLACE VIEW v AS SELECT ${columns} FROM a;`;
 
 test.each([
