@@ -8,6 +8,7 @@ import { LAYOUTS } from "../support/release-layouts.ts";
 import { hasRelease, RELEASES, releasedBinary } from "../support/released.ts";
 import { isMariadb, isMysqlSince } from "../support/server.ts";
 import { gate, project, server } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 
 allowTriggers(server);
 
@@ -160,7 +161,8 @@ const SECOND_TOUR = [
   [0, "up"],
   [0, "lint --since 2_b"],
   [2, "drift --against empty.sql --sql"],
-  [0, "create wanted --from wanted.sql --rename t.n=m"],
+  // The release could rename only by RENAME COLUMN.
+  [0, `create wanted --from wanted.sql ${HAS.renameColumn ? "--rename t.n=m" : ""}`],
   [1, "create wanted --from absent.sql"],
   [1, "up --databases DB_*", { "2_z.sql": "INSERT INTO typo VALUES (1);" }],
   [0, "status --database DB_a"],

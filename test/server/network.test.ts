@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { PASSWORD, Project, until } from "../support/project.ts";
 import { freePort, isMariadb, isMysqlSince, Server } from "../support/server.ts";
-import { project } from "../support/shared.ts";
+import { project, server } from "../support/shared.ts";
 import { HAS } from "../support/versions.ts";
 
 const FILES = { "1_a.sql": "CREATE TABLE t (id INT PRIMARY KEY, n INT); INSERT INTO t VALUES (1, 0), (2, 0), (3, 0);" };
@@ -22,7 +22,10 @@ async function overTcp(options, files = FILES) {
   return { own, p, use, port, [Symbol.dispose]: () => own.remove() };
 }
 
-test.each([
+// Builds of MySQL 5.7 with yaSSL end at TLS 1.1.
+const hasTls12 = (await server.sql("SELECT @@tls_version"))[0][0].includes("TLSv1.2");
+
+test.if(hasTls12).each([
   ["DNS:localhost", "localhost", "127.0.0.1"],
   ["IP:127.0.0.1", "127.0.0.1", "localhost"],
 ])("TLS checks the authority and the name %s", async (names, right, wrong) => {
