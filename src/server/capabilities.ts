@@ -86,6 +86,10 @@ export function capabilitiesOf(version: string) {
     hasDropCheck: mysql(),
     /** Without RENAME COLUMN, a column is renamed by CHANGE COLUMN, which repeats its definition. */
     hasRenameColumn: mysql(80003) || mariadb(100502),
+    /** MySQL 5.7 will not drop a column that a generated one uses, even if the same ALTER gives that a new expression. */
+    dropsColumnOfExpression: mariadb() || mysql(80000),
+    /** MySQL 5.7 overlooks a new KEY_BLOCK_SIZE if one ALTER drops and adds the index. */
+    overlooksKeyBlockSize: mysql() && !mysql(80000),
     /** MariaDB rewrites the expressions that use a renamed column. MySQL refuses, unless they are given anew. */
     renamesInExpressions: mariadb(),
     /** MySQL 8 remembers that a column named its collation, even once that is its table's too. */

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { Project } from "../support/project.ts";
-import { freePort, isMariadb, Server } from "../support/server.ts";
+import { freePort, isMariadb, isMysqlSince, Server } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
 
 const FIRST = `CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, n INT) ENGINE=InnoDB; CREATE TABLE u (id INT PRIMARY KEY) ENGINE=InnoDB;
@@ -112,7 +112,8 @@ test("a trigger that the binary log forbids, and a generated certificate, come w
   const tcp = { DB_SOCK: undefined, DB_HOST: "127.0.0.1", DB_PORT: port };
   p.setEnv({ ...tcp, DB_SSL: "true" });
   expect(await p.fails("status")).toContain("DB_SSL=false");
-  if (!isMariadb) {
+  // MariaDB generates no authority, and neither does MySQL 5.7 with yaSSL.
+  if (isMysqlSince(8, 0)) {
     p.setEnv({ ...tcp, DB_SSL_CA: `${own.dir}/data/ca.pem` });
     expect(await p.fails("status")).toMatch(/the server generated it.*certificate of your own/);
   }

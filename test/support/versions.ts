@@ -25,6 +25,9 @@ export const HAS = {
   /** Without it, the dynamic SQL of a routine is not replayed. */
   regexpReplace: isMariadb || isMysql8,
   timeTruncation: isMysql8,
+  autoextendSize: isMysql8,
+  /** One ALTER can drop a column and give a new expression to a generated column that used it. */
+  dropUnderExpression: isMariadb || isMysql8,
   cachingSha2: isMysql8,
 };
 

@@ -64,17 +64,20 @@ for (const [from, to] of [
   ["plain", "stored"],
   ["virtual", "stored"],
 ])
-  test(`a ${from} column becomes ${to} and back, with what depends on it`, async () => {
-    const body = (kind) =>
-      t(
-        `a INT, g INT ${KINDS[kind]}, b INT, h INT AS (g * 2), KEY k (g, b), KEY (h), CONSTRAINT c CHECK (g > 0)`
-          .replace("a INT, g", "a INT, b INT, g")
-          .replace(", b INT, h", ", h"),
-      );
-    const filled = from === "plain" ? "INSERT INTO t (a, b, g) VALUES (1, 2, 3)" : rows;
-    const { loses } = await change(body(from), body(to), { rows: filled, kept: "SELECT * FROM t ORDER BY a" });
-    expect(loses).toEqual(from === "plain" ? ["in t.g, its values are replaced by computed ones"] : []);
-  });
+  test.if(HAS.dropUnderExpression || (to === "stored" && from === "plain"))(
+    `a ${from} column becomes ${to} and back, with what depends on it`,
+    async () => {
+      const body = (kind) =>
+        t(
+          `a INT, g INT ${KINDS[kind]}, b INT, h INT AS (g * 2), KEY k (g, b), KEY (h), CONSTRAINT c CHECK (g > 0)`
+            .replace("a INT, g", "a INT, b INT, g")
+            .replace(", b INT, h", ", h"),
+        );
+      const filled = from === "plain" ? "INSERT INTO t (a, b, g) VALUES (1, 2, 3)" : rows;
+      const { loses } = await change(body(from), body(to), { rows: filled, kept: "SELECT * FROM t ORDER BY a" });
+      expect(loses).toEqual(from === "plain" ? ["in t.g, its values are replaced by computed ones"] : []);
+    },
+  );
 
 test("an index on a generated column follows its new expression", async () => {
   const body = (sum) => t(`a INT, b INT, g INT AS (${sum}), s INT AS (${sum}) STORED, KEY k (g)`);
@@ -82,7 +85,7 @@ test("an index on a generated column follows its new expression", async () => {
   await change(body("a + b"), body("a * b"), { rows, kept });
 });
 
-test("a column goes with all that uses it", async () => {
+test.if(HAS.dropUnderExpression)("a column goes with all that uses it", async () => {
   const { loses } = await change(
     t("a INT, b INT, c INT CHECK (c > 0), g INT AS (c + 1), UNIQUE KEY k (a, c), CHECK (c > a)"),
     t("a INT, b INT, g INT AS (b + 1), UNIQUE KEY k (a)"),
@@ -132,7 +135,7 @@ test.each([
   "COLLATE utf8mb4_unicode_ci",
   ...(isMariadb
     ? ["page_compressed=1 PAGE_COMPRESSION_LEVEL=3", "ENGINE=Aria TRANSACTIONAL=1", "ENGINE=Aria"]
-    : ["COMPRESSION='zlib'", "AUTOEXTEND_SIZE=4M", "TABLESPACE innodb_system"]),
+    : ["COMPRESSION='zlib'", ...(HAS.autoextendSize ? ["AUTOEXTEND_SIZE=4M"] : []), "TABLESPACE innodb_system"]),
 ])("%s is set and reset", async (options) => {
   const body = "a INT PRIMARY KEY, b INT, c CHAR(2), KEY (b)";
   expect((await change(t(body), t(body, options), { rows, kept })).sql).toHaveLength(1);

@@ -35,9 +35,13 @@ test.each([
         ["UNIQUE (y)", "UNIQUE (y), z INT"],
       ]
     : [
-        ["KEY k ((a + b))", "KEY k ((a * b)), KEY j ((lower(x)))"],
-        ["KEY k ((a + b))", "KEY j ((a + b)), z INT"],
-        ["CONSTRAINT c CHECK (a > 0)", "CONSTRAINT c CHECK (a > 0) NOT ENFORCED"],
+        ...(HAS.functionalIndexes
+          ? [
+              ["KEY k ((a + b))", "KEY k ((a * b)), KEY j ((lower(x)))"],
+              ["KEY k ((a + b))", "KEY j ((a + b)), z INT"],
+            ]
+          : []),
+        ...(HAS.checks ? [["CONSTRAINT c CHECK (a > 0)", "CONSTRAINT c CHECK (a > 0) NOT ENFORCED"]] : []),
         ["FULLTEXT k (y)", "FULLTEXT k (y) WITH PARSER ngram"],
       ]),
 ])("'%s' becomes '%s'", async (from, to) => {

@@ -2,6 +2,7 @@
 import { expect, test } from "bun:test";
 import { isMariadb } from "../../support/server.ts";
 import { isMariadbFrom, server } from "../../support/shared.ts";
+import { HAS } from "../../support/versions.ts";
 import { refused, wanting, written } from "../../support/writing.ts";
 
 test("an emoji in a member, a default or an expression stays one, through an online copy too", async () => {
@@ -31,6 +32,18 @@ test("an account that may not read an emoji sees no drift in it", async () => {
   expect((await p.ok("schema")).stdout).toContain("enum('?','x')");
   await p.ok("drift");
 });
+
+test.if(!HAS.dropUnderExpression)(
+  "a drop under a generated column is refused where the server cannot do it",
+  async () => {
+    const p = await wanting(
+      "CREATE TABLE t (a INT, b INT, g INT AS (a + 1));",
+      "CREATE TABLE t (b INT, g INT AS (b + 1));",
+    );
+    await p.ok("up");
+    expect(await p.fails("create x --from schema.sql")).toMatch(/MySQL 5.7.* t.a while the generated column g/);
+  },
+);
 
 test("a view keeps a constant that is no text", async () => {
   const p = await wanting({}, "CREATE VIEW v AS SELECT _binary 0xC328 AS b, _latin1 0xE9 AS l;");

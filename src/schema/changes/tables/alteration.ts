@@ -10,7 +10,7 @@ import { optionClauses } from "./options.ts";
 import { partitionChanges } from "./partitions.ts";
 import { risksIn } from "./risks.ts";
 import type { TablePair } from "./table-pair.ts";
-import { alterSql, isSameText } from "./text.ts";
+import { alterSql, columnsIn, isSameText } from "./text.ts";
 
 /** What was decided with all tables in view. */
 export interface Constraints {
@@ -58,7 +58,19 @@ export function alterationOf(pair: TablePair, constraints: Constraints): ChangeP
     const loses = dropped.map((name) => `the rows in the partition ${name} of ${next.name}`);
     changes.push({ ...alter(next, [clause]), loses, notes: note ? [note] : [] });
   }
-  return { changes, inexpressible: [...options.inexpressible, ...periods.inexpressible] };
+  return { changes, inexpressible: [...options.inexpressible, ...periods.inexpressible, ...undroppableColumns(pair)] };
+}
+
+function undroppableColumns(pair: TablePair): string[] {
+  if (pair.capabilities.dropsColumnOfExpression) return [];
+  return pair.old.columns.flatMap(({ name, generated }) =>
+    columnsIn(generated?.expression ?? "")
+      .filter((used) => !pair.survives(used))
+      .map(
+        (used) =>
+          `on MySQL 5.7, dropping or remaking ${pair.next.name}.${used} while the generated column ${name} uses it`,
+      ),
+  );
 }
 
 export function alter(table: { name: string; isVersioned: boolean }, clauses: string[], ending?: string): Change {

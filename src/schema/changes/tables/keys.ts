@@ -40,7 +40,12 @@ export function keyClauses(pair: TablePair, newForeignKeys: ForeignKey[]) {
   const fullText = added.filter(({ kind }) => kind === "FULLTEXT");
   const parserOf = (key: Key | undefined) => /WITH PARSER \S+/.exec(key?.options ?? "")?.[0];
   const first = fullText.find((key) => parserOf(named(dropped, key.name) ?? key) === parserOf(key));
-  const later = fullText.filter((key) => key !== first);
+  const blockSizeOf = (key: Key) => /KEY_BLOCK_SIZE=\d+/.exec(key.sql)?.[0];
+  const isOverlooked = (key: Key) =>
+    pair.capabilities.overlooksKeyBlockSize && blockSizeOf(named(dropped, key.name) ?? key) !== blockSizeOf(key);
+  const later = added.filter((key) =>
+    fullText.includes(key) ? key !== first : key.kind === "KEY" && isOverlooked(key),
+  );
   const addition = ({ sql }: Key) => `ADD ${sql}`;
   const drop = ({ kind, name }: Key) => (kind === "PRIMARY" ? "DROP PRIMARY KEY" : `DROP KEY ${quoteName(name)}`);
   return {
