@@ -15,10 +15,10 @@ export const clientPath = [mysqld && dirname(mysqld), process.env.PATH].filter(B
 export const client = Bun.which(isMariadb ? "mariadb" : "mysql", { PATH: clientPath });
 
 const asUser = process.getuid() === 0 ? ["--user=root"] : [];
-// Conda's MySQL 5.7 does not find its own error messages, and would send each as an empty text.
-const messagesDir = join(dirname(mysqld ?? ""), "../share/mysql");
-const messages =
-  isMariadb || isMysqlSince(8, 0) || !existsSync(messagesDir) ? [] : [`--lc-messages-dir=${messagesDir}`];
+// Conda's MySQL 5.7 finds neither its plugins nor its error messages, and would send each of those as an empty text.
+const base = join(dirname(mysqld ?? ""), "..");
+const isConda57 = !isMariadb && !isMysqlSince(8, 0) && existsSync(`${base}/conda-meta`);
+const folders = isConda57 ? [`--lc-messages-dir=${base}/share/mysql`, `--plugin-dir=${base}/lib/plugin`] : [];
 const QUICK = ["--innodb-flush-log-at-trx-commit=2", "--innodb-flush-method=nosync", "--sync-binlog=0"];
 const servers = new Set();
 let template = "";
@@ -63,7 +63,7 @@ export class Server {
       `--log-error=${this.dir}/log.err`,
     ];
     const network = listens ? "--bind-address=127.0.0.1" : "--skip-networking";
-    this.process = Bun.spawn([...own, ...asUser, ...messages, ...place, network, ...this.options], {
+    this.process = Bun.spawn([...own, ...asUser, ...folders, ...place, network, ...this.options], {
       stdio: ["ignore", "ignore", "ignore"],
     });
     for (const deadline = Date.now() + 120_000; ; await Bun.sleep(25)) {
