@@ -19,6 +19,7 @@ export enum Errno {
   WrongAutoKey = 1075,
   CannotDropPart = 1091,
   TableNotLocked = 1100,
+  TooBigSelect = 1104,
   UnknownError = 1105,
   NoSuchGrant = 1141,
   TableDenied = 1142,

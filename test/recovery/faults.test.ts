@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { runFaults } from "../support/faults.ts";
-import { isMariadb, Server } from "../support/server.ts";
+import { isMysqlSince, Server } from "../support/server.ts";
 import { isMariadbFrom, server } from "../support/shared.ts";
 
 test("SIGKILL at random moments loses and repeats nothing, with no manual step", async () => {
@@ -11,8 +11,8 @@ test("a killed connection ends exact, or at a named statement in doubt", async (
   expect((await runFaults(server, "connection", { kills: 40, seed: 2 })).kills).toBe(40);
 });
 
-// Before 10.6, MariaDB itself can lose a table if it crashes during DDL, and no answer to the doubt brings that back.
-const whereDdlSurvivesCrash = test.if(!isMariadb || isMariadbFrom(10, 6));
+// Before MariaDB 10.6 and MySQL 8.0, the server itself can lose a table if it crashes during DDL, and no answer to the doubt brings that back.
+const whereDdlSurvivesCrash = test.if(isMysqlSince(8, 0) || isMariadbFrom(10, 6));
 
 whereDdlSurvivesCrash("a crashed server ends exact, or at a named statement in doubt", async () => {
   using own = await Server.start([], { durable: true });

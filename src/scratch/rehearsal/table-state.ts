@@ -1,6 +1,7 @@
 /** What a table of the scratch database is like just before a statement works on it, and the SQL that finds out. */
 
 import type { Connection } from "../../server/connection.ts";
+import { Errno } from "../../server/errno.ts";
 import { literal, PATIENT_SELECT, quoteObject } from "../../sql/quote.ts";
 import type { ObjectName } from "../../sql/tokens.ts";
 
@@ -27,10 +28,17 @@ export function stateSql(table: ObjectName): Record<keyof TableState, string> {
 /** Asks the migration's own connection, which sees its uncommitted rows and does not wait for its locks. */
 export async function readState(session: Connection, table: ObjectName): Promise<TableState> {
   const sql = stateSql(table);
-  const { results, error } = await session.send([
+  const queries = [
     `${PATIENT_SELECT} ${sql.engine}, ${sql.partitioning} LIMIT 1`,
     `${PATIENT_SELECT} ${sql.hasRows} LIMIT 1`,
-  ]);
+  ];
+  let { results, error } = await session.send(queries);
+  // MySQL 5.7 does not know the hint that lifts max_join_size.
+  if (error?.errno === Errno.TooBigSelect) {
+    await session.query("SET sql_big_selects = 1");
+    ({ results, error } = await session.send(queries));
+    await session.query("SET sql_big_selects = 0");
+  }
   const [catalog, rows] = results.map((result) => result.rows[0]);
   if (!catalog) throw error;
   return { engine: catalog[0] ?? null, partitioning: catalog[1] ?? null, hasRows: rows ? rows[0] === "1" : null };

@@ -1,7 +1,7 @@
 // An account that may not make a shadow copy can still build a new database from the history.
 import { describe, expect, test } from "bun:test";
 import { allowTriggers, contentsOf, copied, pending, plainly, simpleTable, WIDEN_N } from "../../support/online.ts";
-import { isMariadb } from "../../support/server.ts";
+import { isMysqlSince } from "../../support/server.ts";
 import { isMariadbFrom, server } from "../../support/shared.ts";
 import { written } from "../../support/writing.ts";
 
@@ -10,8 +10,8 @@ const COMMANDS = ["up --dry-run", "rehearse", "up"];
 
 describe.each([
   ["TRIGGER", "lacks TRIGGER"],
-  // Only MySQL has its binary log on by default.
-  ...(isMariadb ? [] : [["SUPER", "take SUPER"]]),
+  // Only MySQL 8 has its binary log on by default.
+  ...(isMysqlSince(8, 0) ? [["SUPER", "take SUPER"]] : []),
 ])("without %s", (right, reason) => {
   if (right !== "SUPER") allowTriggers(server);
 
