@@ -1,5 +1,6 @@
 // An application that keeps using a big table `t`. Its writes are replayed on a twin afterwards, so the twin adds no load.
 import { random } from "../support/faults.ts";
+import { numbers } from "../support/numbers.ts";
 
 const WRITERS = 4;
 const MEAN_PAUSE_MS = 4;
@@ -13,9 +14,9 @@ export class Application {
     await project.sql(`CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, customer INT NOT NULL, n INT NOT NULL,
       note VARCHAR(40)${hasIndex ? ", INDEX (customer)" : ""}); CREATE TABLE twin LIKE t`);
     for (let done = 0; done < rows; done += ROWS_AT_ONCE) {
-      await project.sql(`INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)
+      await project.sql(`INSERT INTO t
         SELECT id, CRC32(id) % 100000, id % 1000, CONCAT('a short note on ', id)
-        FROM (SELECT ${done} + a.i * 1000 + b.i + 1 AS id FROM s a, s b) ids WHERE id <= ${rows} ORDER BY id;
+        FROM (SELECT ${done} + a.i * 1000 + b.i + 1 AS id FROM ${numbers(0, 999)} a, ${numbers(0, 999)} b) ids WHERE id <= ${rows} ORDER BY id;
         INSERT INTO twin SELECT * FROM t WHERE id > ${done}`);
     }
     await project.sql("ANALYZE TABLE t");

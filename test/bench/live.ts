@@ -1,4 +1,5 @@
 import { mkdirSync } from "node:fs";
+import { numbers } from "../support/numbers.ts";
 import { Project } from "../support/project.ts";
 import { median, TOOLS, timed } from "./tools.ts";
 
@@ -6,8 +7,8 @@ import { median, TOOLS, timed } from "./tools.ts";
 export async function batch(server, { rounds = 7 }) {
   const project = await Project.create(server);
   await project.sql(`CREATE TABLE t (id INT PRIMARY KEY, n INT NOT NULL, note VARCHAR(40));
-    INSERT INTO t WITH RECURSIVE s (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM s WHERE i < 999)
-    SELECT a.i * 1000 + b.i, 0, 'a short note' FROM s a, s b ORDER BY 1`);
+    INSERT INTO t
+    SELECT a.i * 1000 + b.i, 0, 'a short note' FROM ${numbers(0, 999)} a, ${numbers(0, 999)} b ORDER BY 1`);
   const ways = ["single", "pause=0", "pause=0 size=1000", "client, size=1000"];
   const step = (at) => `UPDATE t SET n = n + 1 WHERE id > ${at * 1000 - 1} AND id <= ${at * 1000 + 999};\n`;
   mkdirSync(project.path("steps/migrations"), { recursive: true });
