@@ -1,5 +1,7 @@
 // For tests of online statements, which must end exactly as the plain ones do.
+
 import { afterAll, beforeAll } from "bun:test";
+import { numbers as numbersBetween } from "./numbers.ts";
 import { Project, until } from "./project.ts";
 import { isMariadb } from "./server.ts";
 
@@ -42,10 +44,7 @@ export function seeTransactions(p) {
 
 /** A SELECT of the numbers from 1 to `count`, as the column `i`, that every server takes. */
 export function numbers(count) {
-  const digit = `(SELECT 0 d ${[1, 2, 3, 4, 5, 6, 7, 8, 9].map((d) => `UNION ALL SELECT ${d}`).join(" ")})`;
-  const places = [...String(count - 1)].map((_, place) => place);
-  const sum = places.map((place) => `d${place}.d * ${10 ** place}`).join(" + ");
-  return `(SELECT 1 + ${sum} AS i FROM ${places.map((place) => `${digit} d${place}`)} WHERE ${sum} < ${count}) numbers`;
+  return `${numbersBetween(1, count)} numbers`;
 }
 
 /** The table of most tests, and the change that they make to it. */
