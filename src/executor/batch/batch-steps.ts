@@ -11,6 +11,7 @@ import { pause } from "../../server/waiting.ts";
 import type { Reply } from "../../server/wire/raw-query.ts";
 import type { Checkpointer } from "../checkpointer.ts";
 import type { Context } from "../context.ts";
+import { overriding } from "../steps/overrides.ts";
 import { describeError } from "../steps/packet.ts";
 import { type Step, stepOf } from "../steps/step.ts";
 import { Stop } from "../stop.ts";
@@ -52,10 +53,12 @@ export async function* batchSteps(
   // While every value of an integer key has a row that changes, the next range follows without asking.
   let counted: string[] | undefined;
   let highest: string[] | undefined;
+  // The query for a range's end is ours, so the limits on the file's queries do not hold for it.
+  const [enter, leave] = overriding({ sql_big_selects: 1, [database.server.capabilities.statementTimeSetting]: 0 });
   const findKey = async (sql: string, early?: Reply) => {
-    const { results, error } = early && !early.error ? early : await session.connection.send([sql]);
+    const { results, error } = early && !early.error ? early : await session.send([...enter, sql, ...leave]);
     if (error) throw new Stop(session.connection.closed ? "lost" : "failed", describeError(error), statement);
-    const last = results[0]?.rows[0];
+    const [last] = results.flatMap(({ rows }) => rows);
     return last && walk.position(last);
   };
   using replicas = new Replicas(database.settings, operator);
