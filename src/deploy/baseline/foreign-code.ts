@@ -20,7 +20,10 @@ const SIGNS = {
 };
 
 /** Only a warning: the signs can mislead, and a team that builds no new databases loses nothing. */
-export function foreignCodeWarning(migrations: Migration[], { dir, table, repeatedFlags }: Settings): string | undefined {
+export function foreignCodeWarning(
+  migrations: Migration[],
+  { dir, table, repeatedFlags }: Settings,
+): string | undefined {
   for (const { path, language } of migrations) {
     const code = language === "code" ? codeOf(path) : "";
     const [tool] = Object.entries(SIGNS).find(([, sign]) => sign.test(code)) ?? [];
