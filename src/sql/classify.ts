@@ -22,6 +22,8 @@ export interface Classified {
   effect: Effect;
   /** Without a leading `SET STATEMENT … FOR`. For an INSERT of values, only up to VALUES. */
   tokens: Token[];
+  /** The assignments of a leading `SET STATEMENT … FOR`. */
+  prefix?: Token[];
   /** Of a CREATE, ALTER or DROP: `TABLE`, `VIEW`, `INDEX` and so on. */
   object?: string;
   temporary?: boolean;
@@ -79,7 +81,11 @@ function startsWith(bytes: Buffer, start: Uint8Array): boolean {
 
 export function classifyTokens(all: Token[]): Classified {
   const hasPrefix = all[0]?.key === "SET" && all[1]?.key === "STATEMENT" && all[2]?.key !== "=";
-  const tokens = hasPrefix ? all.slice(findKeys(all, ["FOR"], 0) + 1) : all;
+  const at = hasPrefix ? findKeys(all, ["FOR"], 0) : -1;
+  return at < 0 ? classifyBare(all) : { ...classifyBare(all.slice(at + 1)), prefix: all.slice(2, at) };
+}
+
+function classifyBare(tokens: Token[]): Classified {
   const head = tokens[0]?.key;
   if (head === "CREATE" || head === "ALTER" || head === "DROP") return definition(tokens);
   if (head === "TRUNCATE" || head === "RENAME") {

@@ -1,50 +1,16 @@
 /** Reads what a SET statement assigns, and works out the values that can be known without a server. */
 import type { Mode } from "../mode.ts";
 import { Kind } from "../splitting/scanner.ts";
-import { isUserVariable, splitList, type Token, unquote, variableName } from "../tokens.ts";
+import { splitList, type Token, unquote } from "../tokens.ts";
 import { Cursor } from "./cursor.ts";
+import { type Assignment as Parsed, parseAssignments, variableOf } from "./session/set.ts";
 
-export interface Assignment {
-  scope: "user" | "session" | "global";
-  /** In lower case. `SET NAMES` and `SET CHARACTER SET` are `names`; `SET TRANSACTION` is `transaction`. */
-  name: string;
-  value: Token[];
-  /** Whether SESSION, GLOBAL or the like was written. */
-  scoped: boolean;
-  /** For `names`: which of its two forms it is. */
-  words?: "NAMES" | "CHARACTER SET";
-}
+export type Assignment = Omit<Parsed, "value"> & { value: Token[] };
 
-const SCOPES: Record<string, Assignment["scope"]> = {
-  SESSION: "session",
-  LOCAL: "session",
-  GLOBAL: "global",
-  PERSIST: "global",
-  PERSIST_ONLY: "global",
-};
-
-/** What a SET statement assigns; nothing for any other statement. */
+/** For the readers of tokens that are left. Use `assignmentsIn` in session/statements.ts. */
 export function assignmentsOf(tokens: Token[]): Assignment[] {
   if (tokens[0]?.key !== "SET") return [];
-  // A scope keyword holds for the assignments after it too.
-  let written: Assignment["scope"] | undefined;
-  return splitList(tokens.slice(1)).flatMap((item): Assignment[] => {
-    const cursor = new Cursor(item);
-    if (SCOPES[cursor.key()]) written = SCOPES[cursor.next()?.key ?? ""];
-    const words = cursor.key() === "NAMES" ? "NAMES" : "CHARACTER SET";
-    const isCharset = cursor.take("CHARACTER", "SET") || cursor.take("CHARSET") || cursor.take("NAMES");
-    if (isCharset) return [{ scope: "session", name: "names", value: cursor.rest(), scoped: false, words }];
-    let target = cursor.next();
-    if (!target) return [];
-    // `@@global . x` and a quoted name after the dot are several tokens.
-    while (target.text.startsWith("@@") && (target.text.endsWith(".") || cursor.key() === ".") && cursor.peek())
-      target = { ...target, text: target.text + unquote(cursor.next() as Token) };
-    cursor.skip(":", "=");
-    const value = cursor.rest();
-    if (isUserVariable(target)) return [{ scope: "user", name: variableName(target), value, scoped: false }];
-    if (target.kind === Kind.Variable) return [{ ...systemVariable(target), value }];
-    return [{ scope: written ?? "session", name: unquote(target).toLowerCase(), value, scoped: written !== undefined }];
-  });
+  return parseAssignments(tokens.slice(1)).map((each) => ({ ...each, value: each.value.tokens }));
 }
 
 /** The user variables that a SET statement assigns. */
@@ -52,11 +18,7 @@ export function variablesSetBy(tokens: Token[]): string[] {
   return assignmentsOf(tokens).flatMap(({ scope, name }) => (scope === "user" ? name : []));
 }
 
-export function systemVariable(token: Token): Omit<Assignment, "value"> {
-  const [first = "", second] = token.text.slice(2).toLowerCase().split(".");
-  const scope = second === undefined ? undefined : SCOPES[first.toUpperCase()];
-  return { scope: scope ?? "session", name: second ?? first, scoped: scope !== undefined };
-}
+export const systemVariable = variableOf;
 
 /** The text that an expression of strings, known variables, CONCAT and REPLACE gives; otherwise undefined. */
 export function evaluate(

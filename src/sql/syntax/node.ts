@@ -3,8 +3,9 @@
  * for, the rows of an INSERT never are, and what no parser knows is `unknown` and not an error.
  */
 import type { Classified } from "../classify.ts";
+import { parseSession, type SessionNode } from "./session/statements.ts";
 
-export type Node = { type: "unknown" };
+export type Node = SessionNode | { type: "unknown" };
 
 const parsed = new WeakMap<Classified, Node>();
 
@@ -17,6 +18,6 @@ export function nodeOf(statement: Classified): Node {
   return node;
 }
 
-function parse(_statement: Classified): Node {
-  return { type: "unknown" };
+function parse(statement: Classified): Node {
+  return parseSession(statement) ?? { type: "unknown" };
 }
