@@ -3,7 +3,7 @@ import { hasChildren } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import type { Classified } from "../sql/classify.ts";
 import { hasKeys } from "../sql/tokens.ts";
-import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
+import type { TableDefinition, TableName } from "./table-definition.ts";
 
 /** As a field of a forecast, which is absent if there is nothing to say. */
 export async function caveatsOfCopy(

@@ -7,7 +7,7 @@ import { renamedTables } from "../sql/syntax/alter.ts";
 import { findKeys } from "../sql/tokens.ts";
 import { lackOfKey, usableKeys } from "./shadow/columns.ts";
 import { followsTable } from "./shadow/shadow-statement.ts";
-import type { TableDefinition, TableName } from "./shadow/table-definition.ts";
+import type { TableDefinition, TableName } from "./table-definition.ts";
 import { obstacleInRoutines } from "./writing-routines.ts";
 
 const RIGHTS = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER", "TRIGGER", "LOCK TABLES"];

@@ -16,14 +16,6 @@ import { Errno, errnoOf, isConnectionLost } from "../server/errno.ts";
 import { Replicas } from "../server/replicas.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import { changesTable } from "../sql/classify.ts";
-import { deadlockCaveat } from "./caveats.ts";
-import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
-import { CannotCopy, type CopySettings } from "./shadow/copy-plan.ts";
-import { readTable, type TableDefinition, type TableName } from "./shadow/table-definition.ts";
-import { WorkTables } from "./shadow/work-tables.ts";
-import { Paused, Workbench } from "./shadow/workbench.ts";
-import { ShadowCopy } from "./shadow-copy.ts";
-import { isDenial, tryShadow } from "./shadow-trial.ts";
 import {
   isDuplicate,
   isEmpty,
@@ -33,7 +25,15 @@ import {
   partitionWork,
   serverWays,
   tableOf,
-} from "./ways.ts";
+} from "./algorithms.ts";
+import { deadlockCaveat } from "./caveats.ts";
+import { CannotCopy, type CopySettings } from "./copy/copy-plan.ts";
+import { Paused, Workbench } from "./copy/copy-session.ts";
+import { ShadowCopy } from "./copy/shadow-copy.ts";
+import { WorkTables } from "./copy/work-tables.ts";
+import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
+import { isDenial, tryShadow } from "./shadow-trial.ts";
+import { readTable, type TableDefinition, type TableName } from "./table-definition.ts";
 
 /** A statement that no way of the server has done, with its table. */
 interface Target {

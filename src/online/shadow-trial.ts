@@ -4,11 +4,11 @@ import { Errno, errnoOf } from "../server/errno.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
 import type { Sql } from "../sql/text.ts";
-import type { CopySettings } from "./shadow/copy-plan.ts";
-import { tryCutover } from "./shadow/cutover/trial.ts";
+import type { CopySettings } from "./copy/copy-plan.ts";
+import type { Workbench } from "./copy/copy-session.ts";
+import { tryCutover } from "./cutover/trial.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";
-import type { TableDefinition } from "./shadow/table-definition.ts";
-import type { Workbench } from "./shadow/workbench.ts";
+import type { TableDefinition } from "./table-definition.ts";
 
 const DENIALS = [Errno.DatabaseDenied, Errno.TableDenied, Errno.PrivilegeNeeded, Errno.UntrustedCreator];
 

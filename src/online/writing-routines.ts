@@ -10,7 +10,7 @@ import { literal } from "../sql/quote.ts";
 import { type BodyNode, bodyOf } from "../sql/syntax/body.ts";
 import { writtenTables } from "../sql/syntax/written-tables.ts";
 import { isName, type Token, unquote } from "../sql/tokens.ts";
-import type { TableName } from "./shadow/table-definition.ts";
+import type { TableName } from "./table-definition.ts";
 
 interface Routine {
   /** With its database, if that is not the table's. */

@@ -2,7 +2,7 @@
  * Finds whether the account that made a copy's triggers can still run them. If it is dropped or has lost its rights, every
  * write to the table fails. The server checks that only when a trigger fires.
  */
-import { readTable, type TableName } from "../online/shadow/table-definition.ts";
+import { readTable, type TableName } from "../online/table-definition.ts";
 import { programOf } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { privilegesOf } from "../schema/visibility.ts";

@@ -2,10 +2,10 @@
 
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
-import { ChecksNotRenamed } from "../online/shadow/constraints/check-names.ts";
-import { WorkTables } from "../online/shadow/work-tables.ts";
-import { Workbench } from "../online/shadow/workbench.ts";
-import { ShadowCopy } from "../online/shadow-copy.ts";
+import { ChecksNotRenamed } from "../online/constraints/check-names.ts";
+import { Workbench } from "../online/copy/copy-session.ts";
+import { ShadowCopy } from "../online/copy/shadow-copy.ts";
+import { WorkTables } from "../online/copy/work-tables.ts";
 import { Journal } from "../records/journal.ts";
 import type { CopyPosition, JournalEntry } from "../records/journal-entry.ts";
 import type { RunLock } from "../records/run-lock.ts";

@@ -1,5 +1,5 @@
 /** Runs a few statements on a table that the application or a copy may hold, without queueing for it or leaving a trace. */
-import type { TableName } from "../online/shadow/table-definition.ts";
+import type { TableName } from "../online/table-definition.ts";
 import { ROLLBACK } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { errnoOf, isConnectionLost } from "../server/errno.ts";

@@ -3,8 +3,8 @@
  * For each it says how to ask the server for its method, and what holds where the server cannot be asked.
  */
 
+import { partitionWork } from "../online/algorithms.ts";
 import { type Method, methodsToTry } from "../online/alter-methods.ts";
-import { partitionWork } from "../online/ways.ts";
 import type { Capabilities } from "../server/capabilities.ts";
 import { type Classified, changesTable, classify, headOf, listedNames } from "../sql/classify.ts";
 import { quoteObject } from "../sql/quote.ts";

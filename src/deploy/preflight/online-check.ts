@@ -1,10 +1,10 @@
 /** Finds, before anything runs, an online statement that the server would block writes for and that no copy can stand in for. */
 
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
+import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../online/algorithms.ts";
 import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../online/obstacles.ts";
 import { targetEdit } from "../../online/shadow/shadow-statement.ts";
-import { readTable, type TableName } from "../../online/shadow/table-definition.ts";
-import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../online/ways.ts";
+import { readTable, type TableName } from "../../online/table-definition.ts";
 import { workNamesOf } from "../../schema/work-names.ts";
 import type { Database } from "../../server/database.ts";
 import { quoteObject } from "../../sql/quote.ts";

@@ -4,14 +4,14 @@ import { unwalkable } from "../../executor/batch/key-walk.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { alterClauses, changedColumn, droppedColumn } from "../../sql/syntax/alter.ts";
-import { CannotCopy, type CopyPlan } from "./copy-plan.ts";
+import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
 import {
   type ColumnDefinition,
   columnNamed,
   type IndexDefinition,
   sameName,
   type TableDefinition,
-} from "./table-definition.ts";
+} from "../table-definition.ts";
 
 const INTEGER = /^(tiny|small|medium|big)?int$/;
 const EXACT_NUMBER = /^((tiny|small|medium|big)?int|decimal)$/;

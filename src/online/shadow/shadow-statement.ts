@@ -8,8 +8,8 @@ import { afterTableName, alterClauses } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
 import { findKeys, hasKeys, isName, type Token, unquote } from "../../sql/tokens.ts";
-import { standIn } from "./constraints/foreign-keys.ts";
-import { type PrintedTable, sameName, type TableName } from "./table-definition.ts";
+import { standIn } from "../constraints/foreign-keys.ts";
+import { type PrintedTable, sameName, type TableName } from "../table-definition.ts";
 
 export interface ShadowStatement {
   bytes: Buffer;

@@ -10,13 +10,12 @@ import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { alterClauses } from "../../sql/syntax/alter.ts";
 import type { Sql } from "../../sql/text.ts";
-import { chooseKey, mapColumns } from "./columns.ts";
-import { temporaryCheckNames } from "./constraints/check-names.ts";
-import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "./constraints/foreign-keys.ts";
-import { readImplicitIndexes } from "./constraints/implicit-indexes.ts";
-import { refuseUnsafeConversions } from "./conversion/conversions.ts";
-import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
-import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
+import { temporaryCheckNames } from "../constraints/check-names.ts";
+import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { readImplicitIndexes } from "../constraints/implicit-indexes.ts";
+import { refuseUnsafeConversions } from "../conversion/conversions.ts";
+import { CannotCopy, type CopyPlan, type CopySettings } from "../copy/copy-plan.ts";
+import type { Workbench } from "../copy/copy-session.ts";
 import {
   columnNamed,
   type ForeignKey,
@@ -27,10 +26,11 @@ import {
   readTable,
   type TableDefinition,
   type TableName,
-} from "./table-definition.ts";
-import { readOwnTriggers } from "./triggers/own-triggers.ts";
-import { ReplaceMirror } from "./triggers/replace-mirror.ts";
-import type { Workbench } from "./workbench.ts";
+} from "../table-definition.ts";
+import { ReplaceMirror } from "../triggers/replace-dual-write.ts";
+import { readOwnTriggers } from "../triggers/user-triggers.ts";
+import { chooseKey, mapColumns } from "./columns.ts";
+import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
 
 /** `isOurs` is for text that does not come from the file, and so is read under our own settings. */
 export type Statement = Sql & { kind: Classified; isOurs?: boolean };

@@ -6,9 +6,9 @@ import { messageOf } from "../../errors.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { isConnectionLost } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import type { CopyPlan } from "./copy-plan.ts";
-import { columnNamed, readTable, sameName, type TableDefinition } from "./table-definition.ts";
-import type { Workbench } from "./workbench.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
+import type { Workbench } from "../copy/copy-session.ts";
+import { columnNamed, readTable, sameName, type TableDefinition } from "../table-definition.ts";
 
 interface Tables {
   names: WorkNames;

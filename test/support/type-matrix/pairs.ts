@@ -1,5 +1,5 @@
 // The cases of the matrix: a type, the type that it becomes, and a mode.
-import { conversionOf } from "../../../src/online/shadow/conversion/conversions.ts";
+import { conversionOf } from "../../../src/online/conversion/conversions.ts";
 
 /** `conversion` is undefined for a pair that the product refuses. */
 export function pairsOf(stage) {

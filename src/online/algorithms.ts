@@ -1,0 +1,104 @@
+/** Chooses how an online statement runs: in one of the ways that the server has, or directly where there is little to copy. */
+import type { Connection } from "../server/connection.ts";
+import type { Database } from "../server/database.ts";
+import { Errno } from "../server/errno.ts";
+import type { Classified } from "../sql/classify.ts";
+import { quoteName, quoteObject } from "../sql/quote.ts";
+import { alterClauses } from "../sql/syntax/alter.ts";
+import type { Sql } from "../sql/text.ts";
+import { hasKeys } from "../sql/tokens.ts";
+import { methodsToTry } from "./alter-methods.ts";
+import type { TableDefinition, TableName } from "./table-definition.ts";
+
+export interface ServerWay {
+  algorithm: "instant" | "inplace" | "copy";
+  text: Buffer;
+}
+
+/** A plain ALTER copies this much in a few tens of milliseconds. */
+const SMALL = { rows: 2000, bytes: 2 * 2 ** 20 };
+
+export function tableOf({ targets: [target] }: Classified, current: string, { server }: Database): TableName {
+  const fold = (name: string) => (server.lowerCaseNames ? name.toLowerCase() : name);
+  return { database: fold(target?.database ?? current), name: fold(target?.name ?? "") };
+}
+
+/** From the lightest on. The server refuses each that it cannot honour, so trying them in order is safe. */
+export function serverWays(sql: Sql, { server, settings }: Database, isGalera: boolean): ServerWay[] {
+  return methodsToTry(sql, server.capabilities, false).flatMap(({ algorithm, blocksWrites, text }) => {
+    // Galera holds up the cluster's writes for as long as DDL takes. The server's copy would not pause for a replica.
+    const isUnfit = (isGalera && algorithm !== "instant") || (algorithm === "copy" && settings.replicas.length > 0);
+    return algorithm && !blocksWrites && !isUnfit ? { algorithm, text } : [];
+  });
+}
+
+const REFUSALS = [
+  // Some partition clauses take no options at all, which makes ours a syntax error.
+  Errno.Syntax,
+  Errno.WrongUsage,
+  Errno.OnlineLogTooBig,
+  Errno.UnknownAlgorithm,
+  Errno.NotInThatWay,
+  Errno.NotInThatWayBecause,
+  Errno.TooManyRowVersions,
+];
+
+/** Whether an error says only that the statement cannot run in the way that was asked for. */
+export function isWayRefused(errno: number | undefined): boolean {
+  return REFUSALS.includes(errno as Errno);
+}
+
+export function isDuplicate(errno: number | undefined): boolean {
+  return errno === Errno.Duplicate || errno === Errno.DuplicateOfUnknownValue;
+}
+
+/** A write that meets the primary key is refused before it is logged, so a false duplicate takes another unique key. */
+export function mayFindFalseDuplicates(
+  { algorithm }: ServerWay,
+  { indexes }: TableDefinition,
+  { server }: Database,
+): boolean {
+  const hasUniqueKey = indexes.some(({ name, isUnique }) => isUnique && name !== "PRIMARY");
+  return algorithm === "inplace" && hasUniqueKey && server.capabilities.replaysUndoneWrites;
+}
+
+/** For clauses that a copy cannot stand in for. They either touch no row, or block in a way that nothing avoids. */
+export function partitionWork(
+  kind: Classified,
+  { options }: Pick<TableDefinition, "options">,
+): "quick" | "blocking" | undefined {
+  const clauses = alterClauses(kind).map((clause) =>
+    clause
+      .slice(0, 3)
+      .map(({ key }) => key)
+      .join(" "),
+  );
+  const has = (pattern: RegExp) => clauses.some((words) => pattern.test(words));
+  if (has(/^((DROP|TRUNCATE|ANALYZE|CHECK|CONVERT) PARTITION)/)) return "quick";
+  if (has(/^ADD PARTITION/) && /PARTITION BY (RANGE|LIST)/.test(options)) return "quick";
+  if (has(/^(EXCHANGE PARTITION|CONVERT TABLE)/))
+    return hasKeys(kind.tokens, "WITHOUT", "VALIDATION") ? "quick" : "blocking";
+  return has(/^((OPTIMIZE|REPAIR) PARTITION|DISCARD|IMPORT)/) ? "blocking" : undefined;
+}
+
+/** False if the account may not look. */
+export async function isEmpty(connection: Connection, table: TableName): Promise<boolean> {
+  const { results, error } = await connection.send([`SELECT 1 FROM ${quoteObject(table)} LIMIT 1`]);
+  return error ? error.errno === Errno.NoSuchTable : results[0]?.rows.length === 0;
+}
+
+/** The server's statistics can be far behind, so this reads the rows. */
+export async function isSmall(
+  connection: Connection,
+  table: TableName,
+  { columns, bytes }: TableDefinition,
+): Promise<boolean> {
+  if (bytes > 4 * SMALL.bytes) return false;
+  const lengths = columns
+    .filter(({ type }) => /char|text|binary|blob|json/.test(type))
+    .map(({ name }) => `IFNULL(LENGTH(${quoteName(name)}), 0)`);
+  const [[rows, size] = []] = await connection.tryQuery(
+    `SELECT COUNT(*), IFNULL(SUM(size), 0) FROM (SELECT ${[...lengths, 0].join(" + ")} size FROM ${quoteObject(table)} LIMIT ${SMALL.rows + 1}) few`,
+  );
+  return Number(rows) <= SMALL.rows && Number(size) <= SMALL.bytes;
+}

@@ -1,0 +1,105 @@
+/** Changes the foreign keys of one table. Each ALTER is to the catalog alone, checks no rows, and takes an instant. */
+
+import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
+import { quoteName, quoteObject } from "../../sql/quote.ts";
+import type { ImplicitIndexes } from "../copy/copy-plan.ts";
+import type { Lock, Workbench } from "../copy/copy-session.ts";
+import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
+import { lacking, standIn, withOwnName } from "./foreign-keys.ts";
+import { IndexKeeper } from "./implicit-indexes.ts";
+
+export interface KeyHolder {
+  table: TableName;
+  implicitIndexes?: ImplicitIndexes | undefined;
+  /** Keys that it may hold under an interim name, if an earlier change was cut off. */
+  foreignKeys?: ForeignKey[];
+}
+
+const MOST_ALTERS = 6;
+
+/** `change` gives the wanted keys, given the present ones, and must leave those alone that it has made. */
+export async function changeForeignKeys(
+  bench: Workbench,
+  names: WorkNames,
+  { table, implicitIndexes, foreignKeys: known = [] }: KeyHolder,
+  change: (present: ForeignKey[]) => ForeignKey[],
+): Promise<void> {
+  const keeper = new IndexKeeper(bench.capabilities, names, implicitIndexes);
+  let isPinned = false;
+
+  /** The clauses of the next ALTER. None if the table has the wanted keys. */
+  const next = async (): Promise<{ clauses: string[]; keys: ForeignKey[] }> => {
+    const printed = await readPrinted(bench.connection, table);
+    if (!printed) return { clauses: [], keys: [] };
+    const { foreignKeys: present, parts } = printed;
+    const helpers = keeper.helpersAmong(present, isWorkName(table.name));
+    const own = lacking(present, helpers);
+    const wanted = change(own.map((key) => withOwnName(key, [...known, ...keeper.foreignKeys], names, "i")));
+    const keys = [...present, ...wanted, ...keeper.foreignKeys];
+    if (helpers.length > 0) return { clauses: helpers.map(dropSql), keys };
+    let [dropped, added] = [lacking(own, wanted), lacking(wanted, own)];
+    const pins = isPinned ? [] : keeper.pinningClauses(parts.keys, added, wanted);
+    if (pins.length > 0) return { clauses: pins, keys };
+    const carriers = keeper.keysToAddAgain(parts.keys, added, lacking(wanted, added));
+    // One statement cannot drop a name and use it again, so such keys go by way of another name.
+    if (carriers.length > 0 || added.some((key) => dropped.some(({ name }) => sameName(name, key.name)))) {
+      dropped = [...dropped, ...carriers];
+      added = [...added, ...carriers].map((key) => standIn(key, names, "i"));
+    }
+    return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.keys, added, present)], keys };
+  };
+
+  const alterAll = async () => {
+    for (let round = 0; round < MOST_ALTERS; round++) {
+      const { clauses } = await next();
+      if (clauses.length === 0) return;
+      await bench.ddl(`ALTER TABLE ${quoteObject(table)} ${clauses.join(", ")}, ${bench.withoutRebuild}`);
+      isPinned ||= clauses.every((clause) => clause.startsWith("RENAME"));
+    }
+    throw new Error(`the server does not keep the foreign keys of ${table.name} as they are given`);
+  };
+
+  if (bench.isLocked) return alterAll();
+  const hasChanged = await bench.patiently(table.name, async () => {
+    const { clauses, keys } = await next();
+    if (clauses.length === 0) return false;
+    // Nobody else uses the clone of a trial.
+    if (table.name === names.of("try")) return void (await alterAll());
+    await bench.locked(await locksFor(bench, names, table, keys), alterAll);
+    return true;
+  });
+  if (hasChanged) await bench.letApplicationRun();
+}
+
+function dropSql({ name }: ForeignKey): string {
+  return `DROP FOREIGN KEY ${quoteName(name)}`;
+}
+
+/**
+ * The application reaches the work tables and the parents through the table, so it must be stopped there. A transaction
+ * that had written the table would otherwise deadlock with us when it went on to its parent.
+ */
+async function locksFor(bench: Workbench, names: WorkNames, table: TableName, keys: ForeignKey[]): Promise<Lock[]> {
+  const named = (name: string) => ({ database: bench.home, name });
+  const { locksTiedTables } = bench.capabilities;
+  const isReached = isSameTable(table, named(names.shadow)) || locksTiedTables;
+  const tables = [table, ...(isReached && !isSameTable(table, named(names.table)) ? [named(names.table)] : [])];
+  return locksOn(bench, tables, keys);
+}
+
+/** Write locks on those of the tables that exist. MySQL locks their parents by itself, but not those of keys to come. */
+export async function locksOn(bench: Workbench, tables: TableName[], keysToCome: ForeignKey[]): Promise<Lock[]> {
+  const locks: Lock[] = [];
+  const covered = [...tables];
+  for (const table of tables) {
+    const printed = await readPrinted(bench.connection, table);
+    if (printed) locks.push({ table });
+    covered.push(...(printed?.foreignKeys ?? []).map(({ parent }) => parent));
+  }
+  for (const { parent } of bench.capabilities.locksTiedTables ? keysToCome : []) {
+    if (covered.some((table) => isSameTable(table, parent))) continue;
+    covered.push(parent);
+    if (await readPrinted(bench.connection, parent)) locks.push({ table: parent, isForReading: true });
+  }
+  return locks;
+}

@@ -1,0 +1,144 @@
+/**
+ * Keeps the indexes that the server made for foreign keys as they are, while those keys move. Each added key brings an
+ * index of its own, which replaces such an implicit one under the key's name and in the last place.
+ *
+ * An index that comes back with the same definition is not built again. So the ALTER that adds keys also gives all later
+ * indexes anew, in their order. An implicit one can only be given through a foreign key: where none of its name is
+ * added, a helper is, which repeats another key and is dropped again.
+ *
+ * Where that cannot be done, the index is pinned: renamed to its own name, which makes it a declared one.
+ */
+
+import { findImplicitKeys } from "../../schema/implicit-keys.ts";
+import type { Key } from "../../schema/model/keys.ts";
+import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
+import type { Capabilities } from "../../server/capabilities.ts";
+import { literal, quoteName } from "../../sql/quote.ts";
+import type { ImplicitIndexes } from "../copy/copy-plan.ts";
+import type { Workbench } from "../copy/copy-session.ts";
+import { type ForeignKey, type PrintedTable, sameName, type TableName } from "../table-definition.ts";
+import { actsAlike, constraintSql, referenceSql, standIn } from "./foreign-keys.ts";
+
+/** Undefined if they must be pinned. `foreignKeys` are those that the table is to end with. */
+export async function readImplicitIndexes(
+  bench: Workbench,
+  names: WorkNames,
+  table: TableName,
+  { parts }: PrintedTable,
+  foreignKeys: ForeignKey[],
+): Promise<ImplicitIndexes | undefined> {
+  if (!bench.capabilities.keepsIndexOfSameDefinition) return undefined;
+  const { implicit, problem } = await bench.keepingMode(() =>
+    findImplicitKeys(bench.connection, { ...parts, name: table.name }, table.database, bench.home, names.of("try")),
+  );
+  if (problem) return undefined;
+  const indexes = parts.keys
+    .filter(({ name }) => implicit.includes(name))
+    .map((key) => ({ name: key.name, columns: columnsOf(key) }));
+  const needHelpers = indexes.filter(
+    (index) => !foreignKeys.some(({ name, columns }) => name === index.name && sameColumns(columns, index.columns)),
+  );
+  const isNameTaken =
+    needHelpers.length > 0 &&
+    (await bench.connection.value(
+      `SELECT 1 FROM information_schema.referential_constraints WHERE constraint_schema = ${literal(table.database)}
+        AND LOWER(constraint_name) IN (${needHelpers.map(({ name }) => literal(name.toLowerCase()))})`,
+    ));
+  return isNameTaken ? undefined : { indexes, foreignKeys };
+}
+
+export class IndexKeeper {
+  readonly foreignKeys: ForeignKey[];
+
+  constructor(
+    private readonly server: Capabilities,
+    private readonly names: WorkNames,
+    private readonly implicit: ImplicitIndexes | undefined,
+  ) {
+    this.foreignKeys = implicit?.foreignKeys ?? [];
+  }
+
+  /** On a table of the application, a key counts as ours only if it has a name that we could have given it. */
+  helpersAmong(present: ForeignKey[], isWorkTable: boolean): ForeignKey[] {
+    return present.filter((key) => {
+      const index = this.implicitOn(key.columns);
+      if (!index || this.foreignKeys.some(({ name }) => name === key.name)) return false;
+      if (isWorkName(key.name)) return key.name.endsWith("h");
+      if (isWorkTable) return true;
+      const isRepeat = present.some((other) => other !== key && actsAlike(key, other));
+      return isRepeat && (key.name === index.name || /_ibfk_\d+$/.test(key.name));
+    });
+  }
+
+  /** To be run before the keys are added. */
+  pinningClauses(indexes: Key[], added: ForeignKey[], wanted: ForeignKey[]): string[] {
+    const later = this.fromFirstReplaced(indexes, added);
+    const pinned =
+      this.implicit && later.every(isPlain)
+        ? later.filter((index) => this.implicitOn(columnsOf(index)) && !this.modelFor(index, wanted))
+        : indexes.filter((index) => index.kind === "KEY" && isReplacedByOneOf(index, added));
+    return pinned.map(({ name }) => `RENAME INDEX ${quoteName(name)} TO ${quoteName(name)}`);
+  }
+
+  /** Those of the staying keys that must be added again, since only they can give an index its name. */
+  keysToAddAgain(indexes: Key[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
+    const named = this.givenAnew(indexes, added).map((index) => this.implicitOn(columnsOf(index))?.name ?? "");
+    return staying.filter((key) => named.some((name) => sameName(name, key.name)));
+  }
+
+  addingClauses(indexes: Key[], added: ForeignKey[], present: ForeignKey[]): string[] {
+    const naming: ForeignKey[] = [];
+    const later = this.givenAnew(indexes, added).flatMap((index) => {
+      const [implicit, model] = [this.implicitOn(columnsOf(index)), this.modelFor(index, [...added, ...present])];
+      if (!implicit || !model) return [`DROP INDEX ${quoteName(index.name)}`, `ADD ${index.sql}`];
+      const { name } = implicit;
+      const own = added.find((key) => key.name === name && sameColumns(key.columns, implicit.columns));
+      if (own) naming.push(own);
+      const isTaken = this.foreignKeys.some((key) => sameName(key.name, name));
+      if (own || !isTaken) return `ADD ${constraintSql(own ?? { ...model, name })}`;
+      // On MariaDB the index has a name of ours until its key gets its own back. That server renames it without work.
+      return this.server.namesIndexOfForeignKey
+        ? `ADD FOREIGN KEY ${quoteName(name)} ${referenceSql(model)}`
+        : `ADD ${constraintSql(standIn({ ...model, name }, this.names, "h"))}`;
+    });
+    return [...added.filter((key) => !naming.includes(key)).map((key) => `ADD ${constraintSql(key)}`), ...later];
+  }
+
+  private givenAnew(indexes: Key[], added: ForeignKey[]): Key[] {
+    const later = this.fromFirstReplaced(indexes, added);
+    return later.every(isPlain) ? later : [];
+  }
+
+  /** The server keeps unique and full-text indexes apart, so their places do not change. */
+  private fromFirstReplaced(indexes: Key[], added: ForeignKey[]): Key[] {
+    const ordinary = indexes.filter(({ kind }) => kind === "KEY" || kind === "SPATIAL");
+    const first = ordinary.findIndex((index) => this.implicitOn(columnsOf(index)) && isReplacedByOneOf(index, added));
+    return first < 0 ? [] : ordinary.slice(first);
+  }
+
+  /** By its columns, which no other index can have, since its name may be one of ours for now. */
+  private implicitOn(columns: string[]) {
+    return this.implicit?.indexes.find((index) => sameColumns(index.columns, columns));
+  }
+
+  private modelFor(index: Key, keys: ForeignKey[]): ForeignKey | undefined {
+    return [...keys, ...this.foreignKeys].find(({ columns }) => sameColumns(columns, columnsOf(index)));
+  }
+}
+
+/** Whether its printed text gives the very same index. */
+function isPlain({ kind, options, parts }: Key): boolean {
+  return kind === "KEY" && !options.includes("?") && parts.every(({ column }) => column !== undefined);
+}
+
+function isReplacedByOneOf(index: Key, keys: ForeignKey[]): boolean {
+  return keys.some(({ columns }) => sameColumns(columns.slice(0, index.parts.length), columnsOf(index)));
+}
+
+function columnsOf({ parts }: Key): string[] {
+  return parts.map(({ column, prefixLength, descending, sql }) => (prefixLength || descending ? sql : (column ?? sql)));
+}
+
+function sameColumns(a: string[], b: string[]): boolean {
+  return a.length === b.length && a.every((name, at) => sameName(name, b[at] ?? ""));
+}

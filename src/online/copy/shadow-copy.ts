@@ -1,0 +1,277 @@
+/**
+ * Alters a table by copying it while the application writes: set up, copy, compare, cut over. The journal holds the phase and
+ * the position, and the table is the truth until the cutover. So a copy that is cut off anywhere can go on, or be given up.
+ */
+import { messageOf } from "../../errors.ts";
+import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";
+import { workNamesOf } from "../../schema/work-names.ts";
+import { quoteName } from "../../sql/quote.ts";
+import { ChecksNotRenamed, holderOfChecks, renamingStatement } from "../constraints/check-names.ts";
+import { areSameKeys, hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { Cutover } from "../cutover/cutover.ts";
+import { OldSnapshots } from "../cutover/old-snapshots.ts";
+import { tryCutover } from "../cutover/trial.ts";
+import { statementCounts } from "../cutover/unseen-changes.ts";
+import { ChangeLog, type Key } from "../rows/change-log.ts";
+import { chunksOf } from "../rows/chunks.ts";
+import { Repairer } from "../rows/repairer.ts";
+import { RowCopier } from "../rows/row-copier.ts";
+import { ShadowTable, type Statement } from "../shadow/shadow-table.ts";
+import { carryStatistics } from "../shadow/statistics.ts";
+import { isSameApartFromForeignKeys, readPrinted, readTable } from "../table-definition.ts";
+import { OwnTriggers } from "../triggers/user-triggers.ts";
+import { isWrittenByRoutine } from "../writing-routines.ts";
+import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
+import { Paused } from "./copy-session.ts";
+import { WorkTables } from "./work-tables.ts";
+
+/** How a copy tells the world around it where it is. */
+export interface Reporting {
+  /** The statement that writes a position to the journal. */
+  recordSql(position: CopyPosition): string;
+  /** The position is committed. */
+  reached(position: CopyPosition): void;
+  /** Returns once the replicas can take more. */
+  throttle(): Promise<void>;
+}
+
+const MOST_PASSES = 3;
+/** The time that a procedure gets to end, if it began before our triggers named their tables. */
+const RUNNING_CALLS_MS = 2000;
+const AT_START = { key: undefined, rows: 0 };
+
+export class ShadowCopy {
+  constructor(
+    readonly work: WorkTables,
+    public position: CopyPosition,
+    private readonly reporting: Reporting,
+  ) {}
+
+  async run(statement: Statement, settings: CopySettings): Promise<void> {
+    if (await this.finishIfSwapped()) return;
+    const plan = (await this.takeUpEarlierWork()) ?? (await this.setUp(statement, settings));
+    const { work } = this;
+    const { bench, names } = work;
+    const copier = new RowCopier(bench, names, plan, new ChangeLog(bench, names, plan));
+    const repairer = new Repairer(bench, names, plan, copier);
+    if (this.position.phase === "copy") await this.copy(copier);
+    const snapshots = await OldSnapshots.asOfNow(bench, names);
+    await carryStatistics(bench, names, plan);
+    const alters = this.position.phase === "compare" ? await this.compare(plan, copier, repairer) : undefined;
+    // The dual write slows the application's writes, so a long wait must come before it.
+    await snapshots.waitUntilEnded(() => copier.drain());
+    await new Cutover(work, plan, copier, repairer, alters).run();
+    if (!(await this.finishIfSwapped())) throw new Error("the cutover is not to be seen");
+  }
+
+  async isSwapped(): Promise<boolean> {
+    const { phase } = this.position;
+    return phase === "swapped" || (phase === "swap" && (await this.work.isSwapped()));
+  }
+
+  /** Says whether the statement has taken effect. If so, nothing of ours is left. */
+  async finishIfSwapped(): Promise<boolean> {
+    if (!(await this.isSwapped())) return false;
+    if (!this.position.secondCopy) {
+      // Recorded first, since the old table, which shows it, is about to go.
+      await this.record({ phase: "swapped" });
+      await this.work.finish();
+    }
+    if (this.position.checkNames) await this.restoreCheckNames(this.position.checkNames);
+    return true;
+  }
+
+  /** Before the cutover: leaves the table as it was, and nothing of ours. */
+  async giveUp(): Promise<void> {
+    await this.record({ phase: "setup", ...AT_START, passes: 1, hasDiffered: false, checkNames: undefined });
+    await this.work.remove();
+  }
+
+  /** Drops the dual-write triggers, so that the new table's constraints cannot reject writes while the copy is stopped. */
+  async rest(): Promise<void> {
+    const plan = await this.work.readPlan();
+    if (plan) await this.work.backToLogging(plan);
+  }
+
+  /** The plan of an earlier run, if all its work is still there and the table is as it was. */
+  private async takeUpEarlierWork(): Promise<CopyPlan | undefined> {
+    const { work } = this;
+    const { bench, names } = work;
+    const plan = this.position.phase === "setup" ? undefined : await work.readPlan();
+    if (!plan) return undefined;
+    await work.backToLogging(plan);
+    const current = await readPrinted(bench.connection, work.table);
+    const isSame =
+      current &&
+      isSameApartFromForeignKeys(current, plan.original) &&
+      areSameKeys(current.foreignKeys, plan.original.foreignKeys);
+    const isWhole = (await work.exists(names.shadow)) && (await work.triggers.areOn(["log"]));
+    const { sqlMode, timeZone } = await bench.readFileSettings();
+    const isAlike =
+      timeZone === plan.settings.timeZone && sqlMode.includes("STRICT_") === plan.settings.sqlMode.includes("STRICT_");
+    // A plan without this field is of a release that converted rows in other ways, and lost the cascades of dropped keys.
+    const isOfOldRelease = plan.checkNames === undefined;
+    if (isSame && isWhole && isAlike && !(isOfOldRelease && unfollowedKeys(plan).length > 0)) {
+      await work.triggers.startLog(plan);
+      if (isOfOldRelease && this.position.phase !== "copy") await this.record({ phase: "compare", ...AT_START });
+      return plan;
+    }
+    bench.site.operator.notice(
+      `${bench.site.place}: the table, the settings or the work tables have changed, so the copy starts over.`,
+    );
+    return undefined;
+  }
+
+  private async setUp(statement: Statement, settings: CopySettings): Promise<CopyPlan> {
+    const { work } = this;
+    const { bench, names } = work;
+    await this.giveUp();
+    if (await work.exists(names.old)) throw new CannotCopy(`the table ${names.old} is in the way; drop or rename it`);
+    const original = await readTable(bench.connection, work.table);
+    if (!original) throw new CannotCopy("its table is gone");
+    const plan = await new ShadowTable(bench, names, original).build(statement, settings);
+    // A trigger that cannot be made again must show now, and not after the copy.
+    const own = new OwnTriggers(bench, names, plan.triggers);
+    await own.createStandIns().catch((error) => {
+      throw new CannotCopy(`a trigger of the table could not be made again: ${error.message}`, { cause: error });
+    });
+    await own.dropStandIns();
+    await work.createLog(plan);
+    await tryCutover(bench, names, plan);
+    if (bench.capabilities.keepsTableListInRoutines) {
+      await work.triggers.announce();
+      if (await isWrittenByRoutine(bench.site.database, work.table)) await bench.pause(RUNNING_CALLS_MS);
+    }
+    await work.triggers.startLog(plan);
+    const { checkNames = [] } = plan;
+    // A second copy converts nothing, so it must accept whatever the table holds by then.
+    const sqlMode = settings.sqlMode.replace(/\b(STRICT|NO_ZERO)_\w+/g, "");
+    const renaming = checkNames.length > 0 && {
+      checkNames,
+      secondCopySettings: { sqlMode, timeZone: settings.timeZone },
+    };
+    await this.record({ phase: "copy", estimatedRows: original.estimatedRows, ...renaming });
+    return plan;
+  }
+
+  private async copy(copier: RowCopier): Promise<void> {
+    const { walk } = copier;
+    const catchUp = () => {
+      const { key } = this.position;
+      copier.copied = key ? walk.range(undefined, key) : "FALSE";
+      return this.catchUp(copier);
+    };
+    for await (const { after, through, size } of chunksOf(this.work.bench, walk, this.position.key, catchUp)) {
+      const { position } = this;
+      const next: CopyPosition = through
+        ? { ...position, key: through, rows: position.rows + size }
+        : {
+            ...position,
+            phase: "compare",
+            ...AT_START,
+            estimatedRows: position.rows + (await this.countAfter(copier, after)),
+          };
+      await copier.copyChunk(walk.range(after, through), this.reporting.recordSql(next));
+      this.reach(next);
+    }
+    copier.copied = "TRUE";
+  }
+
+  /**
+   * Ends after a whole pass without a difference. One shows a write that no trigger saw, and there may be more. Returns
+   * the server's count of ALTERs at the start of that pass, unless an earlier run began it.
+   */
+  private async compare(plan: CopyPlan, copier: RowCopier, repairer: Repairer): Promise<number | undefined> {
+    const { bench } = this.work;
+    const catchUp = () => this.catchUp(copier);
+    for (;;) {
+      const { key, passes = 1 } = this.position;
+      const alters = key ? undefined : (await statementCounts(bench)).alters;
+      for await (const chunk of chunksOf(bench, copier.walk, key, catchUp)) {
+        await repairer.compareChunk(chunk, () => this.record({ hasDiffered: true }));
+        if (chunk.through) await this.record({ key: chunk.through, rows: this.position.rows + chunk.size });
+      }
+      if (!this.position.hasDiffered) {
+        if (hasCascades(plan.original.foreignKeys)) await repairer.removeExtraRows(catchUp);
+        await this.record({ phase: "swap", key: undefined, rows: this.position.estimatedRows });
+        return alters;
+      }
+      if (passes === MOST_PASSES)
+        throw new CannotCopy("rows keep changing without firing a trigger, as they do on a replica");
+      await this.record({ ...AT_START, passes: passes + 1, hasDiffered: false });
+    }
+  }
+
+  private async catchUp(copier: RowCopier): Promise<void> {
+    await this.reporting.throttle();
+    await copier.drain();
+  }
+
+  /** For when the second copy cannot be made. Returns the constraints that keep a name of ours. */
+  async giveUpSecondCopy(): Promise<CheckName[]> {
+    const { checkNames = [] } = this.position;
+    await this.secondCopy().giveUp();
+    await this.record({ checkNames: undefined, secondCopy: undefined });
+    return checkNames;
+  }
+
+  private async restoreCheckNames(checkNames: CheckName[]): Promise<void> {
+    const { bench } = this.work;
+    let second = this.secondCopy();
+    if (await second.finishIfSwapped()) return;
+    const table = await holderOfChecks(bench, checkNames);
+    if (table?.name !== second.position.table.name) {
+      // Someone has renamed the table, or dropped the constraints.
+      await second.giveUp();
+      if (!table) return;
+      await this.record({ secondCopy: { ...second.position, table } });
+      second = this.secondCopy();
+    }
+    const statement = await renamingStatement(bench, table, checkNames);
+    const renamed = checkNames.map(({ name }) => name).join(", ");
+    bench.site.operator.notice(
+      `${bench.site.place}: copying ${table.name} once more, to give the CHECK ${renamed} its name back.`,
+    );
+    const { secondCopySettings } = this.position;
+    if (secondCopySettings) await bench.changeTo(secondCopySettings);
+    try {
+      await second.run(statement, await bench.readFileSettings());
+    } catch (error) {
+      if (bench.connection.closed || (await second.isSwapped())) throw error;
+      const isPassing = error instanceof Paused || bench.site.operator.signal.aborted;
+      await bench.despiteSignal(() => (isPassing ? second.rest() : second.giveUp()));
+      throw isPassing ? error : new ChecksNotRenamed(`could not rename the CHECK ${renamed}: ${messageOf(error)}`);
+    }
+  }
+
+  /** Its position is kept inside this one's, which goes on saying that the statement has taken effect. */
+  private secondCopy(): ShadowCopy {
+    const { work, reporting } = this;
+    const { hash, table, estimatedRows, secondCopy } = this.position;
+    const position = secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows };
+    return new ShadowCopy(new WorkTables(work.bench, workNamesOf(position.table.name)), position, {
+      recordSql: (reached) => reporting.recordSql({ ...this.position, secondCopy: reached }),
+      reached: (reached) => this.reach({ ...this.position, secondCopy: reached }),
+      throttle: () => reporting.throttle(),
+    });
+  }
+
+  private async countAfter({ walk }: RowCopier, key: Key | undefined): Promise<number> {
+    const { bench, names } = this.work;
+    const [[count] = []] = await bench.connection.query(
+      `SELECT COUNT(*) FROM ${quoteName(names.table)} WHERE ${walk.range(key, undefined)}`,
+    );
+    return Number(count);
+  }
+
+  private async record(change: Partial<CopyPosition>): Promise<void> {
+    const position = { ...this.position, ...change };
+    await this.work.bench.connection.query(this.reporting.recordSql(position));
+    this.reach(position);
+  }
+
+  private reach(position: CopyPosition): void {
+    this.position = position;
+    this.reporting.reached(position);
+  }
+}

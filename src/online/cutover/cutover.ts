@@ -1,0 +1,260 @@
+/**
+ * Puts a filled shadow in the table's place: dual write, foreign keys, RENAME. Until that RENAME the table is the truth,
+ * and all that is done here can be undone by `WorkTables.backToLogging`.
+ *
+ * The log goes on under the dual write, so that each row which a trigger wrote is confirmed against the table.
+ */
+import { quoteName } from "../../sql/quote.ts";
+import { locksOn } from "../constraints/foreign-key-alter.ts";
+import { canCascadeMoveKey, dropsKeys, hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
+import { type Lock, Paused } from "../copy/copy-session.ts";
+import type { WorkTables } from "../copy/work-tables.ts";
+import { KEYS_AT_ONCE } from "../rows/change-log.ts";
+import { chunksOf } from "../rows/chunks.ts";
+import type { Repairer } from "../rows/repairer.ts";
+import type { RowCopier } from "../rows/row-copier.ts";
+import { readPrinted } from "../table-definition.ts";
+import { OwnTriggers } from "../triggers/user-triggers.ts";
+import { OldSnapshots } from "./old-snapshots.ts";
+import { QueuedRename, renameSql } from "./rename.ts";
+import { requireSameChildren, requireSameTable, Sentinel, statementCounts } from "./unseen-changes.ts";
+
+/** What must be done, with the table unlocked, before the shadow is known to be like it again. */
+type Recheck = "catch up" | "count" | "compare";
+
+/** Other people's ALTERs are nearly always of other tables, so they make us compare again only so often. */
+const MOST_COMPARISONS_FOR_ALTERS = 2;
+const MOST_COUNTS = 3;
+const MOST_CHILDREN_UNDER_LOCK = 2;
+
+export class Cutover {
+  private readonly hasMoved = { names: false, children: false };
+  private readonly sentinel: Sentinel;
+  private truncates = 0;
+  private comparisonsForAlters = 0;
+  /** The repairs that the last search for orphans has seen. Undefined until the shadow enforces a new foreign key. */
+  private repairsChecked: number | undefined;
+
+  constructor(
+    private readonly work: WorkTables,
+    private readonly plan: CopyPlan,
+    private readonly copier: RowCopier,
+    private readonly repairer: Repairer,
+    /** The server's count of ALTERs when the last comparison began, if that was in this run. */
+    private alters: number | undefined,
+  ) {
+    this.sentinel = new Sentinel(work, plan, copier);
+  }
+
+  async run(): Promise<void> {
+    const { work, plan, repairer } = this;
+    const { bench, names } = work;
+    await requireSameTable(work, plan, false);
+    while (!(await this.tryToStartDualWrite()));
+    await work.letShadowFollow(plan);
+    // A cascade may have changed a row since it was compared, and a row that was written since may break a rule.
+    const isCompared =
+      this.alters !== undefined && !hasCascades(plan.original.foreignKeys) && !repairer.comparison.hasRules;
+    await this.recheck(isCompared ? "count" : "compare");
+    await (await OldSnapshots.asOfNow(bench, names)).waitUntilEnded(() => repairer.catchUp());
+    await requireSameTable(work, plan, true);
+    // Until the shadow has a new foreign key, a parent can go that it needs.
+    if (await work.letShadowCheckNewKeys(plan)) {
+      this.repairsChecked = repairer.repaired;
+      await this.recheck("compare");
+    }
+    await requireSameChildren(work, plan);
+    await this.moveKeysAhead();
+    const own = new OwnTriggers(bench, names, plan.triggers);
+    if (plan.triggers.length > 0)
+      await bench.patiently(names.table, () => bench.locked([names.table, names.shadow], () => own.createStandIns()));
+    await this.rename(own);
+  }
+
+  /** It does not start if more has been logged than can be copied while the application waits. */
+  private async tryToStartDualWrite(): Promise<boolean> {
+    const { work, plan, copier, repairer } = this;
+    const { bench, names } = work;
+    const underLock = async () => {
+      await requireSameTable(work, plan, false);
+      const page = await copier.log.read();
+      if (page.ids.length === KEYS_AT_ONCE) return false;
+      if (page.ids.length > 0) await copier.copyPage(page);
+      await copier.log.setDualWriteStrict(false);
+      // From here on the application may write the shadow, even if this try fails halfway.
+      repairer.isDualWriting = true;
+      await work.triggers.startDualWrite(plan);
+      return true;
+    };
+    await repairer.catchUp();
+    return bench.patiently(
+      names.table,
+      () => bench.locked(repairer.locks, underLock),
+      () => repairer.catchUp(),
+    );
+  }
+
+  /**
+   * Keys that move ahead of the RENAME keep its lock short. But a key that replaces another would then act too early, and
+   * a child that has moved turns what IGNORE would pass over into an error. So those wait, unless the children are many.
+   */
+  private async moveKeysAhead(): Promise<void> {
+    const { plan } = this;
+    const movesNames = plan.foreignKeys.length > 0 && !dropsKeys(plan);
+    const movesChildren = plan.children.length > MOST_CHILDREN_UNDER_LOCK;
+    if (!movesNames && !movesChildren) return;
+    await this.whileAlike(async () => undefined);
+    if (movesNames) await this.moveNames();
+    if (movesChildren) await this.moveChildren();
+  }
+
+  private async moveNames(): Promise<void> {
+    if (!this.hasMoved.names) await this.work.handOverKeys(this.plan);
+    this.hasMoved.names = true;
+  }
+
+  private async moveChildren(): Promise<void> {
+    if (!this.hasMoved.children) await this.work.handOverChildren(this.plan);
+    this.hasMoved.children = true;
+  }
+
+  private async locks(): Promise<Lock[]> {
+    const { bench, names, table } = this.work;
+    const children = this.hasMoved.children ? [] : this.plan.children.map((child) => child.table);
+    const tables = [table, { ...table, name: names.shadow }, ...children];
+    return [...(await locksOn(bench, tables, this.plan.foreignKeys)), ...this.repairer.otherLocks];
+  }
+
+  private async rename(own: OwnTriggers): Promise<void> {
+    const { work, plan } = this;
+    const { bench } = work;
+    const queued = bench.capabilities.hasVersionedCatalog ? undefined : await QueuedRename.prepare(work);
+    const underLock = async (counter: string, truncates: number): Promise<Recheck | undefined> => {
+      await this.moveNames();
+      await this.moveChildren();
+      await this.carryCounter(counter);
+      if (!queued) {
+        await bench.connection.query(renameSql(work));
+        // To a snapshot from before the cutover the real triggers are still on the table, so the stand-ins would stay silent.
+        if (plan.triggers.length > 0) await own.replaceStandIns();
+        await work.dropKeysOfOldTable();
+        return undefined;
+      }
+      await queued.queue();
+      // A TRUNCATE that has begun under our lock waits ahead of the RENAME.
+      if ((await statementCounts(bench)).truncates === truncates) return undefined;
+      await queued.cancel();
+      return "catch up";
+    };
+    // A try can fail after its RENAME, and a RENAME can be cancelled by someone else.
+    while (!(await work.isSwapped())) await this.whileAlike(underLock, () => queued?.end());
+  }
+
+  /** Does the work under a lock in which the shadow has been shown to be like the table. From then on it must stay so. */
+  private async whileAlike(
+    work: (counter: string, truncates: number) => Promise<Recheck | undefined>,
+    afterUnlock?: () => Promise<void> | undefined,
+  ): Promise<void> {
+    const { plan, repairer, copier } = this;
+    const { bench, names } = this.work;
+    const deadline = Date.now() + Math.max(10_000, bench.site.database.settings.ddlRetryMs);
+    const attempt = async () => {
+      if (await this.work.isSwapped()) return undefined;
+      const { truncates } = await statementCounts(bench);
+      const underLock = async () => {
+        const counter = await requireSameTable(this.work, plan, true);
+        const doubt = await this.doubtUnderLock();
+        if (doubt) return doubt;
+        await copier.log.setDualWriteStrict(true);
+        return work(counter, truncates);
+      };
+      return bench.locked(await this.locks(), underLock).finally(afterUnlock);
+    };
+    const catchUp = async () => (await this.work.isSwapped()) || repairer.catchUp();
+    for (let tries = 1; ; tries++) {
+      await catchUp();
+      const doubt = await bench.patiently(names.table, attempt, catchUp);
+      if (!doubt) return;
+      if (tries > MOST_COUNTS && Date.now() > deadline)
+        throw new Paused(
+          `${names.table} could not be shown to be unchanged for the cutover, and MIGRATE_DDL_RETRY is up. Resume when no other ALTER or TRUNCATE runs on the server, and the table gets fewer writes.`,
+        );
+      await this.recheck(doubt);
+    }
+  }
+
+  private async doubtUnderLock(): Promise<Recheck | undefined> {
+    const { work, plan, copier, repairer } = this;
+    const page = await copier.log.read();
+    if (page.ids.length === KEYS_AT_ONCE) return "catch up";
+    if (page.ids.length > 0) await repairer.confirm(page);
+    const hasFailed = (await copier.log.failureIds()).length > 0;
+    // The log has the key that the row had then.
+    if (hasFailed && canCascadeMoveKey(plan)) return "compare";
+    const { alters, truncates } = await statementCounts(work.bench);
+    const isPartitioned = plan.original.options.includes("PARTITION BY");
+    if (alters !== this.alters && (isPartitioned || this.comparisonsForAlters++ < MOST_COMPARISONS_FOR_ALTERS))
+      return "compare";
+    // A row that comes back after a TRUNCATE fails the dual write, since the shadow still has it.
+    if (truncates !== this.truncates && (hasFailed || !(await this.sentinel.isThere()))) return "count";
+    if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
+    return this.mayHaveOrphans() ? "compare" : undefined;
+  }
+
+  /** Throws if rows have come or gone that no cascade and no failed dual write explains. */
+  private async recheck(what: Recheck): Promise<void> {
+    if (what === "catch up") return;
+    const { work, plan, copier, repairer } = this;
+    const catchUp = () => repairer.catchUp();
+    const hasCascade = hasCascades([...plan.original.foreignKeys, ...plan.foreignKeys]);
+    for (let round = 1; ; round++) {
+      const isComparing = round === 1 ? what === "compare" : hasCascade;
+      const { alters, truncates } = await statementCounts(work.bench);
+      if (isComparing || !canCascadeMoveKey(plan)) await copier.log.forgetFailures();
+      await this.sentinel.choose();
+      if (isComparing) await this.compare(alters);
+      await catchUp();
+      this.truncates = truncates;
+      if (await repairer.comparison.haveSameCount()) return;
+      if (hasCascade) {
+        await repairer.removeExtraRows(catchUp);
+        // What the cascades of a dropped key delete from now on is left to the comparison under the cutover's lock.
+        if (unfollowedKeys(plan).length > 0 || (await repairer.comparison.haveSameCount())) return;
+      }
+      const mayMend = round === 1 || hasCascade || (await copier.log.failureIds()).length > 0;
+      if (!mayMend || round === MOST_COUNTS)
+        throw new CannotCopy("rows have come or gone without firing a trigger, as by TRUNCATE; run it again");
+    }
+  }
+
+  private async compare(alters: number): Promise<void> {
+    const { work, copier, repairer } = this;
+    this.alters = alters;
+    if (this.repairsChecked !== undefined) this.repairsChecked = repairer.repaired;
+    for await (const chunk of chunksOf(work.bench, copier.walk, undefined, () => repairer.catchUp()))
+      await repairer.compareChunk(chunk);
+  }
+
+  /** A repair checks no foreign key, so it can bring back a row whose new parent is gone. */
+  private mayHaveOrphans(): boolean {
+    return this.repairsChecked !== undefined && this.repairsChecked !== this.repairer.repaired;
+  }
+
+  /** For the cascades that never reach the shadow. False if they have changed too many rows to repair under the lock. */
+  private async repairAllRows(): Promise<boolean> {
+    const keys = await this.repairer.differing("TRUE", "TRUE");
+    if (keys.length <= KEYS_AT_ONCE) await this.repairer.repair(keys);
+    return keys.length <= KEYS_AT_ONCE;
+  }
+
+  /** An insert that fails, or turns into an update, uses up an id in the table alone. */
+  private async carryCounter(current: string): Promise<void> {
+    const { bench, names, table } = this.work;
+    if (!this.plan.columns.some(({ to }) => to.isAutoIncrement)) return;
+    const wanted = this.plan.counter ?? current;
+    const shadow = await readPrinted(bench.connection, { ...table, name: names.shadow });
+    if (shadow?.counter !== wanted)
+      await bench.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = ${wanted}, ${bench.withoutRebuild}`);
+  }
+}

@@ -1,0 +1,139 @@
+/**
+ * Fills the shadow: chunk by chunk from the table, and key by key from the log. It never uses IGNORE or REPLACE, which
+ * would turn a row that the new definition rejects into a lost row.
+ *
+ * It locks nothing that the application needs. It reads the table without locks, checks no foreign key, and writes the
+ * shadow only while nobody else does: before the dual write, or with the table locked.
+ */
+
+import { KeyWalk } from "../../executor/batch/key-walk.ts";
+import type { WorkNames } from "../../schema/work-names.ts";
+import { ROLLBACK } from "../../server/connection.ts";
+import { Errno } from "../../server/errno.ts";
+import type { Reply } from "../../server/wire/raw-query.ts";
+import { quoteName } from "../../sql/quote.ts";
+import { valuesOf } from "../conversion/conversions.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
+import type { Workbench } from "../copy/copy-session.ts";
+import { anyOf, originalKey, originalMatch, shadowMatch } from "../shadow/columns.ts";
+import { type ChangeLog, KEYS_AT_ONCE, type Key, type LogPage } from "./change-log.ts";
+import { shadowWalk } from "./extra-rows.ts";
+
+/** A duplicate whose other row cannot be found so often in a row is taken to be in the data. */
+const TIMES_TO_BELIEVE = 5;
+
+export class RowCopier {
+  readonly walk: KeyWalk;
+  /** The condition for the rows that have been copied. The others will be read later, as they are then. */
+  copied = "TRUE";
+  private readonly shadow: string;
+  private hasWarned = false;
+
+  constructor(
+    private readonly bench: Workbench,
+    private readonly names: WorkNames,
+    private readonly plan: CopyPlan,
+    readonly log: ChangeLog,
+  ) {
+    this.walk = new KeyWalk(quoteName(names.table), plan.key.columns, plan.key.index);
+    this.shadow = quoteName(names.shadow);
+  }
+
+  /** Commits the rows together with `record`. */
+  copyChunk(range: string, record: string): Promise<void> {
+    return this.write(range, [], [record]);
+  }
+
+  /** Copies the rows that the application has changed. */
+  drain(): Promise<void> {
+    return this.log.workOff((page) => this.copyPage(page));
+  }
+
+  copyPage({ ids, keys }: LogPage): Promise<void> {
+    return this.write(undefined, keys, [this.log.forgetSql(ids)]);
+  }
+
+  /** Makes these rows of the shadow as they are in the table now, or removes them. */
+  copyAgain(keys: Key[]): Promise<void> {
+    return this.write(undefined, keys, []);
+  }
+
+  /**
+   * A duplicate may be with a stale row, whose value has since moved to another. So the rows that are in the way join the
+   * statement. A duplicate among the rows that one statement has read is in the table itself.
+   */
+  private async write(range: string | undefined, given: Key[], also: string[]): Promise<void> {
+    const keys = new Map(given.map((key) => [key.join(), key]));
+    for (let tries = 0, vainTries = 0; ; tries++) {
+      const statements = this.writeSql(range, [...keys.values()]);
+      const { results, error } = await this.transaction([...statements, "SHOW WARNINGS LIMIT 1", ...also]);
+      if (!error) return this.warnOnce(results[statements.length]?.rows[0]);
+      if (error.errno !== Errno.Duplicate) throw error;
+      if (!this.bench.isLocked) this.bench.stopIfAsked();
+      if (tries === 0 && !this.bench.isLocked) {
+        await this.removeLoggedRows();
+        continue;
+      }
+      const inTheWay = await this.rowsInTheWay(statements);
+      const isInData = inTheWay.length > 0 && inTheWay.every((key) => keys.has(key.join()));
+      if (isInData || (inTheWay.length === 0 && ++vainTries === TIMES_TO_BELIEVE)) throw error;
+      for (const key of inTheWay) keys.set(key.join(), key);
+    }
+  }
+
+  private writeSql(range: string | undefined, keys: Key[]): string[] {
+    const { names, plan } = this;
+    const values = valuesOf(plan, this.bench.capabilities);
+    const listed = `${anyOf(keys, (key) => originalMatch(plan.key, key))} AND ${this.copied}`;
+    const rows = [range, keys.length > 0 && listed].filter(Boolean).join(") OR (");
+    const insert = `INSERT INTO ${this.shadow} (${plan.columns.map(({ to }) => quoteName(to.name))}) SELECT ${values}
+      FROM ${quoteName(names.table)} FORCE INDEX (${quoteName(plan.key.index)}) WHERE (${rows})`;
+    return keys.length > 0 ? [this.deleteSql(keys), insert] : [insert];
+  }
+
+  /** Most stale rows are in the log. It keeps their keys, so they come back. */
+  private async removeLoggedRows(): Promise<void> {
+    for (let page = await this.log.read(); page.ids.length > 0; page = await this.log.read(page.ids.at(-1))) {
+      const { error } = await this.transaction([this.deleteSql(page.keys)]);
+      if (error) throw error;
+      if (page.ids.length < KEYS_AT_ONCE) return;
+    }
+  }
+
+  /** Lets an upsert that is rolled back name the rows that it meets, whatever kind of unique key it is. */
+  private async rowsInTheWay(statements: string[]): Promise<Key[]> {
+    const { plan, shadow } = this;
+    const walk = shadowWalk(plan.key, `${shadow}.`);
+    const column = `${shadow}.${quoteName(plan.columns[0]?.to.name ?? "")}`;
+    const more = `CONCAT(@migrate_met, CONCAT_WS(',', ${walk.columnsSql()}), ';')`;
+    const note = `@migrate_met := IF(LENGTH(@migrate_met) < 10000, ${more}, @migrate_met)`;
+    const { results, error } = await this.transaction([
+      "SET @migrate_met = ''",
+      ...statements.slice(0, -1),
+      `${statements.at(-1)} ON DUPLICATE KEY UPDATE ${column} = IF((${note}) IS NULL, NULL, ${column})`,
+      ROLLBACK,
+      "SELECT @migrate_met",
+    ]);
+    if (error && error.errno !== Errno.Duplicate) throw error;
+    const met = results[statements.length + 2]?.rows[0]?.[0] ?? "";
+    return met
+      .split(";")
+      .slice(0, -1)
+      .map((row) => originalKey(plan.key, walk.position(row.split(","))));
+  }
+
+  private transaction(statements: string[]): Promise<Reply> {
+    return this.bench.tryTransaction(statements, { timestamp: this.plan.settings.timestamp, foreign_key_checks: 0 });
+  }
+
+  private deleteSql(keys: Key[]): string {
+    return `DELETE FROM ${this.shadow} WHERE ${anyOf(keys, (key) => shadowMatch(this.plan.key, key))}`;
+  }
+
+  /** Outside strict mode the server cuts values and warns, as it does for the plain statement. */
+  private warnOnce([level, code, message]: (string | null)[] = []): void {
+    if (level !== "Warning" || this.hasWarned) return;
+    this.hasWarned = true;
+    this.bench.site.operator.warn(`${this.bench.site.place}: ${message} (warning ${code})`);
+  }
+}

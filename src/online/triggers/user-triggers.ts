@@ -1,0 +1,149 @@
+/**
+ * Carries the table's own triggers across the cutover, so that each fires exactly once for every write, even after a crash.
+ *
+ * A trigger's name is unique in the database and stays with the original, so the shadow gets a stand-in for each. The
+ * stand-in acts only while the real trigger is not on the table. That makes it silent before the cutover, active from the
+ * instant of the cutover, and silent again from the instant that the real trigger is made anew.
+ */
+
+import { isWorkName, shortHash, type WorkNames } from "../../schema/work-names.ts";
+import { modeOf } from "../../sql/mode.ts";
+import { literal, quoteName } from "../../sql/quote.ts";
+import { Cursor } from "../../sql/syntax/cursor.ts";
+import { applyEdits, type Edit, sqlOf } from "../../sql/text.ts";
+import { findKeys, type Token, tokenize } from "../../sql/tokens.ts";
+import { CannotCopy, type OwnTrigger } from "../copy/copy-plan.ts";
+import type { Workbench } from "../copy/copy-session.ts";
+import { outdatePreparedStatements, triggersOn } from "./copy-triggers.ts";
+
+export async function readOwnTriggers(bench: Workbench, names: WorkNames): Promise<OwnTrigger[]> {
+  const triggers: OwnTrigger[] = [];
+  for (const { name } of await triggersOn(bench, names.table)) {
+    if (isWorkName(name)) continue;
+    const [row = []] = await bench.connection.query(`SHOW CREATE TRIGGER ${quoteName(name)}`);
+    const [, sqlMode = "", sql = "", charset = "", collation = ""] = row.map(String);
+    if (/\uFFFD/.test(sql) || (!charset.startsWith("utf8") && /\P{ASCII}/u.test(sql)))
+      throw new CannotCopy(`the trigger ${name} holds text that is not UTF-8; create it again from a UTF-8 file`);
+    triggers.push({ name, sql, sqlMode, charset, collation });
+  }
+  return triggers;
+}
+
+/** Our triggers shift the places of the table's own, so the order counts only among those that fire together. */
+export function areSameTriggers(a: OwnTrigger[], b: OwnTrigger[]): boolean {
+  const firingOf = ({ sql, sqlMode }: OwnTrigger) => {
+    const tokens = tokenize(sqlOf(sql, modeOf(sqlMode)));
+    const on = findKeys(tokens, ["ON"]);
+    return `${tokens[on - 2]?.key} ${tokens[on - 1]?.key}`;
+  };
+  const sorted = (all: OwnTrigger[]) => JSON.stringify(all.toSorted((x, y) => firingOf(x).localeCompare(firingOf(y))));
+  return sorted(a) === sorted(b);
+}
+
+export class OwnTriggers {
+  constructor(
+    private readonly bench: Workbench,
+    private readonly names: WorkNames,
+    private readonly triggers: OwnTrigger[],
+  ) {}
+
+  async createStandIns(): Promise<void> {
+    const { bench, names } = this;
+    const present = await this.namesOn(names.shadow);
+    for (const trigger of this.triggers) {
+      if (present.includes(this.standInOf(trigger))) continue;
+      const isReal = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = DATABASE()
+        AND event_object_table = ${literal(names.table)} AND trigger_name = ${literal(trigger.name)}`;
+      await this.create(trigger, ({ name, table, head, end }) => [
+        { ...name, text: quoteName(this.standInOf(trigger)) },
+        { ...table, text: quoteName(names.shadow) },
+        { ...head, text: ` BEGIN IF NOT EXISTS (${isReal}) THEN ` },
+        { ...end, text: "\n; END IF; END" },
+      ]);
+      await bench.letApplicationRun();
+    }
+  }
+
+  async dropStandIns(): Promise<void> {
+    const present = await this.namesOn(this.names.shadow);
+    for (const name of present.filter(isWorkName)) {
+      await this.bench.connection.query(`DROP TRIGGER ${quoteName(name)}`);
+      await this.bench.letApplicationRun();
+    }
+  }
+
+  async areInPlace(): Promise<boolean> {
+    const present = await this.namesOn(this.names.table);
+    return !present.some(isWorkName) && this.triggers.every(({ name }) => present.includes(name));
+  }
+
+  /** After the cutover, with the table and the original locked. */
+  async replaceStandIns(): Promise<void> {
+    const { bench, names } = this;
+    const [onOriginal, present] = [await this.namesOn(names.old), await this.namesOn(names.table)];
+    await outdatePreparedStatements(bench, names.table);
+    for (const trigger of this.triggers) {
+      const standIn = this.standInOf(trigger);
+      const order = present.includes(standIn) ? ` PRECEDES ${quoteName(standIn)} ` : " ";
+      if (onOriginal.includes(trigger.name)) await bench.connection.query(`DROP TRIGGER ${quoteName(trigger.name)}`);
+      if (!present.includes(trigger.name)) await this.create(trigger, ({ head }) => [{ ...head, text: order }]);
+      if (present.includes(standIn)) await bench.connection.query(`DROP TRIGGER ${quoteName(standIn)}`);
+    }
+    await outdatePreparedStatements(bench, names.table);
+  }
+
+  private async create(
+    { sql, sqlMode, charset, collation }: OwnTrigger,
+    edit: (parts: Parts) => Edit[],
+  ): Promise<void> {
+    const text = sqlOf(sql, modeOf(sqlMode));
+    const settings = {
+      sql_mode: literal(sqlMode),
+      character_set_client: literal(charset),
+      collation_connection: literal(collation),
+    };
+    await this.bench.runUnder(settings, applyEdits(text.bytes, edit(partsOf(tokenize(text), text.bytes.length))));
+  }
+
+  private standInOf({ name }: OwnTrigger): string {
+    return this.names.of(`own_${shortHash(name)}`);
+  }
+
+  private async namesOn(table: string): Promise<string[]> {
+    return (await triggersOn(this.bench, table)).map(({ name }) => name);
+  }
+}
+
+type Span = Omit<Edit, "text">;
+
+interface Parts {
+  name: Span;
+  table: Span;
+  /** Between FOR EACH ROW and the body. */
+  head: Span;
+  /** After the body. */
+  end: Span;
+}
+
+function partsOf(tokens: Token[], length: number): Parts {
+  const cursor = new Cursor(tokens, findKeys(tokens, ["TRIGGER"]) + 1);
+  const takeName = (): Span => {
+    const start = cursor.peek()?.start ?? 0;
+    cursor.objectName();
+    return { start, end: cursor.peek(-1)?.end ?? 0 };
+  };
+  cursor.takeCondition();
+  const name = takeName();
+  cursor.at = findKeys(tokens, ["ON"]) + 1;
+  const table = takeName();
+  cursor.take("FOR", "EACH", "ROW");
+  const start = cursor.peek(-1)?.end ?? 0;
+  if (cursor.take("FOLLOWS") || cursor.take("PRECEDES")) cursor.next();
+  const last = tokens.findLast(({ key }) => key !== ";");
+  return {
+    name,
+    table,
+    head: { start, end: cursor.peek()?.start ?? 0 },
+    end: { start: last?.end ?? length, end: length },
+  };
+}
