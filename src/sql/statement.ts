@@ -63,15 +63,3 @@ export class SqlSyntaxError extends Error {
     super(message);
   }
 }
-
-export const TRAIT_OF_WORD = new Map<string, Trait>([
-  ["ROW_COUNT", Trait.ReadsRowCount],
-  ["FOUND_ROWS", Trait.ReadsFoundRows],
-  ["WARNINGS", Trait.ReadsWarnings],
-  ["DIAGNOSTICS", Trait.ReadsWarnings],
-  ["LAST_INSERT_ID", Trait.UsesInsertId],
-  ["SELECT", Trait.MayBeSlow],
-  ["SLEEP", Trait.MayBeSlow],
-  ["GET_LOCK", Trait.MayBeSlow],
-  ["BENCHMARK", Trait.MayBeSlow],
-]);

@@ -1,10 +1,11 @@
 /** Reads one statement for the splitter: finds its end, and takes its hash and its traits in the same pass. */
 import type { TokenHasher } from "../checksum.ts";
 import { type Mode, serverRuns } from "../mode.ts";
-import { SqlSyntaxError, type Statement, TRAIT_OF_WORD, Trait } from "../statement.ts";
+import { SqlSyntaxError, type Statement, Trait } from "../statement.ts";
 import { unquote } from "../tokens.ts";
 import { BlockTracker, MAX_NESTING } from "./blocks.ts";
 import { countLines, DOLLAR, Kind, lineEnd, Scanner } from "./scanner.ts";
+import { traitOfWord } from "./word-traits.ts";
 import { type LineEnding, lineEndingAt } from "./text-repair.ts";
 
 export interface LineComment {
@@ -87,8 +88,7 @@ export function readStatement(reading: Reading): ReadStatement | undefined {
         statement.conflictAt ??= lineAt(at);
       if (next >= 0) break;
     } else if (kind === Kind.Word) {
-      if (byte > 57 && mayHaveTrait(byte, scanner.end - at))
-        statement.traits |= TRAIT_OF_WORD.get(scanner.text().toUpperCase()) ?? 0;
+      if (byte > 57) statement.traits |= traitOfWord(bytes, at, scanner.end, end);
       if (parentheses === 0 && scanner.end - at === 9) isInExpressions ||= scanner.text().toUpperCase() === "RETURNING";
       // MySQL's `(TABLE t)` is a subquery without SELECT.
       if (
@@ -143,16 +143,6 @@ export function readStatement(reading: Reading): ReadStatement | undefined {
   statement.bytes = bytes.subarray(start, end);
   statement.hash = hasher.finish();
   return { statement, comments, next, ending: ending ?? lineEndingAt(bytes, next) };
-}
-
-/** For each length, a bit for each letter that a word with a trait starts with. */
-const TRAIT_INITIALS = new Int32Array(32);
-for (const word of TRAIT_OF_WORD.keys())
-  TRAIT_INITIALS[word.length] = (TRAIT_INITIALS[word.length] as number) | (1 << (word.charCodeAt(0) & 31));
-
-/** Spares most words the making of a string. */
-function mayHaveTrait(initial: number, length: number): boolean {
-  return length < 32 && ((TRAIT_INITIALS[length] as number) & (1 << (initial & 31))) !== 0;
 }
 
 /** Checksums of format v1 take the text between dollar quotes for SQL tokens. */
