@@ -3,9 +3,10 @@
  * for, the rows of an INSERT never are, and what no parser knows is `unknown` and not an error.
  */
 import type { Classified } from "../classify.ts";
+import { type ProgramNode, parseProgramNode } from "./programs/program-nodes.ts";
 import { parseSession, type SessionNode } from "./session/statements.ts";
 
-export type Node = SessionNode | { type: "unknown" };
+export type Node = ProgramNode | SessionNode | ProgramNode | { type: "unknown" };
 
 const parsed = new WeakMap<Classified, Node>();
 
@@ -19,5 +20,5 @@ export function nodeOf(statement: Classified): Node {
 }
 
 function parse(statement: Classified): Node {
-  return parseSession(statement) ?? { type: "unknown" };
+  return parseSession(statement) ?? parseProgramNode(statement) ?? { type: "unknown" };
 }
