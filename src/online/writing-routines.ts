@@ -2,13 +2,15 @@
  * Finds the procedures and events that write to a table. Where the server `keepsTableListInRoutines`, one that is running
  * when our triggers come can fail with 1146. Dynamic SQL is left out, since the server prepares that anew.
  */
+
 import { type Program, programOf } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { hasChildren } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
+import { classifyTokens } from "../sql/classify.ts";
 import { literal } from "../sql/quote.ts";
 import { type BodyNode, bodyOf } from "../sql/syntax/body.ts";
-import { writtenTables } from "../sql/syntax/written-tables.ts";
+import { writtenTables } from "../sql/syntax/data/written-tables.ts";
 import { isName, type Token, unquote } from "../sql/tokens.ts";
 import type { TableName } from "./table-definition.ts";
 
@@ -178,7 +180,10 @@ class Writes {
 }
 
 function targetsOf({ tokens, home }: Part): TableName[] {
-  return writtenTables(tokens).map(({ table }) => ({ database: table.database ?? home, name: table.name }));
+  return writtenTables(classifyTokens(tokens)).map(({ table }) => ({
+    database: table.database ?? home,
+    name: table.name,
+  }));
 }
 
 /** Whether the program is that view, or a trigger of that table. */

@@ -10,7 +10,7 @@ import { type Classified, classify, headOf, is } from "../../sql/classify.ts";
 import { type Mode, modeOf } from "../../sql/mode.ts";
 import { renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { type WrittenTable, writtenTables } from "../../sql/syntax/written-tables.ts";
+import { type WrittenTable, writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import { type ObjectName, sqlOf } from "../../sql/text.ts";
 import { findKeys, hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
@@ -56,7 +56,7 @@ export class LivePrograms {
     if (kind.effect === "session" && headOf(kind) !== "SET") return [];
     const found = new Set<Program>();
     await this.addUsed(await this.tokensOf(part), database, found);
-    for (const written of kind.effect === "write" ? writtenTables(kind.tokens) : [])
+    for (const written of kind.effect === "write" ? writtenTables(kind) : [])
       await this.addFired(written, database, found, new Set());
     const routines: Routine[] = [];
     for (const program of found) if (program.type !== "VIEW") routines.push(await this.routineOf(program));

@@ -8,7 +8,7 @@ import type { Holdings } from "../../lint/rules/loss-rule.ts";
 import { headOf, is, replacesObject } from "../../sql/classify.ts";
 import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { writtenTables } from "../../sql/syntax/written-tables.ts";
+import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import type { ObjectName } from "../../sql/text.ts";
 import { findKeys, hasKeys, type Token } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
@@ -61,7 +61,7 @@ export class LiveTables implements Holdings {
   async load(part: Part): Promise<void> {
     const { kind, database, routine } = part;
     this.database = database;
-    const deleted = writtenTables(kind.tokens).flatMap(({ table, isWhole }) => (isWhole ? table : []));
+    const deleted = writtenTables(kind).flatMap(({ table, isWhole }) => (isWhole ? table : []));
     const defined = /^(TABLE|VIEW|SEQUENCE)$/.test(kind.object ?? "") ? kind.targets : [];
     const others = [...renamedTables(kind).map(({ to }) => to), partnerOf(part) ?? [], modelOf(part) ?? []].flat();
     for (const table of [...deleted, ...defined, ...others]) {

@@ -5,11 +5,12 @@
 
 import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
 import type { Connection } from "../../server/connection.ts";
+import { classifyTokens } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
+import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import { readsTable, type SingleTableWrite, subqueriesOf } from "../../sql/syntax/single-table-write.ts";
-import { writtenTables } from "../../sql/syntax/written-tables.ts";
 import { isUserVariable, namesIn, type Token, unquote, variableName } from "../../sql/tokens.ts";
 import { assignedIndirectly } from "../connection-state/code-reached.ts";
 import { inheritsCounts } from "../steps/inherited-counts.ts";
@@ -49,7 +50,9 @@ export async function sideEffectProblem(control: Connection, write: BatchedWrite
   const assigned = variablesAssignedBy(programs);
   const variable = tokens.find((token) => isUserVariable(token) && assigned.includes(variableName(token)));
   if (variable) return `a trigger or function assigns ${variable.text}, which it reads, ${LATER_STEPS}`;
-  const written = fired.flatMap((program) => innerStatements(program.tokens).flatMap(writtenTables));
+  const written = fired.flatMap((program) =>
+    innerStatements(program.tokens).map(classifyTokens).flatMap(writtenTables),
+  );
   const seen = written.find(({ table }) => isRead(write, table.name));
   if (seen) return `it reads ${seen.table.name}, which a trigger writes, ${LATER_STEPS}`;
   return cascadeProblem(control, write);

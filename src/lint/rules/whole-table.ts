@@ -1,9 +1,11 @@
 /** The test that the rules update-all and delete-all share. */
 
 import type { Classified } from "../../sql/classify.ts";
-import { type WrittenTable, writtenTables } from "../../sql/syntax/written-tables.ts";
+import { type WrittenTable, writtenTables } from "../../sql/syntax/data/written-tables.ts";
 
 /** The tables of which an UPDATE or a DELETE touches every row. */
-export function wholeTablesOf({ tokens, effect }: Classified, head: "UPDATE" | "DELETE"): WrittenTable[] {
-  return effect === "write" ? writtenTables(tokens).filter(({ event, isWhole }) => event === head && isWhole) : [];
+export function wholeTablesOf(statement: Classified, head: "UPDATE" | "DELETE"): WrittenTable[] {
+  return statement.effect === "write"
+    ? writtenTables(statement).filter(({ event, isWhole }) => event === head && isWhole)
+    : [];
 }

@@ -3,10 +3,11 @@
  * for, the rows of an INSERT never are, and what no parser knows is `unknown` and not an error.
  */
 import type { Classified } from "../classify.ts";
+import { type DataNode, parseDataStatement } from "./data/data-statement.ts";
 import { type ProgramNode, parseProgramNode } from "./programs/program-nodes.ts";
 import { parseSession, type SessionNode } from "./session/statements.ts";
 
-export type Node = ProgramNode | SessionNode | ProgramNode | { type: "unknown" };
+export type Node = DataNode | ProgramNode | SessionNode | { type: "unknown" };
 
 const parsed = new WeakMap<Classified, Node>();
 
@@ -20,5 +21,5 @@ export function nodeOf(statement: Classified): Node {
 }
 
 function parse(statement: Classified): Node {
-  return parseSession(statement) ?? parseProgramNode(statement) ?? { type: "unknown" };
+  return parseSession(statement) ?? parseDataStatement(statement) ?? parseProgramNode(statement) ?? { type: "unknown" };
 }

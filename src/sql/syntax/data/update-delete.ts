@@ -1,18 +1,41 @@
-/** Finds the tables that a statement writes rows to, and whether anything in it chooses among their rows. */
-import { Kind } from "../splitting/scanner.ts";
-import type { ObjectName } from "../text.ts";
-import { findKeys, hasKeys, isName, splitAt, splitList, type Token, unquote } from "../tokens.ts";
-import { Cursor } from "./cursor.ts";
+/** Parses an UPDATE or a DELETE: its clauses, the tables that it changes, and whether anything chooses among their rows. */
+import { Kind } from "../../splitting/scanner.ts";
+import type { ObjectName } from "../../text.ts";
+import { findKeys, hasKeys, isName, splitAt, splitList, type Token, unquote } from "../../tokens.ts";
+import { Cursor } from "../cursor.ts";
+import { Span } from "../span.ts";
 
-export interface WrittenTable {
+export interface UpdateOrDeleteNode {
+  type: "update" | "delete";
+  /** What stands before the verb: common table expressions, or MariaDB's ANALYZE, which runs the statement. */
+  prefix: "WITH" | "ANALYZE" | undefined;
+  ignoresErrors: boolean;
+  /** The tables whose rows it changes. One that is only joined is not among them. */
+  targets: ChangedTable[];
+  /** Set for the single-table form, which has no join and no list of tables. */
+  onlyTable: ObjectName | undefined;
+  /** In lower case, without their tables. */
+  assignedColumns: string[];
+  /** Each of these clauses is given without its first keyword. */
+  set: Span | undefined;
+  where: Span | undefined;
+  orderBy: Span | undefined;
+  limit: Span | undefined;
+  returning: Span | undefined;
+  /** The offset just after the word WHERE, where a further condition can be put in. */
+  afterWhere: number | undefined;
+  /** MariaDB's FOR PORTION OF, which splits rows. */
+  isForPortion: boolean;
+}
+
+export interface ChangedTable {
   table: ObjectName;
-  event: "INSERT" | "UPDATE" | "DELETE";
   /** No WHERE, LIMIT or join condition spares a row. */
   isWhole: boolean;
   isJoined: boolean;
 }
 
-interface Source {
+interface JoinedTable {
   /** Undefined for a subquery. */
   table: ObjectName | undefined;
   alias: string | undefined;
@@ -21,44 +44,55 @@ interface Source {
 
 const JOIN_WORDS = /^(,|JOIN|STRAIGHT_JOIN|INNER|CROSS|LEFT|RIGHT|OUTER|NATURAL)$/;
 
-export function writtenTables(all: Token[]): WrittenTable[] {
-  // MariaDB's ANALYZE runs the statement that follows it.
-  const start = /^(WITH|ANALYZE)$/.test(all[0]?.key ?? "")
-    ? all.findIndex(({ key, depth }) => depth === 0 && (key === "UPDATE" || key === "DELETE"))
-    : 0;
-  const tokens = start > 0 ? all.slice(start) : all;
-  const head = tokens[0]?.key;
-  if (head === "UPDATE" || head === "DELETE") return changedTables(tokens, head);
-  if (head !== "INSERT" && head !== "REPLACE" && head !== "LOAD") return [];
-  const cursor = new Cursor(tokens, head === "LOAD" ? findKeys(tokens, ["INTO", "TABLE"]) + 2 : 1);
-  cursor.skip("LOW_PRIORITY", "HIGH_PRIORITY", "DELAYED", "IGNORE", "INTO");
-  const table = cursor.objectName();
-  const events: WrittenTable["event"][] = ["INSERT"];
-  if (tokens.slice(0, cursor.at).some(({ key }) => key === "REPLACE")) events.push("DELETE");
-  if (hasKeys(tokens, "DUPLICATE", "KEY", "UPDATE")) events.push("UPDATE");
-  return table ? events.map((event) => ({ table, event, isWhole: false, isJoined: false })) : [];
-}
-
-function changedTables(tokens: Token[], event: "UPDATE" | "DELETE"): WrittenTable[] {
+/** The tokens start at the verb. */
+export function parseUpdateOrDelete(tokens: Token[], prefix?: UpdateOrDeleteNode["prefix"]): UpdateOrDeleteNode {
+  const type = tokens[0]?.key === "UPDATE" ? "update" : "delete";
   const cursor = new Cursor(tokens, 1);
   cursor.skip("LOW_PRIORITY", "QUICK", "IGNORE");
-  if (event === "DELETE" && !cursor.take("HISTORY", "FROM")) cursor.take("FROM");
+  const ignoresErrors = hasKeys(tokens.slice(0, cursor.at), "IGNORE");
+  const isPlainForm = type === "update" || cursor.take("FROM");
+  if (!isPlainForm) cursor.take("HISTORY", "FROM");
   const clauses = clausesOf(cursor.rest());
+  const leading = clauses.get("") ?? [];
+  const hasJoin =
+    clauses.has("USING") || leading.some(({ key, depth }) => depth === 0 && /^(,|JOIN|STRAIGHT_JOIN)$/.test(key));
+  const spanOf = (keyword: string) => (clauses.has(keyword) ? new Span(clauses.get(keyword) ?? []) : undefined);
+  return {
+    type,
+    prefix,
+    ignoresErrors,
+    targets: changedTables(clauses, type),
+    onlyTable: isPlainForm && !hasJoin ? cursor.objectName() : undefined,
+    assignedColumns: splitList(clauses.get("SET") ?? []).flatMap((assignment) => {
+      const column = assignment.slice(0, findKeys(assignment, ["="])).findLast(isName);
+      return column ? [unquote(column).toLowerCase()] : [];
+    }),
+    set: spanOf("SET"),
+    where: spanOf("WHERE"),
+    orderBy: spanOf("ORDER"),
+    limit: spanOf("LIMIT"),
+    returning: spanOf("RETURNING"),
+    afterWhere: tokens[findKeys(tokens, ["WHERE"], 0)]?.end,
+    isForPortion: hasKeys(tokens, "FOR", "PORTION"),
+  };
+}
+
+function changedTables(clauses: Map<string, Token[]>, type: UpdateOrDeleteNode["type"]): ChangedTable[] {
   const leading = clauses.get("") ?? [];
   const joined = clauses.get("FROM") ?? clauses.get("USING");
   const sources = sourcesOf(joined ?? leading);
   const where = clauses.get("WHERE");
   const takesAll = !clauses.has("LIMIT") && (!where || isAlwaysTrue(where));
   const names =
-    event === "UPDATE"
+    type === "update"
       ? splitList(clauses.get("SET") ?? []).map(ownerOfAssigned)
       : splitList(joined ? leading : []).map((target) => target.findLast(isName));
-  const isNamed = ({ alias }: Source) =>
+  const isNamed = ({ alias }: JoinedTable) =>
     names.length === 0 || names.some((name) => !name || unquote(name).toLowerCase() === alias?.toLowerCase());
   return sources
     .filter(isNamed)
     .flatMap(({ table, isWhole }) =>
-      table ? { table, event, isWhole: isWhole && takesAll, isJoined: sources.length > 1 } : [],
+      table ? { table, isWhole: isWhole && takesAll, isJoined: sources.length > 1 } : [],
     );
 }
 
@@ -86,8 +120,8 @@ function ownerOfAssigned(assignment: Token[]): Token | undefined {
   return assignment[equals - 2]?.key === "." ? assignment[equals - 3] : undefined;
 }
 
-function sourcesOf(tokens: Token[]): Source[] {
-  const sources: Source[] = [];
+function sourcesOf(tokens: Token[]): JoinedTable[] {
+  const sources: JoinedTable[] = [];
   const cursor = new Cursor(tokens);
   const depth = tokens[0]?.depth;
   // LEFT( and RIGHT( are functions.
@@ -113,7 +147,7 @@ function sourcesOf(tokens: Token[]): Source[] {
   return sources;
 }
 
-function factorOf(item: Token[]): Source[] {
+function factorOf(item: Token[]): JoinedTable[] {
   const cursor = new Cursor(item);
   const inner = cursor.parenthesized();
   if (inner && !/^(SELECT|WITH|VALUES|TABLE)$/.test(inner.find(({ key }) => key !== "(")?.key ?? ""))
