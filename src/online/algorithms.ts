@@ -10,7 +10,7 @@ import { hasKeys } from "../sql/tokens.ts";
 import { methodsToTry } from "./alter-methods.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
 
-export interface ServerWay {
+export interface ServerAlgorithm {
   algorithm: "instant" | "inplace" | "copy";
   text: Buffer;
 }
@@ -19,12 +19,12 @@ export interface ServerWay {
 const SMALL = { rows: 2000, bytes: 2 * 2 ** 20 };
 
 export function tableOf({ targets: [target] }: Classified, current: string, { server }: Database): TableName {
-  const fold = (name: string) => (server.lowerCaseNames ? name.toLowerCase() : name);
+  const fold = server.foldName;
   return { database: fold(target?.database ?? current), name: fold(target?.name ?? "") };
 }
 
 /** From the lightest on. The server refuses each that it cannot honour, so trying them in order is safe. */
-export function serverWays(sql: Sql, { server, settings }: Database, isGalera: boolean): ServerWay[] {
+export function serverAlgorithms(sql: Sql, { server, settings }: Database, isGalera: boolean): ServerAlgorithm[] {
   return methodsToTry(sql, server.capabilities, false).flatMap(({ algorithm, blocksWrites, text }) => {
     // Galera holds up the cluster's writes for as long as DDL takes. The server's copy would not pause for a replica.
     const isUnfit = (isGalera && algorithm !== "instant") || (algorithm === "copy" && settings.replicas.length > 0);
@@ -44,7 +44,7 @@ const REFUSALS = [
 ];
 
 /** Whether an error says only that the statement cannot run in the way that was asked for. */
-export function isWayRefused(errno: number | undefined): boolean {
+export function isAlgorithmRefused(errno: number | undefined): boolean {
   return REFUSALS.includes(errno as Errno);
 }
 
@@ -54,12 +54,12 @@ export function isDuplicate(errno: number | undefined): boolean {
 
 /** A write that meets the primary key is refused before it is logged, so a false duplicate takes another unique key. */
 export function mayFindFalseDuplicates(
-  { algorithm }: ServerWay,
+  { algorithm }: ServerAlgorithm,
   { indexes }: TableDefinition,
   { server }: Database,
 ): boolean {
-  const hasUniqueKey = indexes.some(({ name, isUnique }) => isUnique && name !== "PRIMARY");
-  return algorithm === "inplace" && hasUniqueKey && server.capabilities.replaysUndoneWrites;
+  const hasUniqueIndex = indexes.some(({ name, isUnique }) => isUnique && name !== "PRIMARY");
+  return algorithm === "inplace" && hasUniqueIndex && server.capabilities.replaysUndoneWrites;
 }
 
 /** For clauses that a copy cannot stand in for. They either touch no row, or block in a way that nothing avoids. */

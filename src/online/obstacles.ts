@@ -5,7 +5,7 @@ import type { Database } from "../server/database.ts";
 import { type Classified, headOf } from "../sql/classify.ts";
 import { renamedTables } from "../sql/syntax/alter.ts";
 import { findKeys } from "../sql/tokens.ts";
-import { lackOfKey, usableKeys } from "./shadow/columns.ts";
+import { usableRowKeys, whyNoRowKey } from "./shadow/columns.ts";
 import { followsTable } from "./shadow/shadow-statement.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
 import { obstacleInRoutines } from "./writing-routines.ts";
@@ -77,8 +77,8 @@ function inTable(kind: Classified, { name }: TableName, definition: TableDefinit
   if (definition.engine !== "InnoDB")
     return `${name} uses ${definition.engine}, whose writes cannot commit together with a log of them`;
   if (definition.isVersioned) return `${name} is system-versioned, and a copy would lose its past rows`;
-  if (usableKeys(kind, definition).length > 0) return undefined;
-  return `${name} has no usable key: ${lackOfKey(kind, definition)}; add one first`;
+  if (usableRowKeys(kind, definition).length > 0) return undefined;
+  return `${name} has no usable key: ${whyNoRowKey(kind, definition)}; add one first`;
 }
 
 /** MySQL renames such a CHECK constraint along with its table, so its name grows in the shadow. */

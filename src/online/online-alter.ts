@@ -17,18 +17,18 @@ import { Replicas } from "../server/replicas.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import { changesTable } from "../sql/classify.ts";
 import {
+  isAlgorithmRefused,
   isDuplicate,
   isEmpty,
   isSmall,
-  isWayRefused,
   mayFindFalseDuplicates,
   partitionWork,
-  serverWays,
+  serverAlgorithms,
   tableOf,
 } from "./algorithms.ts";
 import { deadlockCaveat } from "./caveats.ts";
 import { CannotCopy, type CopySettings } from "./copy/copy-plan.ts";
-import { Paused, Workbench } from "./copy/copy-session.ts";
+import { CopySession, Paused } from "./copy/copy-session.ts";
 import { ShadowCopy } from "./copy/shadow-copy.ts";
 import { WorkTables } from "./copy/work-tables.ts";
 import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
@@ -36,7 +36,7 @@ import { isDenial, tryShadow } from "./shadow-trial.ts";
 import { readTable, type TableDefinition, type TableName } from "./table-definition.ts";
 
 /** A statement that no way of the server has done, with its table. */
-interface Target {
+interface OnlineTarget {
   step: Step;
   statement: Runnable;
   table: TableName;
@@ -44,10 +44,10 @@ interface Target {
 }
 
 export class OnlineAlter implements OnlineChanger {
-  constructor(private readonly around: ExecutorParts) {}
+  constructor(private readonly executor: ExecutorParts) {}
 
   async run<T>(step: Step, statement: Runnable, send: (text?: Buffer) => Promise<T>): Promise<T | undefined> {
-    const { context, checkpointer } = this.around;
+    const { context, checkpointer } = this.executor;
     const { database } = context;
     const actual = statement.dynamic ?? statement;
     const { copy, state } = checkpointer.position;
@@ -56,7 +56,7 @@ export class OnlineAlter implements OnlineChanger {
       const problem = `the unfinished copy came to ${copy.table.database} with a dump, but its statement names the database ${table.database}. Give the copy up with \`resolve --pending\``;
       throw new Stop("failed", problem, statement);
     }
-    if (copy) return void (await this.copy(step, copy));
+    if (copy) return void (await this.runCopy(step, copy));
     if (!changesTable(actual.kind)) throw new Stop("failed", MISPLACED_ONLINE, statement, { isRefusal: true });
     const definition = await readTable(database.control, table);
     if (!definition || state.temporary.includes(table.name.toLowerCase())) return send();
@@ -64,15 +64,15 @@ export class OnlineAlter implements OnlineChanger {
     if (!statement.online && (await isSmall(database.control, table, definition))) return send();
     if (step.joined) throw this.refuse(statement, "a later statement reads its ROW_COUNT() or its warnings");
     const target = { step, statement, table, definition };
-    for (const way of serverWays(actual, database, await isGalera(database))) {
-      step.online = way.algorithm;
+    for (const attempt of serverAlgorithms(actual, database, await isGalera(database))) {
+      step.online = attempt.algorithm;
       try {
-        return await send(way.text);
+        return await send(attempt.text);
       } catch (error) {
         const { errno, doubt } = error instanceof Stop ? error.options : (error as ServerError & { doubt?: string });
-        if (!doubt && isDuplicate(errno) && mayFindFalseDuplicates(way, definition, database))
+        if (!doubt && isDuplicate(errno) && mayFindFalseDuplicates(attempt, definition, database))
           return void (await this.copyAfterDuplicate(target, error));
-        if (doubt || !isWayRefused(errno)) throw error;
+        if (doubt || !isAlgorithmRefused(errno)) throw error;
       }
     }
     const obstacle = await this.obstacleTo(target);
@@ -87,14 +87,14 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   async concludeEarlierCopy(position: CopyPosition, at: StopPlace): Promise<void> {
-    const isFinished = await this.onWorkbench(position, at, (copy) => copy.finishIfSwapped());
+    const isFinished = await this.inCopySession(position, at, (copy) => copy.finishIfCutOver());
     if (isFinished) return this.forgetPosition();
     const problem = `the copy of ${position.table.name} is unfinished, and its statement has changed or is not reached. Put it back as it was, or give the copy up with \`resolve --pending\``;
     throw new Stop("failed", problem, at);
   }
 
-  private async obstacleTo({ statement, table, definition }: Target): Promise<string | undefined> {
-    const { context, checkpointer } = this.around;
+  private async obstacleTo({ statement, table, definition }: OnlineTarget): Promise<string | undefined> {
+    const { context, checkpointer } = this.executor;
     const actual = statement.dynamic ?? statement;
     if (partitionWork(actual.kind, definition) === "blocking")
       return "no copy can do this to a partition or a tablespace";
@@ -103,8 +103,8 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   /** The rows of a transaction that the file has open count, and the statement would commit it anyway. */
-  private async isEmpty({ statement, table }: Target): Promise<boolean> {
-    const { context, session, checkpointer, steps } = this.around;
+  private async isEmpty({ statement, table }: OnlineTarget): Promise<boolean> {
+    const { context, session, checkpointer, steps } = this.executor;
     if (session.inTransaction) {
       await steps.send(checkpointer.write(checkpointer.position, statement.mode, { commits: true }), statement);
       checkpointer.markSaved();
@@ -113,62 +113,62 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   /** A pipeline that builds an empty database must meet the refusals that the real one would. */
-  private async tryShadow(target: Target): Promise<void> {
+  private async tryShadow(target: OnlineTarget): Promise<void> {
     const { statement, definition } = target;
-    await this.onWorkbench(firstPosition(target), statement, async ({ work: { bench, names } }, settings) => {
-      await tryShadow(bench, names, definition, statement.dynamic ?? statement, settings).catch((error) => {
+    await this.inCopySession(firstPosition(target), statement, async ({ work: { session, names } }, settings) => {
+      await tryShadow(session, names, definition, statement.dynamic ?? statement, settings).catch((error) => {
         if (!isDenial(error)) throw error;
       });
     });
   }
 
   /** A shadow copy sees only committed rows, so it tells a true duplicate from a false one. Without it, the server's word stands. */
-  private async copyAfterDuplicate(target: Target, duplicate: unknown): Promise<void> {
-    const { operator, file } = this.around.context;
+  private async copyAfterDuplicate(target: OnlineTarget, duplicate: unknown): Promise<void> {
+    const { operator, file } = this.executor.context;
     const suspicion = `${file}:${target.statement.line}: the server reports a duplicate, which a concurrent write can also cause`;
-    const standBy = (obstacle: string) => {
+    const keepServerError = (obstacle: string) => {
       operator.notice(`${suspicion}. No shadow copy can check that: ${obstacle}.`);
       return duplicate;
     };
     const obstacle = await this.obstacleTo(target);
-    if (obstacle) throw standBy(obstacle);
+    if (obstacle) throw keepServerError(obstacle);
     operator.notice(`${suspicion}; trying a shadow copy.`);
     await this.startCopy(target).catch((error) => {
       // Work that is left behind needs the copy's own report.
-      if (!(error instanceof Stop) || this.around.checkpointer.position.copy) throw error;
-      if (isRefusal(error.message)) throw standBy(reasonIn(error.message));
+      if (!(error instanceof Stop) || this.executor.checkpointer.position.copy) throw error;
+      if (isRefusal(error.message)) throw keepServerError(reasonIn(error.message));
       // Code may catch the server's error, and not a stop.
       throw isDuplicate(error.options.errno) && !(duplicate instanceof Stop) ? duplicate : error;
     });
   }
 
-  private async startCopy(target: Target): Promise<void> {
-    const { database, operator, file } = this.around.context;
+  private async startCopy(target: OnlineTarget): Promise<void> {
+    const { database, operator, file } = this.executor.context;
     const { statement, table, definition } = target;
     await this.checkReplicas(statement);
     const caveat = await deadlockCaveat(database, (statement.dynamic ?? statement).kind, table, definition);
     if (caveat) operator.notice(`${file}:${statement.line}: ${caveat}.`);
-    await this.copy(target.step, firstPosition(target));
+    await this.runCopy(target.step, firstPosition(target));
   }
 
   /** A replica that cannot be asked must show before the table has our triggers. */
   private async checkReplicas(at: StopPlace): Promise<void> {
-    const { database, operator } = this.around.context;
+    const { database, operator } = this.executor.context;
     using replicas = new Replicas(database.settings, operator);
     await replicas.problems().catch((error) => {
       throw new Stop("failed", messageOf(error), at, { isRefusal: true });
     });
   }
 
-  private async copy(step: Step, position: CopyPosition): Promise<void> {
-    const { checkpointer, steps, context } = this.around;
+  private async runCopy(step: Step, position: CopyPosition): Promise<void> {
+    const { checkpointer, steps, context } = this.executor;
     const statement = firstOf(step);
     const { mode } = statement;
     // As the plain statement would, this commits a transaction that the file has open.
     checkpointer.advance({ ...checkpointer.position, copy: position }, true);
     await steps.send(checkpointer.write(checkpointer.position, mode, { commits: true }), statement);
-    await this.onWorkbench(position, statement, (copy, settings) =>
-      copy.run(statement.dynamic ?? statement, settings).catch((error) => this.tidyAfter(error, copy)),
+    await this.inCopySession(position, statement, (copy, settings) =>
+      copy.run(statement.dynamic ?? statement, settings).catch((error) => this.cleanUpAfter(error, copy)),
     );
     if (context.journal?.header.isCode) return this.forgetPosition();
     const done = checkpointer.after(step);
@@ -178,40 +178,48 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   /** Work is kept only if a resume could use it. */
-  private async tidyAfter(error: unknown, copy: ShadowCopy): Promise<never> {
-    const { bench } = copy.work;
-    if (isConnectionLost(error) || bench.connection.closed || this.around.context.isLockLost?.()) throw error;
-    const isPassing = error instanceof Paused || error instanceof Stop || errnoOf(error) === Errno.Interrupted;
-    bench.isTidying = true;
+  private async cleanUpAfter(error: unknown, copy: ShadowCopy): Promise<never> {
+    const { session } = copy.work;
+    if (isConnectionLost(error) || session.connection.closed || this.executor.context.isLockLost?.()) throw error;
+    const isResumable = error instanceof Paused || error instanceof Stop || errnoOf(error) === Errno.Interrupted;
+    session.isCleaningUp = true;
     try {
-      if (await copy.isSwapped()) throw error;
-      if (isPassing && copy.position.phase !== "setup") await copy.rest();
+      if (await copy.isCutOver()) throw error;
+      if (isResumable && copy.position.phase !== "setup") await copy.suspend();
       else {
         await copy.giveUp();
         await this.forgetPosition();
       }
     } catch (second) {
       if (second !== error)
-        bench.site.operator.warn(`${bench.site.place}: could not tidy up after the copy: ${messageOf(second)}`);
+        session.context.operator.warn(
+          `${session.context.place}: could not tidy up after the copy: ${messageOf(second)}`,
+        );
     }
     throw error;
   }
 
-  private async onWorkbench<T>(
+  private async inCopySession<T>(
     position: CopyPosition,
     at: StopPlace,
     work: (copy: ShadowCopy, settings: CopySettings) => Promise<T>,
   ): Promise<T> {
-    const { context, session, checkpointer, steps, ticker } = this.around;
+    const { context, session, checkpointer, steps, ticker } = this.executor;
     const { database, operator, file } = context;
-    const site = { database, session, operator, place: `${file}:${at.line}`, stopIfAsked: () => steps.stopIfAsked(at) };
+    const copyContext = {
+      database,
+      session,
+      operator,
+      place: `${file}:${at.line}`,
+      stopIfAsked: () => steps.stopIfAsked(at),
+    };
     using replicas = new Replicas(database.settings, operator);
-    const bench = new Workbench(
-      { ...site, replicas, variables: context.inspection.filled?.names, formerNames: position.formerNames },
+    const copySession = new CopySession(
+      { ...copyContext, replicas, variables: context.inspection.filled?.names, formerNames: position.formerNames },
       position.table.database,
       checkpointer.position.state.database,
     );
-    const copy = new ShadowCopy(new WorkTables(bench, workNamesOf(position.table.name)), position, {
+    const copy = new ShadowCopy(new WorkTables(copySession, workNamesOf(position.table.name)), position, {
       recordSql: (reached) => (context.journal as Journal).copySql(reached),
       reached: (reached) => {
         checkpointer.position = { ...checkpointer.position, copy: reached };
@@ -221,17 +229,17 @@ export class OnlineAlter implements OnlineChanger {
             : undefined;
       },
       throttle: () =>
-        replicas.wait(site.place, site.stopIfAsked).catch((error) => {
+        replicas.wait(copyContext.place, copyContext.stopIfAsked).catch((error) => {
           throw error instanceof MigrateError ? new Paused(error.message) : error;
         }),
     });
     try {
-      const settings = await bench.readFileSettings();
-      await bench.enter(settings);
+      const settings = await copySession.readFileSettings();
+      await copySession.enter(settings);
       try {
         return await work(copy, settings);
       } finally {
-        if (!session.connection.closed) await bench.leave();
+        if (!session.connection.closed) await copySession.leave();
       }
     } catch (error) {
       throw this.stopFor(error, at, position.table);
@@ -241,13 +249,13 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   private async forgetPosition(): Promise<void> {
-    const { checkpointer, context } = this.around;
+    const { checkpointer, context } = this.executor;
     await context.database.control.query((context.journal as Journal).copySql(undefined));
     checkpointer.position = { ...checkpointer.position, copy: undefined };
   }
 
   private stopFor(error: unknown, at: StopPlace, table: TableName): Stop {
-    const { signal } = this.around.context.operator;
+    const { signal } = this.executor.context.operator;
     if (error instanceof Stop) return error;
     // The server's messages name the shadow, and the user knows the table.
     const message = describeError(error as ServerError).replaceAll(workNamesOf(table.name).shadow, table.name);
@@ -262,7 +270,7 @@ export class OnlineAlter implements OnlineChanger {
   }
 }
 
-function firstPosition({ step: { isFirstChange }, statement, table, definition }: Target): CopyPosition {
+function firstPosition({ step: { isFirstChange }, statement, table, definition }: OnlineTarget): CopyPosition {
   const hash = (statement.dynamic ?? statement).hash.toString(16);
   return { hash, table, phase: "setup", rows: 0, estimatedRows: definition.estimatedRows, isFirstChange };
 }

@@ -5,7 +5,7 @@ import type { Classified } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
 import type { Sql } from "../sql/text.ts";
 import type { CopySettings } from "./copy/copy-plan.ts";
-import type { Workbench } from "./copy/copy-session.ts";
+import type { CopySession } from "./copy/copy-session.ts";
 import { tryCutover } from "./cutover/trial.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";
 import type { TableDefinition } from "./table-definition.ts";
@@ -14,19 +14,21 @@ const DENIALS = [Errno.DatabaseDenied, Errno.TableDenied, Errno.PrivilegeNeeded,
 
 /** Throws what a copy's setup would. Call it on a workbench that has been entered. */
 export async function tryShadow(
-  bench: Workbench,
+  session: CopySession,
   names: WorkNames,
   definition: TableDefinition,
   statement: Sql & { kind: Classified },
   settings: CopySettings,
 ): Promise<void> {
   const drop = () =>
-    bench.patiently(names.shadow, () => bench.connection.query(`DROP TABLE IF EXISTS ${quoteName(names.shadow)}`));
+    session.withLockRetry(names.shadow, () =>
+      session.connection.query(`DROP TABLE IF EXISTS ${quoteName(names.shadow)}`),
+    );
   try {
-    await tryCutover(bench, names, await new ShadowTable(bench, names, definition).build(statement, settings));
+    await tryCutover(session, names, await new ShadowTable(session, names, definition).build(statement, settings));
   } finally {
     // No journal knows of this table, so a signal must not leave it behind.
-    if (!bench.connection.closed) await bench.despiteSignal(drop);
+    if (!session.connection.closed) await session.despiteSignal(drop);
   }
 }
 

@@ -223,7 +223,7 @@ export async function readJournal(database: Database, { wait } = { wait: true })
 
 /** A dump that is loaded under another name brings its journal along, which must then speak of the new database. */
 function rehomed(entry: JournalEntry, { name: home, server }: Database): JournalEntry {
-  const fold = (name: string) => (server.lowerCaseNames ? name.toLowerCase() : name);
+  const fold = server.foldName;
   const former = entry.header.database ?? homeInState(entry.state);
   if (former === undefined || fold(former) === fold(home)) return entry;
   const { copy, intent } = entry;

@@ -3,7 +3,7 @@
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
 import { ChecksNotRenamed } from "../online/constraints/check-names.ts";
-import { Workbench } from "../online/copy/copy-session.ts";
+import { CopySession } from "../online/copy/copy-session.ts";
 import { ShadowCopy } from "../online/copy/shadow-copy.ts";
 import { WorkTables } from "../online/copy/work-tables.ts";
 import { Journal } from "../records/journal.ts";
@@ -26,7 +26,7 @@ export async function giveUpCopy(
   if (position.lacking) throw lackOfValue(position.lacking);
   const journal = new Journal(database, entry.header, entry.run);
   const session = await Session.open(database, { database: database.name, lock: lock.sessionLock });
-  const site = {
+  const context = {
     database,
     session,
     operator,
@@ -34,15 +34,15 @@ export async function giveUpCopy(
     formerNames: position.formerNames,
     stopIfAsked: () => stopIfSignalled(operator.signal),
   };
-  const bench = new Workbench(site, position.table.database, database.name);
-  const copy = new ShadowCopy(new WorkTables(bench, workNamesOf(position.table.name)), position, {
+  const copySession = new CopySession(context, position.table.database, database.name);
+  const copy = new ShadowCopy(new WorkTables(copySession, workNamesOf(position.table.name)), position, {
     recordSql: (reached) => journal.copySql(reached),
     reached() {},
     async throttle() {},
   });
   try {
-    await bench.enter(await bench.readFileSettings());
-    const isSwapped = await copy.finishIfSwapped().catch(async (error) => {
+    await copySession.enter(await copySession.readFileSettings());
+    const isCutOver = await copy.finishIfCutOver().catch(async (error) => {
       if (!(error instanceof ChecksNotRenamed)) throw error;
       const left = (await copy.giveUpSecondCopy()).map(({ temporary, name }) => `${temporary} (was ${name})`);
       operator.warn(
@@ -50,9 +50,9 @@ export async function giveUpCopy(
       );
       return true;
     });
-    if (!isSwapped) await copy.giveUp();
-    await database.control.query(journal.copySql(isSwapped ? { ...copy.position, isTidied: true } : undefined));
-    return isSwapped ? "had taken effect" : "removed";
+    if (!isCutOver) await copy.giveUp();
+    await database.control.query(journal.copySql(isCutOver ? { ...copy.position, isTidied: true } : undefined));
+    return isCutOver ? "had taken effect" : "removed";
   } catch (error) {
     if (error instanceof MigrateError) throw error;
     throw new MigrateError(

@@ -4,10 +4,17 @@ import type { Replacement, Stage } from "../executor/interceptor.ts";
 import { describeError } from "../executor/steps/packet.ts";
 import { Stop } from "../executor/stop.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
-import { isEmpty, isSmall, partitionWork, type ServerWay, serverWays, tableOf } from "../online/algorithms.ts";
+import {
+  isEmpty,
+  isSmall,
+  partitionWork,
+  type ServerAlgorithm,
+  serverAlgorithms,
+  tableOf,
+} from "../online/algorithms.ts";
 import { caveatsOfCopy } from "../online/caveats.ts";
 import { CannotCopy } from "../online/copy/copy-plan.ts";
-import { Workbench } from "../online/copy/copy-session.ts";
+import { CopySession } from "../online/copy/copy-session.ts";
 import { isMissingRight, obstacleToCopy, refusalOf } from "../online/obstacles.ts";
 import { isDenial, tryShadow } from "../online/shadow-trial.ts";
 import { readTable, type TableDefinition } from "../online/table-definition.ts";
@@ -24,7 +31,7 @@ import type { Sql } from "../sql/text.ts";
 
 export interface OnlineWay {
   /** `copy` is the server's own online copy. `direct` is as written, for a small table or a change that touches no row. */
-  way: ServerWay["algorithm"] | "shadow" | "direct";
+  way: ServerAlgorithm["algorithm"] | "shadow" | "direct";
   /** An estimate, from the table's size today. */
   diskBytes: number;
   /** The right that a shadow copy lacks, if the table is empty and so is altered directly. */
@@ -33,7 +40,7 @@ export interface OnlineWay {
   notes?: string[];
 }
 
-interface Subject {
+interface RehearsalSubject {
   /** The statement, pointed at the scratch database. */
   safe: Sql;
   statement: Runnable;
@@ -51,13 +58,16 @@ export class OnlineRehearsal {
   ) {}
 
   /** The server's ways in turn. After them, the plain statement stands in for the shadow copy. */
-  replacement(subject: Subject, ran: (way: OnlineWay, algorithm: ServerWay["algorithm"] | null) => void) {
-    const ways = serverWays(subject.safe, this.real, this.isGalera);
+  replacement(
+    subject: RehearsalSubject,
+    ran: (way: OnlineWay, algorithm: ServerAlgorithm["algorithm"] | null) => void,
+  ) {
+    const algorithms = serverAlgorithms(subject.safe, this.real, this.isGalera);
     let definition: TableDefinition | undefined;
     let isDirect: boolean | undefined;
     let missingRight: string | undefined;
     return {
-      alternatives: [...ways.map(({ text }) => text), subject.safe.bytes],
+      alternatives: [...algorithms.map(({ text }) => text), subject.safe.bytes],
       before: async (alternative, stage) => {
         if (isDirect === undefined) {
           const table = tableOf(classify(subject.safe), this.scratch.name, this.real);
@@ -65,7 +75,7 @@ export class OnlineRehearsal {
           definition = isTemporary ? undefined : await readTable(this.scratch.database.control, table);
           isDirect = !definition || (await this.isDirect(subject, definition));
         }
-        if (isDirect || !definition || alternative < ways.length) return;
+        if (isDirect || !definition || alternative < algorithms.length) return;
         const obstacle = await this.obstacle(subject, definition, stage);
         if (obstacle && isMissingRight(obstacle) && (await subject.isEmpty())) missingRight = obstacle;
         const reason =
@@ -75,7 +85,7 @@ export class OnlineRehearsal {
       after: async (_, outcome) => {
         if (!outcome) return;
         if (missingRight) return ran({ way: "direct", diskBytes: 0, obstacle: missingRight }, null);
-        const algorithm = ways[outcome.alternative]?.algorithm ?? null;
+        const algorithm = algorithms[outcome.alternative]?.algorithm ?? null;
         const way = isDirect && algorithm !== "instant" ? "direct" : (algorithm ?? "shadow");
         const isQuick = definition && partitionWork(subject.statement.kind, definition) === "quick";
         const table = tableOf(classify(subject.safe), this.scratch.name, this.real);
@@ -95,7 +105,7 @@ export class OnlineRehearsal {
     return (await isEmpty(control, table)) && isEmpty(control, { ...table, database: this.scratch.name });
   }
 
-  private async isDirect({ safe, statement, real }: Subject, definition: TableDefinition): Promise<boolean> {
+  private async isDirect({ safe, statement, real }: RehearsalSubject, definition: TableDefinition): Promise<boolean> {
     if (partitionWork(statement.kind, definition) === "quick") return true;
     if (statement.online) return false;
     const { control } = this.scratch.database;
@@ -106,7 +116,11 @@ export class OnlineRehearsal {
     return !today || isSmall(control, table, today);
   }
 
-  private async obstacle(subject: Subject, definition: TableDefinition, stage: Stage): Promise<string | undefined> {
+  private async obstacle(
+    subject: RehearsalSubject,
+    definition: TableDefinition,
+    stage: Stage,
+  ): Promise<string | undefined> {
     const { statement } = subject;
     if (stage.isJoined) return "a later statement reads its ROW_COUNT() or its warnings";
     if (partitionWork(statement.kind, definition)) return "no copy can do this to a partition or a tablespace";
@@ -119,7 +133,7 @@ export class OnlineRehearsal {
   }
 
   private async tryShadow(
-    { safe, statement }: Subject,
+    { safe, statement }: RehearsalSubject,
     definition: TableDefinition,
     stage: Stage,
     lacksRight: boolean,
@@ -129,11 +143,11 @@ export class OnlineRehearsal {
     const { session, operator, place } = stage;
     const names = workNamesOf(table);
     const stopIfAsked = () => stopIfSignalled(operator.signal);
-    const bench = new Workbench({ database, session, operator, place, stopIfAsked }, name, name);
-    const settings = await bench.readFileSettings();
-    await bench.enter(settings);
+    const copySession = new CopySession({ database, session, operator, place, stopIfAsked }, name, name);
+    const settings = await copySession.readFileSettings();
+    await copySession.enter(settings);
     try {
-      await tryShadow(bench, names, definition, { ...safe, kind: classify(safe) }, settings);
+      await tryShadow(copySession, names, definition, { ...safe, kind: classify(safe) }, settings);
       return undefined;
     } catch (error) {
       if (lacksRight && isDenial(error)) return undefined;
@@ -141,7 +155,7 @@ export class OnlineRehearsal {
       if (isConnectionLost(error)) throw error;
       throw new Stop("failed", describeError(error as ServerError).replaceAll(names.shadow, table), statement);
     } finally {
-      if (!session.connection.closed) await bench.leave();
+      if (!session.connection.closed) await copySession.leave();
     }
   }
 }

@@ -20,7 +20,7 @@ export async function liveSchema(database: Database): Promise<SchemaObject[]> {
 
 /** Tells the history tables that `baseline --from` has read, and their lock tables. */
 export async function importedTables(database: Database): Promise<(object: SchemaObject) => boolean> {
-  const fold = (name: string) => (database.server.lowerCaseNames ? name.toLowerCase() : name);
+  const fold = database.server.foldName;
   const imported = (await readEvents(database)).flatMap(({ action }) => importedTable(action) ?? []).map(fold);
   return ({ type, name }) => type === "TABLE" && imported.includes(fold(name).replace(/_lock$/, ""));
 }

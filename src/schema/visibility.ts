@@ -50,7 +50,7 @@ export function hiddenWarning({ objects, privilege }: Hidden, result: string): s
 
 /** What the account may do on the server, and throughout the database `on`. `account` names another, as SQL. */
 export async function privilegesOf(database: Database, on = database.name, account?: string) {
-  const fold = (name: string) => (database.server.lowerCaseNames ? name.toLowerCase() : name);
+  const fold = database.server.foldName;
   // Without FOR, this includes the roles that are active.
   const { results, error } = await database.control.send([account ? `SHOW GRANTS FOR ${account}` : "SHOW GRANTS"]);
   const variables = await database.variables("partial_revokes");

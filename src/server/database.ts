@@ -106,7 +106,7 @@ export class Database {
 
   /** Whether the server takes this name, in our database, for the history table or one of ours beside it. */
   isOwnTable(name: string): boolean {
-    const fold = (text: string) => (this.server.lowerCaseNames ? text.toLowerCase() : text);
+    const fold = this.server.foldName;
     return this.ownTables.some((own) => fold(own) === fold(name));
   }
 

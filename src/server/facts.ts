@@ -21,6 +21,8 @@ export interface Server {
   uniqueChecks: boolean;
   /** The server ignores case in the names of tables and databases (lower_case_table_names is 1 or 2). */
   lowerCaseNames: boolean;
+  /** The name of a table or a database in the form in which the server compares it. */
+  foldName(name: string): string;
   identity: ServerIdentity;
   /** What every further connection must find, to be on this server. */
   fingerprint: string;
@@ -92,6 +94,7 @@ export async function setUpControl(control: Connection): Promise<{ server: Serve
       defaultEngine,
       uniqueChecks: uniqueChecks === "1",
       lowerCaseNames,
+      foldName: (text) => (lowerCaseNames ? text.toLowerCase() : text),
       identity,
       fingerprint: String(fingerprint),
     },

@@ -101,7 +101,7 @@ async function awaitMatches(
 }
 
 async function match({ control, server }: Database, items: string[]) {
-  const fold = (name: string) => (server.lowerCaseNames ? name.toLowerCase() : name);
+  const fold = server.foldName;
   // Unlike SHOW DATABASES, this works under skip_show_database.
   const rows = await control.query("SELECT schema_name FROM information_schema.schemata");
   const known = new Map(rows.map(([name]) => [fold(String(name)), String(name)]));

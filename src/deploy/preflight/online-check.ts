@@ -1,7 +1,14 @@
 /** Finds, before anything runs, an online statement that the server would block writes for and that no copy can stand in for. */
 
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
-import { isEmpty, isSmall, isWayRefused, partitionWork, serverWays, tableOf } from "../../online/algorithms.ts";
+import {
+  isAlgorithmRefused,
+  isEmpty,
+  isSmall,
+  partitionWork,
+  serverAlgorithms,
+  tableOf,
+} from "../../online/algorithms.ts";
 import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../online/obstacles.ts";
 import { targetEdit } from "../../online/shadow/shadow-statement.ts";
 import { readTable, type TableName } from "../../online/table-definition.ts";
@@ -44,7 +51,7 @@ async function needsCopy(database: Database, statement: ScriptStatement, table: 
   if (renamedTables(kind).length > 0 || hasKeys(kind.tokens, "REFERENCES") || hasKeys(kind.tokens, "PARTITION"))
     return false;
   const probe = quoteObject({ ...table, name: workNamesOf(table.name).of("try") });
-  const ways = serverWays(
+  const algorithms = serverAlgorithms(
     { bytes: applyEdits(bytes, [targetEdit(kind, probe)]), mode },
     database,
     await isGalera(database),
@@ -52,7 +59,7 @@ async function needsCopy(database: Database, statement: ScriptStatement, table: 
   if ((await control.send([`DROP TABLE IF EXISTS ${probe}`, `CREATE TABLE ${probe} LIKE ${quoteObject(table)}`])).error)
     return false;
   try {
-    for (const { text } of ways) if (!isWayRefused((await control.send([text])).error?.errno)) return false;
+    for (const { text } of algorithms) if (!isAlgorithmRefused((await control.send([text])).error?.errno)) return false;
     return true;
   } finally {
     await control.send([`DROP TABLE IF EXISTS ${probe}`]);

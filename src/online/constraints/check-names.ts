@@ -10,7 +10,7 @@ import { classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { sqlOf } from "../../sql/text.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { checkNameInShadow, followsTable } from "../shadow/shadow-statement.ts";
 import { type PrintedTable, readPrinted, type TableName } from "../table-definition.ts";
 
@@ -42,23 +42,23 @@ function renamingClauses({ name, sql }: { name: string; sql: string }, to: strin
 }
 
 /** The table that has any of these constraints under its temporary name. */
-export async function holderOfChecks({ connection, home }: Workbench, checkNames: CheckName[]) {
+export async function holderOfChecks({ connection, databaseName }: CopySession, checkNames: CheckName[]) {
   const name = await connection.value(
     `SELECT table_name FROM information_schema.table_constraints
-      WHERE constraint_schema = ${literal(home)} AND constraint_name IN (${checkNames.map(({ temporary }) => literal(temporary))})`,
+      WHERE constraint_schema = ${literal(databaseName)} AND constraint_name IN (${checkNames.map(({ temporary }) => literal(temporary))})`,
   );
-  return name === null ? undefined : { database: home, name };
+  return name === null ? undefined : { database: databaseName, name };
 }
 
-export async function renamingStatement(bench: Workbench, table: TableName, checkNames: CheckName[]) {
-  const { checks = [] } = (await readPrinted(bench.connection, table)) ?? {};
+export async function renamingStatement(session: CopySession, table: TableName, checkNames: CheckName[]) {
+  const { checks = [] } = (await readPrinted(session.connection, table)) ?? {};
   const clauses = checks.flatMap((check) => {
     const { name } = checkNames.find(({ temporary }) => temporary === check.name) ?? {};
     return name ? renamingClauses(check, name) : [];
   });
   const sql = sqlOf(
     `ALTER TABLE ${quoteName(table.name)} ${clauses.join(", ")}`,
-    modeOf("", bench.capabilities.dialect),
+    modeOf("", session.capabilities.dialect),
   );
   return { ...sql, kind: classify(sql), isOurs: true };
 }

@@ -3,12 +3,12 @@
 import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import { quoteName, quoteObject } from "../../sql/quote.ts";
 import type { ImplicitIndexes } from "../copy/copy-plan.ts";
-import type { Lock, Workbench } from "../copy/copy-session.ts";
+import type { CopySession, TableLock } from "../copy/copy-session.ts";
 import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
-import { lacking, standIn, withOwnName } from "./foreign-keys.ts";
+import { lacking, withOriginalName, withWorkName } from "./foreign-keys.ts";
 import { IndexKeeper } from "./implicit-indexes.ts";
 
-export interface KeyHolder {
+export interface ForeignKeyOwner {
   table: TableName;
   implicitIndexes?: ImplicitIndexes | undefined;
   /** Keys that it may hold under an interim name, if an earlier change was cut off. */
@@ -19,56 +19,56 @@ const MOST_ALTERS = 6;
 
 /** `change` gives the wanted keys, given the present ones, and must leave those alone that it has made. */
 export async function changeForeignKeys(
-  bench: Workbench,
+  session: CopySession,
   names: WorkNames,
-  { table, implicitIndexes, foreignKeys: known = [] }: KeyHolder,
+  { table, implicitIndexes, foreignKeys: known = [] }: ForeignKeyOwner,
   change: (present: ForeignKey[]) => ForeignKey[],
 ): Promise<void> {
-  const keeper = new IndexKeeper(bench.capabilities, names, implicitIndexes);
+  const keeper = new IndexKeeper(session.capabilities, names, implicitIndexes);
   let isPinned = false;
 
   /** The clauses of the next ALTER. None if the table has the wanted keys. */
-  const next = async (): Promise<{ clauses: string[]; keys: ForeignKey[] }> => {
-    const printed = await readPrinted(bench.connection, table);
-    if (!printed) return { clauses: [], keys: [] };
+  const next = async (): Promise<{ clauses: string[]; fks: ForeignKey[] }> => {
+    const printed = await readPrinted(session.connection, table);
+    if (!printed) return { clauses: [], fks: [] };
     const { foreignKeys: present, parts } = printed;
     const helpers = keeper.helpersAmong(present, isWorkName(table.name));
     const own = lacking(present, helpers);
-    const wanted = change(own.map((key) => withOwnName(key, [...known, ...keeper.foreignKeys], names, "i")));
-    const keys = [...present, ...wanted, ...keeper.foreignKeys];
-    if (helpers.length > 0) return { clauses: helpers.map(dropSql), keys };
+    const wanted = change(own.map((fk) => withOriginalName(fk, [...known, ...keeper.foreignKeys], names, "i")));
+    const fks = [...present, ...wanted, ...keeper.foreignKeys];
+    if (helpers.length > 0) return { clauses: helpers.map(dropSql), fks };
     let [dropped, added] = [lacking(own, wanted), lacking(wanted, own)];
     const pins = isPinned ? [] : keeper.pinningClauses(parts.keys, added, wanted);
-    if (pins.length > 0) return { clauses: pins, keys };
-    const carriers = keeper.keysToAddAgain(parts.keys, added, lacking(wanted, added));
+    if (pins.length > 0) return { clauses: pins, fks };
+    const carriers = keeper.foreignKeysToAddAgain(parts.keys, added, lacking(wanted, added));
     // One statement cannot drop a name and use it again, so such keys go by way of another name.
-    if (carriers.length > 0 || added.some((key) => dropped.some(({ name }) => sameName(name, key.name)))) {
+    if (carriers.length > 0 || added.some((fk) => dropped.some(({ name }) => sameName(name, fk.name)))) {
       dropped = [...dropped, ...carriers];
-      added = [...added, ...carriers].map((key) => standIn(key, names, "i"));
+      added = [...added, ...carriers].map((fk) => withWorkName(fk, names, "i"));
     }
-    return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.keys, added, present)], keys };
+    return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.keys, added, present)], fks };
   };
 
   const alterAll = async () => {
     for (let round = 0; round < MOST_ALTERS; round++) {
       const { clauses } = await next();
       if (clauses.length === 0) return;
-      await bench.ddl(`ALTER TABLE ${quoteObject(table)} ${clauses.join(", ")}, ${bench.withoutRebuild}`);
+      await session.ddl(`ALTER TABLE ${quoteObject(table)} ${clauses.join(", ")}, ${session.withoutRebuild}`);
       isPinned ||= clauses.every((clause) => clause.startsWith("RENAME"));
     }
     throw new Error(`the server does not keep the foreign keys of ${table.name} as they are given`);
   };
 
-  if (bench.isLocked) return alterAll();
-  const hasChanged = await bench.patiently(table.name, async () => {
-    const { clauses, keys } = await next();
+  if (session.isLocked) return alterAll();
+  const hasChanged = await session.withLockRetry(table.name, async () => {
+    const { clauses, fks } = await next();
     if (clauses.length === 0) return false;
     // Nobody else uses the clone of a trial.
     if (table.name === names.of("try")) return void (await alterAll());
-    await bench.locked(await locksFor(bench, names, table, keys), alterAll);
+    await session.withTablesLocked(await locksFor(session, names, table, fks), alterAll);
     return true;
   });
-  if (hasChanged) await bench.letApplicationRun();
+  if (hasChanged) await session.letApplicationRun();
 }
 
 function dropSql({ name }: ForeignKey): string {
@@ -79,27 +79,36 @@ function dropSql({ name }: ForeignKey): string {
  * The application reaches the work tables and the parents through the table, so it must be stopped there. A transaction
  * that had written the table would otherwise deadlock with us when it went on to its parent.
  */
-async function locksFor(bench: Workbench, names: WorkNames, table: TableName, keys: ForeignKey[]): Promise<Lock[]> {
-  const named = (name: string) => ({ database: bench.home, name });
-  const { locksTiedTables } = bench.capabilities;
+async function locksFor(
+  session: CopySession,
+  names: WorkNames,
+  table: TableName,
+  fks: ForeignKey[],
+): Promise<TableLock[]> {
+  const named = (name: string) => ({ database: session.databaseName, name });
+  const { locksTiedTables } = session.capabilities;
   const isReached = isSameTable(table, named(names.shadow)) || locksTiedTables;
   const tables = [table, ...(isReached && !isSameTable(table, named(names.table)) ? [named(names.table)] : [])];
-  return locksOn(bench, tables, keys);
+  return locksOn(session, tables, fks);
 }
 
 /** Write locks on those of the tables that exist. MySQL locks their parents by itself, but not those of keys to come. */
-export async function locksOn(bench: Workbench, tables: TableName[], keysToCome: ForeignKey[]): Promise<Lock[]> {
-  const locks: Lock[] = [];
+export async function locksOn(
+  session: CopySession,
+  tables: TableName[],
+  comingForeignKeys: ForeignKey[],
+): Promise<TableLock[]> {
+  const locks: TableLock[] = [];
   const covered = [...tables];
   for (const table of tables) {
-    const printed = await readPrinted(bench.connection, table);
+    const printed = await readPrinted(session.connection, table);
     if (printed) locks.push({ table });
     covered.push(...(printed?.foreignKeys ?? []).map(({ parent }) => parent));
   }
-  for (const { parent } of bench.capabilities.locksTiedTables ? keysToCome : []) {
+  for (const { parent } of session.capabilities.locksTiedTables ? comingForeignKeys : []) {
     if (covered.some((table) => isSameTable(table, parent))) continue;
     covered.push(parent);
-    if (await readPrinted(bench.connection, parent)) locks.push({ table: parent, isForReading: true });
+    if (await readPrinted(session.connection, parent)) locks.push({ table: parent, isForReading: true });
   }
   return locks;
 }

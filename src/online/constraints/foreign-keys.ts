@@ -5,8 +5,8 @@
 
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
 import { literal, quoteName, quoteObject } from "../../sql/quote.ts";
-import type { Child, CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { ChildTable, CopyPlan } from "../copy/copy-plan.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
 
 /** Keeps the copies of one key apart: the shadow's following and strict ones, the original's, an interim one, a helper. */
@@ -16,105 +16,105 @@ export function cascades(action: string): boolean {
   return action === "CASCADE" || action.startsWith("SET");
 }
 
-export function hasCascades(keys: ForeignKey[]): boolean {
-  return keys.some(({ onDelete, onUpdate }) => cascades(onDelete) || cascades(onUpdate));
+export function hasCascades(fks: ForeignKey[]): boolean {
+  return fks.some(({ onDelete, onUpdate }) => cascades(onDelete) || cascades(onUpdate));
 }
 
 /** The key under a name of ours. */
-export function standIn(key: ForeignKey, names: WorkNames, role: Role): ForeignKey {
-  return { ...key, name: names.of(`fk_${shortHash(key.name)}${role}`) };
+export function withWorkName(fk: ForeignKey, names: WorkNames, role: Role): ForeignKey {
+  return { ...fk, name: names.of(`fk_${shortHash(fk.name)}${role}`) };
 }
 
 /** The key under its own name again, if it is a stand-in for one of the known keys. */
-export function withOwnName(key: ForeignKey, known: ForeignKey[], names: WorkNames, role: Role): ForeignKey {
-  return { ...key, name: known.find((each) => standIn(each, names, role).name === key.name)?.name ?? key.name };
+export function withOriginalName(fk: ForeignKey, known: ForeignKey[], names: WorkNames, role: Role): ForeignKey {
+  return { ...fk, name: known.find((each) => withWorkName(each, names, role).name === fk.name)?.name ?? fk.name };
 }
 
-export function pointedAt<Key extends ForeignKey>(keys: Key[], from: TableName, to: string): Key[] {
-  return keys.map((key) => (isSameTable(key.parent, from) ? { ...key, parent: { ...from, name: to } } : key));
+export function pointedAt<Fk extends ForeignKey>(fks: Fk[], from: TableName, to: string): Fk[] {
+  return fks.map((fk) => (isSameTable(fk.parent, from) ? { ...fk, parent: { ...from, name: to } } : fk));
 }
 
 /**
  * The shadow's keys when the dual write begins. A cascade fires no trigger, so it must reach the shadow by a key of its
  * own. A key into the table itself points at the original, which is whole.
  */
-export function followingKeys(plan: CopyPlan, names: WorkNames): ForeignKey[] {
+export function cascadingForeignKeys(plan: CopyPlan, names: WorkNames): ForeignKey[] {
   return plan.foreignKeys
-    .filter((key) => hasCascades([key]) && plan.original.foreignKeys.some((old) => actsAlike(old, key)))
-    .map((key) => standIn(yielding(key, plan), names, "n"));
+    .filter((fk) => hasCascades([fk]) && plan.original.foreignKeys.some((old) => actsAlike(old, fk)))
+    .map((fk) => withWorkName(asCascading(fk, plan), names, "n"));
 }
 
 /** The shadow's final keys, under names of ours. */
-export function strictKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
-  return pointedAt(plan.foreignKeys, table, names.shadow).map((key) => standIn(key, names, "s"));
+export function enforcedForeignKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
+  return pointedAt(plan.foreignKeys, table, names.shadow).map((fk) => withWorkName(fk, names, "s"));
 }
 
 /** The original's keys once the shadow has their names. One that the statement drops holds until the cutover. */
-export function handedOverKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
-  return plan.original.foreignKeys.flatMap((key) => {
-    if (!isKept(key, plan) || isSameTable(key.parent, table)) return standIn(key, names, "o");
-    return hasCascades([yielding(key, plan)]) ? standIn(yielding(key, plan), names, "o") : [];
+export function handedOverForeignKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
+  return plan.original.foreignKeys.flatMap((fk) => {
+    if (!isKept(fk, plan) || isSameTable(fk.parent, table)) return withWorkName(fk, names, "o");
+    return hasCascades([asCascading(fk, plan)]) ? withWorkName(asCascading(fk, plan), names, "o") : [];
   });
 }
 
 /** The new keys whose rows no old key guards until the cutover. */
-export function unguardedKeys({ foreignKeys, original }: CopyPlan): ForeignKey[] {
-  const withoutActions = (key: ForeignKey) => ({ ...key, onDelete: "", onUpdate: "" });
+export function unguardedForeignKeys({ foreignKeys, original }: CopyPlan): ForeignKey[] {
+  const withoutActions = (fk: ForeignKey) => ({ ...fk, onDelete: "", onUpdate: "" });
   return foreignKeys.filter(
-    (key) => key.isNew && !original.foreignKeys.some((old) => actsAlike(withoutActions(old), withoutActions(key))),
+    (fk) => fk.isNew && !original.foreignKeys.some((old) => actsAlike(withoutActions(old), withoutActions(fk))),
   );
 }
 
-export function dropsKeys(plan: CopyPlan): boolean {
-  return !plan.original.foreignKeys.every((key) => isKept(key, plan));
+export function dropsForeignKeys(plan: CopyPlan): boolean {
+  return !plan.original.foreignKeys.every((fk) => isKept(fk, plan));
 }
 
 /** The keys that the statement drops, and whose cascades therefore change rows of the table alone. */
-export function unfollowedKeys(plan: CopyPlan): ForeignKey[] {
+export function droppedCascades(plan: CopyPlan): ForeignKey[] {
   const isCopied = (column: string) => plan.columns.some((each) => "from" in each && sameName(each.from.name, column));
-  const changesCopiedRows = (key: ForeignKey) =>
-    key.onDelete === "CASCADE" || (hasCascades([key]) && key.columns.some(isCopied));
+  const changesCopiedRows = (fk: ForeignKey) =>
+    fk.onDelete === "CASCADE" || (hasCascades([fk]) && fk.columns.some(isCopied));
   return plan.original.foreignKeys.filter(
-    (key) => changesCopiedRows(key) && !plan.foreignKeys.some((other) => actsAlike(key, other)),
+    (fk) => changesCopiedRows(fk) && !plan.foreignKeys.some((other) => actsAlike(fk, other)),
   );
 }
 
-export function canCascadeMoveKey({ original, key }: CopyPlan): boolean {
+export function canCascadeChangeRowKey({ original, key }: CopyPlan): boolean {
   const isInKey = (column: string) => key.columns.some(({ name }) => sameName(name, column));
   return original.foreignKeys.some(({ onUpdate, columns }) => cascades(onUpdate) && columns.some(isInKey));
 }
 
 /** The tables, other than itself, that have a foreign key into this one. */
-export async function readChildren({ connection }: Workbench, table: TableName): Promise<Child[]> {
+export async function readChildren({ connection }: CopySession, table: TableName): Promise<ChildTable[]> {
   const rows = await connection.query(
     `SELECT DISTINCT table_schema, table_name FROM information_schema.key_column_usage
       WHERE referenced_table_schema = ${literal(table.database)} AND referenced_table_name = ${literal(table.name)} ORDER BY 1, 2`,
   );
-  const children: Child[] = [];
+  const children: ChildTable[] = [];
   for (const [database, name] of rows) {
     const child = { database: String(database), name: String(name) };
-    const keys = (await readPrinted(connection, child))?.foreignKeys ?? [];
-    const foreignKeys = keys.filter(({ parent }) => isSameTable(parent, table));
+    const fks = (await readPrinted(connection, child))?.foreignKeys ?? [];
+    const foreignKeys = fks.filter(({ parent }) => isSameTable(parent, table));
     if (foreignKeys.length > 0 && !isSameTable(child, table)) children.push({ table: child, foreignKeys });
   }
   return children;
 }
 
-export function areSameKeys(a: ForeignKey[], b: ForeignKey[]): boolean {
+export function areSameForeignKeys(a: ForeignKey[], b: ForeignKey[]): boolean {
   return a.length === b.length && lacking(a, b).length === 0;
 }
 
 /** Those of the keys that are not among the others. */
-export function lacking(keys: ForeignKey[], others: ForeignKey[]): ForeignKey[] {
-  return keys.filter((key) => !others.some((other) => key.name === other.name && actsAlike(key, other)));
+export function lacking(fks: ForeignKey[], others: ForeignKey[]): ForeignKey[] {
+  return fks.filter((fk) => !others.some((other) => fk.name === other.name && actsAlike(fk, other)));
 }
 
 export function actsAlike(a: ForeignKey, b: ForeignKey): boolean {
   return referenceSql(a) === referenceSql(b);
 }
 
-export function constraintSql(key: ForeignKey): string {
-  return `CONSTRAINT ${quoteName(key.name)} FOREIGN KEY ${referenceSql(key)}`;
+export function constraintSql(fk: ForeignKey): string {
+  return `CONSTRAINT ${quoteName(fk.name)} FOREIGN KEY ${referenceSql(fk)}`;
 }
 
 /** All that follows `FOREIGN KEY`. */
@@ -126,20 +126,20 @@ export function referenceSql({ columns, parent, parentColumns, onDelete, onUpdat
   ].join(" ");
 }
 
-function keptKeys({ foreignKeys }: CopyPlan): ForeignKey[] {
+function keptForeignKeys({ foreignKeys }: CopyPlan): ForeignKey[] {
   return foreignKeys.filter(({ isNew }) => !isNew);
 }
 
 function isKept({ name }: ForeignKey, plan: CopyPlan): boolean {
-  return keptKeys(plan).some((kept) => kept.name === name);
+  return keptForeignKeys(plan).some((kept) => kept.name === name);
 }
 
 /**
  * For a table that only follows another. It may hold a stale row, which must not stop the application, so what would
  * restrict cascades.
  */
-function yielding(key: ForeignKey, { uncascadableColumns = [] }: CopyPlan): ForeignKey {
-  if (key.columns.some((column) => uncascadableColumns.includes(column))) return key;
+function asCascading(fk: ForeignKey, { uncascadableColumns = [] }: CopyPlan): ForeignKey {
+  if (fk.columns.some((column) => uncascadableColumns.includes(column))) return fk;
   const follow = (action: string) => (cascades(action) ? action : "CASCADE");
-  return { ...key, onDelete: follow(key.onDelete), onUpdate: follow(key.onUpdate) };
+  return { ...fk, onDelete: follow(fk.onDelete), onUpdate: follow(fk.onUpdate) };
 }

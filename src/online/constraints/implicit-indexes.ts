@@ -15,32 +15,38 @@ import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import type { ImplicitIndexes } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { type ForeignKey, type PrintedTable, sameName, type TableName } from "../table-definition.ts";
-import { actsAlike, constraintSql, referenceSql, standIn } from "./foreign-keys.ts";
+import { actsAlike, constraintSql, referenceSql, withWorkName } from "./foreign-keys.ts";
 
 /** Undefined if they must be pinned. `foreignKeys` are those that the table is to end with. */
 export async function readImplicitIndexes(
-  bench: Workbench,
+  session: CopySession,
   names: WorkNames,
   table: TableName,
   { parts }: PrintedTable,
   foreignKeys: ForeignKey[],
 ): Promise<ImplicitIndexes | undefined> {
-  if (!bench.capabilities.keepsIndexOfSameDefinition) return undefined;
-  const { implicit, problem } = await bench.keepingMode(() =>
-    findImplicitKeys(bench.connection, { ...parts, name: table.name }, table.database, bench.home, names.of("try")),
+  if (!session.capabilities.keepsIndexOfSameDefinition) return undefined;
+  const { implicit, problem } = await session.restoringSqlMode(() =>
+    findImplicitKeys(
+      session.connection,
+      { ...parts, name: table.name },
+      table.database,
+      session.databaseName,
+      names.of("try"),
+    ),
   );
   if (problem) return undefined;
   const indexes = parts.keys
     .filter(({ name }) => implicit.includes(name))
-    .map((key) => ({ name: key.name, columns: columnsOf(key) }));
+    .map((index) => ({ name: index.name, columns: columnsOf(index) }));
   const needHelpers = indexes.filter(
     (index) => !foreignKeys.some(({ name, columns }) => name === index.name && sameColumns(columns, index.columns)),
   );
   const isNameTaken =
     needHelpers.length > 0 &&
-    (await bench.connection.value(
+    (await session.connection.value(
       `SELECT 1 FROM information_schema.referential_constraints WHERE constraint_schema = ${literal(table.database)}
         AND LOWER(constraint_name) IN (${needHelpers.map(({ name }) => literal(name.toLowerCase()))})`,
     ));
@@ -60,13 +66,13 @@ export class IndexKeeper {
 
   /** On a table of the application, a key counts as ours only if it has a name that we could have given it. */
   helpersAmong(present: ForeignKey[], isWorkTable: boolean): ForeignKey[] {
-    return present.filter((key) => {
-      const index = this.implicitOn(key.columns);
-      if (!index || this.foreignKeys.some(({ name }) => name === key.name)) return false;
-      if (isWorkName(key.name)) return key.name.endsWith("h");
+    return present.filter((fk) => {
+      const index = this.implicitOn(fk.columns);
+      if (!index || this.foreignKeys.some(({ name }) => name === fk.name)) return false;
+      if (isWorkName(fk.name)) return fk.name.endsWith("h");
       if (isWorkTable) return true;
-      const isRepeat = present.some((other) => other !== key && actsAlike(key, other));
-      return isRepeat && (key.name === index.name || /_ibfk_\d+$/.test(key.name));
+      const isRepeat = present.some((other) => other !== fk && actsAlike(fk, other));
+      return isRepeat && (fk.name === index.name || /_ibfk_\d+$/.test(fk.name));
     });
   }
 
@@ -81,9 +87,9 @@ export class IndexKeeper {
   }
 
   /** Those of the staying keys that must be added again, since only they can give an index its name. */
-  keysToAddAgain(indexes: Key[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
+  foreignKeysToAddAgain(indexes: Key[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
     const named = this.givenAnew(indexes, added).map((index) => this.implicitOn(columnsOf(index))?.name ?? "");
-    return staying.filter((key) => named.some((name) => sameName(name, key.name)));
+    return staying.filter((fk) => named.some((name) => sameName(name, fk.name)));
   }
 
   addingClauses(indexes: Key[], added: ForeignKey[], present: ForeignKey[]): string[] {
@@ -92,16 +98,16 @@ export class IndexKeeper {
       const [implicit, model] = [this.implicitOn(columnsOf(index)), this.modelFor(index, [...added, ...present])];
       if (!implicit || !model) return [`DROP INDEX ${quoteName(index.name)}`, `ADD ${index.sql}`];
       const { name } = implicit;
-      const own = added.find((key) => key.name === name && sameColumns(key.columns, implicit.columns));
+      const own = added.find((fk) => fk.name === name && sameColumns(fk.columns, implicit.columns));
       if (own) naming.push(own);
-      const isTaken = this.foreignKeys.some((key) => sameName(key.name, name));
+      const isTaken = this.foreignKeys.some((fk) => sameName(fk.name, name));
       if (own || !isTaken) return `ADD ${constraintSql(own ?? { ...model, name })}`;
       // On MariaDB the index has a name of ours until its key gets its own back. That server renames it without work.
       return this.server.namesIndexOfForeignKey
         ? `ADD FOREIGN KEY ${quoteName(name)} ${referenceSql(model)}`
-        : `ADD ${constraintSql(standIn({ ...model, name }, this.names, "h"))}`;
+        : `ADD ${constraintSql(withWorkName({ ...model, name }, this.names, "h"))}`;
     });
-    return [...added.filter((key) => !naming.includes(key)).map((key) => `ADD ${constraintSql(key)}`), ...later];
+    return [...added.filter((fk) => !naming.includes(fk)).map((fk) => `ADD ${constraintSql(fk)}`), ...later];
   }
 
   private givenAnew(indexes: Key[], added: ForeignKey[]): Key[] {
@@ -121,8 +127,8 @@ export class IndexKeeper {
     return this.implicit?.indexes.find((index) => sameColumns(index.columns, columns));
   }
 
-  private modelFor(index: Key, keys: ForeignKey[]): ForeignKey | undefined {
-    return [...keys, ...this.foreignKeys].find(({ columns }) => sameColumns(columns, columnsOf(index)));
+  private modelFor(index: Key, fks: ForeignKey[]): ForeignKey | undefined {
+    return [...fks, ...this.foreignKeys].find(({ columns }) => sameColumns(columns, columnsOf(index)));
   }
 }
 
@@ -131,8 +137,8 @@ function isPlain({ kind, options, parts }: Key): boolean {
   return kind === "KEY" && !options.includes("?") && parts.every(({ column }) => column !== undefined);
 }
 
-function isReplacedByOneOf(index: Key, keys: ForeignKey[]): boolean {
-  return keys.some(({ columns }) => sameColumns(columns.slice(0, index.parts.length), columnsOf(index)));
+function isReplacedByOneOf(index: Key, fks: ForeignKey[]): boolean {
+  return fks.some(({ columns }) => sameColumns(columns.slice(0, index.parts.length), columnsOf(index)));
 }
 
 function columnsOf({ parts }: Key): string[] {

@@ -32,7 +32,7 @@ export interface ColumnType extends ColumnDefinition {
   members: string[];
 }
 
-export interface Change {
+export interface TypeChange {
   from: ColumnType;
   to: ColumnType;
   isStrict: boolean;
@@ -41,7 +41,7 @@ export interface Change {
 }
 
 /** For values that are not NULL. */
-export interface Recipe {
+export interface ConversionRecipe {
   /** What to insert, if the bare column would not be stored or rejected as ALTER TABLE does it. */
   value?: (before: string) => string;
   /** The value only repeats a test of the plain statement, to which the application's writes are not held. */
@@ -51,7 +51,7 @@ export interface Recipe {
 }
 
 /** `inStrictMode` says that strict mode would lift the refusal. */
-export type Rule = (change: Change) => Recipe | "never" | "inStrictMode";
+export type ConversionRule = (change: TypeChange) => ConversionRecipe | "never" | "inStrictMode";
 
 export function typeOf(column: ColumnDefinition): ColumnType {
   const family = (Object.keys(FAMILIES) as Family[]).find((each) => FAMILIES[each].test(column.type)) as Family;

@@ -9,7 +9,15 @@ import type { Capabilities } from "../../server/capabilities.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "../copy/copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
-import { type Change, type ColumnType, type Family, type Recipe, type Rule, sameBytes, typeOf } from "./column-type.ts";
+import {
+  type ColumnType,
+  type ConversionRecipe,
+  type ConversionRule,
+  type Family,
+  sameBytes,
+  type TypeChange,
+  typeOf,
+} from "./column-type.ts";
 import { hasHiddenMember, toEnum, toSet } from "./members.ts";
 import { nullRecipe } from "./nulls.ts";
 import { sameFloat, toBit, toDecimal, toFloat, toInteger, toYear } from "./numbers.ts";
@@ -31,7 +39,7 @@ const NUMBERS: Family[] = ["integer", "decimal", "float"];
 const STRINGS: Family[] = ["text", "bytes"];
 const MEMBERS: Family[] = ["enum", "set"];
 
-const ALLOWED: { to: Family; from: Family[]; rule: Rule }[] = [
+const ALLOWED: { to: Family; from: Family[]; rule: ConversionRule }[] = [
   { to: "integer", from: [...NUMBERS, ...MEMBERS, "text", "bit", "year"], rule: toInteger },
   { to: "decimal", from: [...NUMBERS, "text"], rule: toDecimal },
   { to: "float", from: [...NUMBERS, "text"], rule: toFloat },
@@ -122,7 +130,7 @@ export function safeConversion(
   );
 }
 
-function ruleFor({ from, to }: Change): Rule {
+function ruleFor({ from, to }: TypeChange): ConversionRule {
   if (isSameType(from, to)) return to.family === "date" ? sameTime : unchanged;
   // The server's ALTER takes the stored bytes of these for ASCII when it looks for a number or a date.
   const isEncoded = from.isCompressed || /^(ucs2|utf16|utf32)/.test(from.charset ?? "");
@@ -135,7 +143,7 @@ function isSameType(from: ColumnType, to: ColumnType): boolean {
   return from.fullType === to.fullType && from.charset === to.charset && isCollationAlike;
 }
 
-function unchanged({ to, isStrict }: Change): Recipe {
+function unchanged({ to, isStrict }: TypeChange): ConversionRecipe {
   // Lax mode allows members that are equal in their collation, and INSERT would choose the first.
   const folded = to.members.map((member) => member.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase());
   if (new Set(folded).size < folded.length && !isStrict && !hasHiddenMember(to))

@@ -1,7 +1,7 @@
 /** Conversions to ENUM and SET. A text that is no member, and is a number, counts as a position or as bits. */
-import type { Change, ColumnType, Rule } from "./column-type.ts";
+import type { ColumnType, ConversionRule, TypeChange } from "./column-type.ts";
 
-export const toEnum: Rule = (change) => {
+export const toEnum: ConversionRule = (change) => {
   const { from, to, isStrict, capabilities } = change;
   if (to.charset === "binary") return "never";
   if (hasHiddenMember(to) && !isStrict) return "inStrictMode";
@@ -21,7 +21,7 @@ export const toEnum: Rule = (change) => {
   };
 };
 
-export const toSet: Rule = (change) => {
+export const toSet: ConversionRule = (change) => {
   const { from, to, isStrict } = change;
   if (to.charset === "binary" || hasHiddenMember(to)) return "never";
   // Each server has its own way with a number that has too many bits.
@@ -42,7 +42,7 @@ export function hasHiddenMember({ members, charset }: ColumnType): boolean {
   return /^(utf8mb4|utf16|utf32|gb18030)/.test(charset ?? "") && members.some((member) => member.includes("?"));
 }
 
-function textOf({ to }: Change, sql: string): string {
+function textOf({ to }: TypeChange, sql: string): string {
   return `RTRIM(CONVERT(CONCAT(${sql}) USING ${to.charset})) COLLATE ${to.collation}`;
 }
 

@@ -1,5 +1,5 @@
 /** What becomes of NULL. Where the new column takes none, a TIMESTAMP gets the time, and lax mode stores a zero. */
-import type { Change, ColumnType, Family } from "./column-type.ts";
+import type { ColumnType, Family, TypeChange } from "./column-type.ts";
 import { sameFloat } from "./numbers.ts";
 
 export interface NullRecipe {
@@ -23,7 +23,7 @@ const ZEROS: Partial<Record<Family, string>> = {
   set: "''",
 };
 
-export function nullRecipe(change: Change, startedAt: string): NullRecipe | "inStrictMode" {
+export function nullRecipe(change: TypeChange, startedAt: string): NullRecipe | "inStrictMode" {
   const { from, to, isStrict, capabilities } = change;
   const staysNull = { matches: (after: string) => `${after} IS NULL` };
   if (!from.isNullable || to.isNullable || to.isAutoIncrement) return staysNull;

@@ -1,11 +1,11 @@
 /** Conversions to a number. Outside strict mode, one that is out of range becomes the nearest that fits. */
-import type { Change, ColumnType, Rule } from "./column-type.ts";
+import type { ColumnType, ConversionRule, TypeChange } from "./column-type.ts";
 
 const INTEGER_BITS: Record<string, bigint> = { tinyint: 8n, smallint: 16n, mediumint: 24n, int: 32n, bigint: 64n };
 const LARGEST_FLOAT = "3.4028234663852886e38";
 const LARGEST_DOUBLE = "1.7976931348623157e308";
 
-export const toInteger: Rule = (change) => {
+export const toInteger: ConversionRule = (change) => {
   const { to } = change;
   const bits = INTEGER_BITS[to.type] as bigint;
   const [least, most] = to.isUnsigned ? [0n, 2n ** bits - 1n] : [-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n];
@@ -16,13 +16,13 @@ export const toInteger: Rule = (change) => {
   };
 };
 
-export const toDecimal: Rule = ({ from, to, isStrict, capabilities }) => {
+export const toDecimal: ConversionRule = ({ from, to, isStrict, capabilities }) => {
   if (from.type.endsWith("text") && isStrict && capabilities.altersTextToDecimalLaxly) return "never";
   const cast = (sql: string) => `CAST(${sql} AS DECIMAL(${to.size}, ${to.scale}))`;
   return { matches: (before, after) => `${after} = ${to.isUnsigned ? `GREATEST(${cast(before)}, 0)` : cast(before)}` };
 };
 
-export const toFloat: Rule = ({ from, to }) => {
+export const toFloat: ConversionRule = ({ from, to }) => {
   const isSingle = to.type === "float";
   const limit = isSingle ? LARGEST_FLOAT : LARGEST_DOUBLE;
   const most = to.size ? `LEAST(1e${to.size - to.scale} - 1 / 1e${to.scale}, ${limit})` : limit;
@@ -41,12 +41,12 @@ export const toFloat: Rule = ({ from, to }) => {
   };
 };
 
-export const toBit: Rule = ({ to }) => ({
+export const toBit: ConversionRule = ({ to }) => ({
   matches: (before, after) =>
     `CAST(${after} AS UNSIGNED) = LEAST(CAST(CAST(${before} AS UNSIGNED) AS DECIMAL(20)), ${2n ** BigInt(to.size) - 1n})`,
 });
 
-export const toYear: Rule = () => ({
+export const toYear: ConversionRule = () => ({
   matches: (before, after) =>
     `${after} + 0 = CASE WHEN ${before} BETWEEN 1 AND 69 THEN ${before} + 2000 WHEN ${before} BETWEEN 70 AND 99 THEN ${before} + 1900
       WHEN ${before} BETWEEN 1901 AND 2155 THEN ${before} ELSE 0 END`,
@@ -58,7 +58,7 @@ export function sameFloat(a: string, b: string): string {
 }
 
 /** The old value as ALTER TABLE reads it for an integer. */
-function integerIn({ from, to, capabilities }: Change, sql: string): string {
+function integerIn({ from, to, capabilities }: TypeChange, sql: string): string {
   const [signed, unsigned] = [`CAST(${sql} AS SIGNED)`, `CAST(${sql} AS UNSIGNED)`];
   // Only the cast of a DECIMAL both stops at the limit and warns, as MariaDB's ALTER does for a DOUBLE or a text.
   const limited = (isBeyond: string) => `IF(${isBeyond}, CAST(CAST(${sql} AS DECIMAL(65)) AS SIGNED), ${signed})`;

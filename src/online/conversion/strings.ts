@@ -1,5 +1,5 @@
 /** Conversions to text, bytes, and the types that are parsed from them. Outside strict mode, what does not fit is cut off. */
-import { type Change, type ColumnType, type Rule, sameBytes } from "./column-type.ts";
+import { type ColumnType, type ConversionRule, sameBytes, type TypeChange } from "./column-type.ts";
 
 const BLOB_BYTES: Record<string, number> = {
   tiny: 2 ** 8 - 1,
@@ -13,7 +13,7 @@ const BYTES_PER_CHARACTER: [RegExp, number][] = [
   [/^(ucs2|big5|sjis|cp932|euckr|gb2312|gbk)$/, 2],
 ];
 
-export const toText: Rule = (change) => {
+export const toText: ConversionRule = (change) => {
   const { from, to, isStrict, capabilities } = change;
   const isString = from.family === "text" || from.family === "bytes" || from.family === "json";
   // INSERT would store a number as a number: without its ZEROFILL, and with as many digits as there is room for.
@@ -49,16 +49,16 @@ export const toText: Rule = (change) => {
   };
 };
 
-export const toJson: Rule = () => ({
+export const toJson: ConversionRule = () => ({
   matches: (before, after) => sameBytes(after, `CAST(${before} AS JSON)`),
 });
 
 /** UUID, INET4 and INET6. */
-export const toAddress: Rule = ({ to, isStrict }) =>
+export const toAddress: ConversionRule = ({ to, isStrict }) =>
   isStrict ? { matches: (before, after) => `${after} = CAST(${before} AS ${to.type})` } : "inStrictMode";
 
 /** INSERT drops the spaces that do not fit. Between like VARCHARs, ALTER TABLE fails on them. */
-function countsSpaces({ from, to }: Change): boolean {
+function countsSpaces({ from, to }: TypeChange): boolean {
   const isLong = (type: ColumnType) => type.size * bytesPerCharacter(type) > 255;
   const isAlike = from.type === "varchar" && to.type === "varchar" && from.collation === to.collation;
   return isAlike && !from.isCompressed && !to.isCompressed && to.size < from.size && isLong(from) === isLong(to);

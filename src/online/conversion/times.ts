@@ -1,7 +1,7 @@
 /** Conversions to a date or a time. Outside strict mode, one that the new type cannot hold becomes zero. */
-import type { Change, Rule } from "./column-type.ts";
+import type { ConversionRule, TypeChange } from "./column-type.ts";
 
-export const toTime: Rule = (change) => {
+export const toTime: ConversionRule = (change) => {
   const { from, to, isStrict, modes } = change;
   if (from.family === "text" && !isStrict) return "inStrictMode";
   // In that mode INSERT takes the 30th of February from a text, and MariaDB's ALTER does not.
@@ -21,7 +21,7 @@ export const toTime: Rule = (change) => {
 };
 
 /** For a date or a time whose type stays. */
-export const sameTime: Rule = (change) => {
+export const sameTime: ConversionRule = (change) => {
   const { to, isStrict, modes, capabilities } = change;
   // INSERT may copy the bytes and not look at them, where MySQL's ALTER does.
   const storedAnew = (isNeeded: boolean) =>
@@ -37,21 +37,21 @@ export const sameTime: Rule = (change) => {
   };
 };
 
-function sameInstant(change: Change) {
+function sameInstant(change: TypeChange) {
   const { from, to, isStrict, capabilities } = change;
   return (before: string, after: string) => {
     const seconds = `${rounds(change) ? "ROUND" : "TRUNCATE"}(UNIX_TIMESTAMP(${before}), ${to.size})`;
-    const ways = [`UNIX_TIMESTAMP(${after}) <=> ${seconds}`];
+    const matches = [`UNIX_TIMESTAMP(${after}) <=> ${seconds}`];
     // When the clocks go back, a local time stands for two instants, and the server takes the first.
     if (capabilities.altersTimesAsLocal)
-      ways.push(`UNIX_TIMESTAMP(${after}) = UNIX_TIMESTAMP(${castOf(change, before)})`);
-    if (!isStrict && to.size < from.size) ways.push(`${after} + 0 = 0 AND ${seconds} >= ${2 ** 31}`);
-    return ways.join(" OR ");
+      matches.push(`UNIX_TIMESTAMP(${after}) = UNIX_TIMESTAMP(${castOf(change, before)})`);
+    if (!isStrict && to.size < from.size) matches.push(`${after} + 0 = 0 AND ${seconds} >= ${2 ** 31}`);
+    return matches.join(" OR ");
   };
 }
 
 /** NULL for a date that the mode does not allow. Only the cast of a text looks at that. */
-function castOf({ from, to, modes, capabilities }: Change, column: string): string {
+function castOf({ from, to, modes, capabilities }: TypeChange, column: string): string {
   const text = `CONCAT(${column})`;
   // MySQL 5.7's cast lets a zero month or day through.
   const sql =
@@ -60,7 +60,7 @@ function castOf({ from, to, modes, capabilities }: Change, column: string): stri
   return `CAST(${capabilities.roundsFractions ? `CAST(${sql} AS DATETIME)` : sql} AS DATE)`;
 }
 
-function rounds({ modes, capabilities }: Change): boolean {
+function rounds({ modes, capabilities }: TypeChange): boolean {
   return capabilities.roundsFractions
     ? !modes.includes("TIME_TRUNCATE_FRACTIONAL")
     : modes.includes("TIME_ROUND_FRACTIONAL");

@@ -14,7 +14,7 @@ export interface CopyPlan {
   columns: ({ to: ColumnDefinition } & ({ from: ColumnDefinition } | { constant: string }))[];
   /** The foreign keys that the table ends with, under their final names. */
   foreignKeys: (ForeignKey & { isNew: boolean })[];
-  children: Child[];
+  children: ChildTable[];
   /** The columns of foreign keys that must get no cascade of ours, such as those that a CHECK or a generated column uses. */
   uncascadableColumns?: string[];
   /** The new columns that take CURRENT_TIMESTAMP. */
@@ -23,7 +23,7 @@ export interface CopyPlan {
   implicitIndexes?: ImplicitIndexes | undefined;
   /** MySQL's CHECK constraints that the shadow holds under a name of ours, since the table still has theirs. */
   checkNames?: CheckName[];
-  triggers: OwnTrigger[];
+  triggers: UserTrigger[];
   /** The shadow has an index only so that rows can be found by the key. */
   hasKeyIndex: boolean;
   /** The value of AUTO_INCREMENT= in the statement. */
@@ -32,7 +32,7 @@ export interface CopyPlan {
 }
 
 /** Another table, with its foreign keys into ours. */
-export interface Child {
+export interface ChildTable {
   table: TableName;
   foreignKeys: ForeignKey[];
   implicitIndexes?: ImplicitIndexes | undefined;
@@ -45,7 +45,7 @@ export interface ImplicitIndexes {
   foreignKeys: ForeignKey[];
 }
 
-export interface OwnTrigger {
+export interface UserTrigger {
   name: string;
   /** Its CREATE statement. */
   sql: string;

@@ -22,9 +22,9 @@ import type { CopySettings } from "./copy-plan.ts";
 export class Paused extends Error {}
 
 /** A table for LOCK TABLES. A bare name is one of the copy's database, to be written. */
-export type Lock = string | { table: ObjectName; alias?: string; isForReading?: boolean };
+export type TableLock = string | { table: ObjectName; alias?: string; isForReading?: boolean };
 
-export interface Site {
+export interface CopyContext {
   database: Database;
   session: Session;
   operator: Operator;
@@ -52,13 +52,13 @@ const LONGEST_IDLE_UNDER_LOCK = 5;
 /** The parts of sql_mode that bear on converting a value. The others would change how our own SQL is read. */
 const CONVERSION_MODES = /^(STRICT_|NO_ZERO_|ALLOW_INVALID_DATES|ERROR_FOR_DIV|TIME_|NO_UNSIGNED_SUB|PAD_CHAR)/;
 
-export class Workbench {
+export class CopySession {
   /** While it is set, a request to stop is put off: leaving now would leave the application worse off. */
-  isTidying = false;
+  isCleaningUp = false;
   isLocked = false;
   /** The sql_mode in which rows are copied. */
   mode = "";
-  /** The settings that bound the waits of the try that `patiently` is making. */
+  /** The settings that bound the waits of the try that `withLockRetry` is making. */
   timeouts: Overrides = {};
   private readonly lockWait: LockWait;
   private settings: Overrides = {};
@@ -66,20 +66,20 @@ export class Workbench {
   private stoppedClock: string | undefined;
 
   constructor(
-    readonly site: Site,
+    readonly context: CopyContext,
     /** The database of the table, and the one that the file is in. */
-    readonly home: string,
+    readonly databaseName: string,
     private readonly filesDatabase: string,
   ) {
-    this.lockWait = new LockWait(site.database, site.session, site.operator, true);
+    this.lockWait = new LockWait(context.database, context.session, context.operator, true);
   }
 
   get connection(): Connection {
-    return this.site.session.connection;
+    return this.context.session.connection;
   }
 
   get capabilities() {
-    return this.site.database.server.capabilities;
+    return this.context.database.server.capabilities;
   }
 
   /** Call first before `enter`. */
@@ -125,7 +125,7 @@ export class Workbench {
     };
     const saves = Object.keys(this.settings).map((name) => `@migrate_file_${name} = @@session.${name}`);
     await this.connection.query(`SET ${saves.join(", ")}`, setSql(this.settings));
-    await this.connection.query(`USE ${quoteName(this.home)}`);
+    await this.connection.query(`USE ${quoteName(this.databaseName)}`);
   }
 
   /** For another copy on a workbench that has been entered. */
@@ -147,27 +147,27 @@ export class Workbench {
   /** Runs text from the file, which must be read under the file's settings. */
   async runAsWritten(sql: Buffer): Promise<void> {
     const saved = Object.keys(this.settings).filter((name) => !/lock_wait|autocommit/.test(name));
-    await this.runUnder(Object.fromEntries(saved.map((name) => [name, `@migrate_file_${name}`])), sql);
+    await this.runWithSettings(Object.fromEntries(saved.map((name) => [name, `@migrate_file_${name}`])), sql);
   }
 
   /** Runs statements, in a packet of their own, with some of our settings changed. */
-  async runUnder(changes: Overrides, ...statements: (string | Buffer)[]): Promise<void> {
+  async runWithSettings(changes: Overrides, ...statements: (string | Buffer)[]): Promise<void> {
     const { error } = await this.connection.send([setSql(changes), ...statements]);
-    await this.insist(setSql(this.usual(changes)));
+    await this.runDespiteCancel(setSql(this.ownValuesOf(changes)));
     if (error) throw error;
   }
 
   /** Runs DDL of our own. It checks neither rows nor the defaults that a table already has. */
   ddl(...statements: string[]): Promise<void> {
-    return this.runUnder({ sql_mode: literal(LAX_MODE), foreign_key_checks: 0 }, ...statements);
+    return this.runWithSettings({ sql_mode: literal(LAX_MODE), foreign_key_checks: 0 }, ...statements);
   }
 
   /** Lends the connection to code that changes its sql_mode. */
-  async keepingMode<T>(work: () => Promise<T>): Promise<T> {
+  async restoringSqlMode<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } finally {
-      await this.insist(setSql(this.usual({ sql_mode: "" })));
+      await this.runDespiteCancel(setSql(this.ownValuesOf({ sql_mode: "" })));
     }
   }
 
@@ -178,21 +178,21 @@ export class Workbench {
 
   /** For a statement that may take long. A signal cancels it. */
   async query(...statements: string[]): Promise<Row[]> {
-    const { session, operator } = this.site;
-    return session.supervise(this.connection.query(...statements), () => operator.signal.aborted && !this.isTidying);
+    const { session, operator } = this.context;
+    return session.supervise(this.connection.query(...statements), () => operator.signal.aborted && !this.isCleaningUp);
   }
 
   /** Commits the statements together, or none. START TRANSACTION would end a LOCK TABLES. */
   async tryTransaction(statements: string[], given: Overrides = {}): Promise<Reply> {
-    const changes = { ...given, ...idleLimit(this.site.database.settings) };
-    const end = setSql({ ...this.usual(changes), autocommit: 1 });
+    const changes = { ...given, ...idleLimit(this.context.database.settings) };
+    const end = setSql({ ...this.ownValuesOf(changes), autocommit: 1 });
     const { results, error } = await this.connection.send([
       setSql({ ...changes, autocommit: 0 }),
       ...statements,
       COMMIT,
       end,
     ]);
-    if (error) await this.insist(ROLLBACK, end);
+    if (error) await this.runDespiteCancel(ROLLBACK, end);
     return { results: results.slice(1), ...(error && { error }) };
   }
 
@@ -200,8 +200,8 @@ export class Workbench {
    * Does DDL with short lock waits, until it goes through. A try can end at any statement, so `work` must look at what
    * exists each time, and do only what is missing. `table` is named if it has to wait.
    */
-  async patiently<T>(table: string, work: () => Promise<T>, meanwhile?: () => Promise<unknown>): Promise<T> {
-    const { lockWait, site } = this;
+  async withLockRetry<T>(table: string, work: () => Promise<T>, meanwhile?: () => Promise<unknown>): Promise<T> {
+    const { lockWait, context } = this;
     lockWait.begin("instant");
     for (;;) {
       this.stopIfAsked();
@@ -216,16 +216,16 @@ export class Workbench {
       } catch (error) {
         if (!lockWait.isTimeout(errnoOf(error)) && !isLockConflict(error)) throw error;
       } finally {
-        await this.insist(setSql(this.usual(this.timeouts)));
+        await this.runDespiteCancel(setSql(this.ownValuesOf(this.timeouts)));
       }
-      const problem = await lockWait.backOff([table], site.place, this.isTidying);
+      const problem = await lockWait.backOff([table], context.place, this.isCleaningUp);
       if (problem) throw new Paused(problem);
       await meanwhile?.();
     }
   }
 
-  /** Keeps the application out of the tables for the work, which must be brief. Call it inside `patiently`. */
-  async locked<T>(tables: Lock[], work: () => Promise<T>): Promise<T> {
+  /** Keeps the application out of the tables for the work, which must be brief. Call it inside `withLockRetry`. */
+  async withTablesLocked<T>(tables: TableLock[], work: () => Promise<T>): Promise<T> {
     // This lock holds up nobody. It leaves the tables open, so that the one which we may cancel need not parse triggers.
     const mayBeCancelled = this.capabilities.breaksTriggersOnCancel && this.timeouts.lock_wait_timeout !== 0;
     const opening = `LOCK TABLES ${tables.map((lock) => `${tableOf(lock)} WRITE CONCURRENT`).join(", ")}`;
@@ -237,11 +237,11 @@ export class Workbench {
       );
       this.isLocked = true;
       // A cancel that is already on its way must not land in the work.
-      if (mayBeCancelled) await this.site.database.control.query("DO 0");
+      if (mayBeCancelled) await this.context.database.control.query("DO 0");
       return await work();
     } finally {
       this.isLocked = false;
-      await this.insist("UNLOCK TABLES", setSql(this.usual({ wait_timeout: "" })));
+      await this.runDespiteCancel("UNLOCK TABLES", setSql(this.ownValuesOf({ wait_timeout: "" })));
     }
   }
 
@@ -251,33 +251,33 @@ export class Workbench {
   }
 
   async pause(ms: number): Promise<void> {
-    await pause(ms, this.site.operator.signal);
+    await pause(ms, this.context.operator.signal);
     this.stopIfAsked();
   }
 
   /** For what must not be left behind. */
   async despiteSignal<T>(work: () => Promise<T>): Promise<T> {
-    const wasTidying = this.isTidying;
-    this.isTidying = true;
+    const wasCleaningUp = this.isCleaningUp;
+    this.isCleaningUp = true;
     try {
       return await work();
     } finally {
-      this.isTidying = wasTidying;
+      this.isCleaningUp = wasCleaningUp;
     }
   }
 
   stopIfAsked(): void {
-    if (!this.isTidying) this.site.stopIfAsked();
+    if (!this.isCleaningUp) this.context.stopIfAsked();
   }
 
-  private usual(changes: Overrides): Overrides {
+  private ownValuesOf(changes: Overrides): Overrides {
     return Object.fromEntries(Object.keys(changes).map((name) => [name, this.settings[name] ?? "DEFAULT"]));
   }
 
   /** For what must not be left undone. A cancel that was meant for the statement before can land on it. */
-  private async insist(...statements: string[]): Promise<void> {
+  private async runDespiteCancel(...statements: string[]): Promise<void> {
     const { error } = await this.connection.send(statements);
-    if (error?.errno === Errno.Interrupted) return this.insist(...statements);
+    if (error?.errno === Errno.Interrupted) return this.runDespiteCancel(...statements);
     if (error) throw error;
   }
 }
@@ -293,7 +293,7 @@ function copyingMode(sqlMode: string): string {
   return [...sqlMode.split(",").filter((mode) => CONVERSION_MODES.test(mode)), "NO_AUTO_VALUE_ON_ZERO"].join();
 }
 
-function tableOf(lock: Lock): string {
+function tableOf(lock: TableLock): string {
   return typeof lock === "string" ? quoteName(lock) : `${quoteObject(lock.table)} ${lock.alias ?? ""}`;
 }
 

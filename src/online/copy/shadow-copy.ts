@@ -7,26 +7,26 @@ import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";
 import { workNamesOf } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { ChecksNotRenamed, holderOfChecks, renamingStatement } from "../constraints/check-names.ts";
-import { areSameKeys, hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { areSameForeignKeys, droppedCascades, hasCascades } from "../constraints/foreign-keys.ts";
 import { Cutover } from "../cutover/cutover.ts";
 import { OldSnapshots } from "../cutover/old-snapshots.ts";
 import { tryCutover } from "../cutover/trial.ts";
 import { statementCounts } from "../cutover/unseen-changes.ts";
-import { ChangeLog, type Key } from "../rows/change-log.ts";
+import { ChangeLog, type RowKey } from "../rows/change-log.ts";
 import { chunksOf } from "../rows/chunks.ts";
 import { Repairer } from "../rows/repairer.ts";
 import { RowCopier } from "../rows/row-copier.ts";
-import { ShadowTable, type Statement } from "../shadow/shadow-table.ts";
+import { type CopyStatement, ShadowTable } from "../shadow/shadow-table.ts";
 import { carryStatistics } from "../shadow/statistics.ts";
 import { isSameApartFromForeignKeys, readPrinted, readTable } from "../table-definition.ts";
-import { OwnTriggers } from "../triggers/user-triggers.ts";
+import { UserTriggers } from "../triggers/user-triggers.ts";
 import { isWrittenByRoutine } from "../writing-routines.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
 import { Paused } from "./copy-session.ts";
 import { WorkTables } from "./work-tables.ts";
 
 /** How a copy tells the world around it where it is. */
-export interface Reporting {
+export interface CopyHooks {
   /** The statement that writes a position to the journal. */
   recordSql(position: CopyPosition): string;
   /** The position is committed. */
@@ -44,34 +44,34 @@ export class ShadowCopy {
   constructor(
     readonly work: WorkTables,
     public position: CopyPosition,
-    private readonly reporting: Reporting,
+    private readonly hooks: CopyHooks,
   ) {}
 
-  async run(statement: Statement, settings: CopySettings): Promise<void> {
-    if (await this.finishIfSwapped()) return;
-    const plan = (await this.takeUpEarlierWork()) ?? (await this.setUp(statement, settings));
+  async run(statement: CopyStatement, settings: CopySettings): Promise<void> {
+    if (await this.finishIfCutOver()) return;
+    const plan = (await this.resumeEarlierWork()) ?? (await this.setUp(statement, settings));
     const { work } = this;
-    const { bench, names } = work;
-    const copier = new RowCopier(bench, names, plan, new ChangeLog(bench, names, plan));
-    const repairer = new Repairer(bench, names, plan, copier);
-    if (this.position.phase === "copy") await this.copy(copier);
-    const snapshots = await OldSnapshots.asOfNow(bench, names);
-    await carryStatistics(bench, names, plan);
+    const { session, names } = work;
+    const copier = new RowCopier(session, names, plan, new ChangeLog(session, names, plan));
+    const repairer = new Repairer(session, names, plan, copier);
+    if (this.position.phase === "copy") await this.copyRows(copier);
+    const snapshots = await OldSnapshots.asOfNow(session, names);
+    await carryStatistics(session, names, plan);
     const alters = this.position.phase === "compare" ? await this.compare(plan, copier, repairer) : undefined;
     // The dual write slows the application's writes, so a long wait must come before it.
     await snapshots.waitUntilEnded(() => copier.drain());
     await new Cutover(work, plan, copier, repairer, alters).run();
-    if (!(await this.finishIfSwapped())) throw new Error("the cutover is not to be seen");
+    if (!(await this.finishIfCutOver())) throw new Error("the cutover is not to be seen");
   }
 
-  async isSwapped(): Promise<boolean> {
+  async isCutOver(): Promise<boolean> {
     const { phase } = this.position;
-    return phase === "swapped" || (phase === "swap" && (await this.work.isSwapped()));
+    return phase === "swapped" || (phase === "swap" && (await this.work.isCutOver()));
   }
 
   /** Says whether the statement has taken effect. If so, nothing of ours is left. */
-  async finishIfSwapped(): Promise<boolean> {
-    if (!(await this.isSwapped())) return false;
+  async finishIfCutOver(): Promise<boolean> {
+    if (!(await this.isCutOver())) return false;
     if (!this.position.secondCopy) {
       // Recorded first, since the old table, which shows it, is about to go.
       await this.record({ phase: "swapped" });
@@ -88,59 +88,59 @@ export class ShadowCopy {
   }
 
   /** Drops the dual-write triggers, so that the new table's constraints cannot reject writes while the copy is stopped. */
-  async rest(): Promise<void> {
+  async suspend(): Promise<void> {
     const plan = await this.work.readPlan();
     if (plan) await this.work.backToLogging(plan);
   }
 
   /** The plan of an earlier run, if all its work is still there and the table is as it was. */
-  private async takeUpEarlierWork(): Promise<CopyPlan | undefined> {
+  private async resumeEarlierWork(): Promise<CopyPlan | undefined> {
     const { work } = this;
-    const { bench, names } = work;
+    const { session, names } = work;
     const plan = this.position.phase === "setup" ? undefined : await work.readPlan();
     if (!plan) return undefined;
     await work.backToLogging(plan);
-    const current = await readPrinted(bench.connection, work.table);
+    const current = await readPrinted(session.connection, work.table);
     const isSame =
       current &&
       isSameApartFromForeignKeys(current, plan.original) &&
-      areSameKeys(current.foreignKeys, plan.original.foreignKeys);
+      areSameForeignKeys(current.foreignKeys, plan.original.foreignKeys);
     const isWhole = (await work.exists(names.shadow)) && (await work.triggers.areOn(["log"]));
-    const { sqlMode, timeZone } = await bench.readFileSettings();
+    const { sqlMode, timeZone } = await session.readFileSettings();
     const isAlike =
       timeZone === plan.settings.timeZone && sqlMode.includes("STRICT_") === plan.settings.sqlMode.includes("STRICT_");
     // A plan without this field is of a release that converted rows in other ways, and lost the cascades of dropped keys.
     const isOfOldRelease = plan.checkNames === undefined;
-    if (isSame && isWhole && isAlike && !(isOfOldRelease && unfollowedKeys(plan).length > 0)) {
+    if (isSame && isWhole && isAlike && !(isOfOldRelease && droppedCascades(plan).length > 0)) {
       await work.triggers.startLog(plan);
       if (isOfOldRelease && this.position.phase !== "copy") await this.record({ phase: "compare", ...AT_START });
       return plan;
     }
-    bench.site.operator.notice(
-      `${bench.site.place}: the table, the settings or the work tables have changed, so the copy starts over.`,
+    session.context.operator.notice(
+      `${session.context.place}: the table, the settings or the work tables have changed, so the copy starts over.`,
     );
     return undefined;
   }
 
-  private async setUp(statement: Statement, settings: CopySettings): Promise<CopyPlan> {
+  private async setUp(statement: CopyStatement, settings: CopySettings): Promise<CopyPlan> {
     const { work } = this;
-    const { bench, names } = work;
+    const { session, names } = work;
     await this.giveUp();
     if (await work.exists(names.old)) throw new CannotCopy(`the table ${names.old} is in the way; drop or rename it`);
-    const original = await readTable(bench.connection, work.table);
+    const original = await readTable(session.connection, work.table);
     if (!original) throw new CannotCopy("its table is gone");
-    const plan = await new ShadowTable(bench, names, original).build(statement, settings);
+    const plan = await new ShadowTable(session, names, original).build(statement, settings);
     // A trigger that cannot be made again must show now, and not after the copy.
-    const own = new OwnTriggers(bench, names, plan.triggers);
-    await own.createStandIns().catch((error) => {
+    const userTriggers = new UserTriggers(session, names, plan.triggers);
+    await userTriggers.createInterimTriggers().catch((error) => {
       throw new CannotCopy(`a trigger of the table could not be made again: ${error.message}`, { cause: error });
     });
-    await own.dropStandIns();
+    await userTriggers.dropInterimTriggers();
     await work.createLog(plan);
-    await tryCutover(bench, names, plan);
-    if (bench.capabilities.keepsTableListInRoutines) {
-      await work.triggers.announce();
-      if (await isWrittenByRoutine(bench.site.database, work.table)) await bench.pause(RUNNING_CALLS_MS);
+    await tryCutover(session, names, plan);
+    if (session.capabilities.keepsTableListInRoutines) {
+      await work.triggers.createPlaceholders();
+      if (await isWrittenByRoutine(session.context.database, work.table)) await session.pause(RUNNING_CALLS_MS);
     }
     await work.triggers.startLog(plan);
     const { checkNames = [] } = plan;
@@ -154,14 +154,14 @@ export class ShadowCopy {
     return plan;
   }
 
-  private async copy(copier: RowCopier): Promise<void> {
+  private async copyRows(copier: RowCopier): Promise<void> {
     const { walk } = copier;
     const catchUp = () => {
       const { key } = this.position;
       copier.copied = key ? walk.range(undefined, key) : "FALSE";
       return this.catchUp(copier);
     };
-    for await (const { after, through, size } of chunksOf(this.work.bench, walk, this.position.key, catchUp)) {
+    for await (const { after, through, size } of chunksOf(this.work.session, walk, this.position.key, catchUp)) {
       const { position } = this;
       const next: CopyPosition = through
         ? { ...position, key: through, rows: position.rows + size }
@@ -171,7 +171,7 @@ export class ShadowCopy {
             ...AT_START,
             estimatedRows: position.rows + (await this.countAfter(copier, after)),
           };
-      await copier.copyChunk(walk.range(after, through), this.reporting.recordSql(next));
+      await copier.copyChunk(walk.range(after, through), this.hooks.recordSql(next));
       this.reach(next);
     }
     copier.copied = "TRUE";
@@ -182,13 +182,13 @@ export class ShadowCopy {
    * the server's count of ALTERs at the start of that pass, unless an earlier run began it.
    */
   private async compare(plan: CopyPlan, copier: RowCopier, repairer: Repairer): Promise<number | undefined> {
-    const { bench } = this.work;
+    const { session } = this.work;
     const catchUp = () => this.catchUp(copier);
     for (;;) {
       const { key, passes = 1 } = this.position;
-      const alters = key ? undefined : (await statementCounts(bench)).alters;
-      for await (const chunk of chunksOf(bench, copier.walk, key, catchUp)) {
-        await repairer.compareChunk(chunk, () => this.record({ hasDiffered: true }));
+      const alters = key ? undefined : (await statementCounts(session)).alters;
+      for await (const chunk of chunksOf(session, copier.walk, key, catchUp)) {
+        await repairer.repairChunk(chunk, () => this.record({ hasDiffered: true }));
         if (chunk.through) await this.record({ key: chunk.through, rows: this.position.rows + chunk.size });
       }
       if (!this.position.hasDiffered) {
@@ -203,7 +203,7 @@ export class ShadowCopy {
   }
 
   private async catchUp(copier: RowCopier): Promise<void> {
-    await this.reporting.throttle();
+    await this.hooks.throttle();
     await copier.drain();
   }
 
@@ -216,10 +216,10 @@ export class ShadowCopy {
   }
 
   private async restoreCheckNames(checkNames: CheckName[]): Promise<void> {
-    const { bench } = this.work;
+    const { session } = this.work;
     let second = this.secondCopy();
-    if (await second.finishIfSwapped()) return;
-    const table = await holderOfChecks(bench, checkNames);
+    if (await second.finishIfCutOver()) return;
+    const table = await holderOfChecks(session, checkNames);
     if (table?.name !== second.position.table.name) {
       // Someone has renamed the table, or dropped the constraints.
       await second.giveUp();
@@ -227,38 +227,38 @@ export class ShadowCopy {
       await this.record({ secondCopy: { ...second.position, table } });
       second = this.secondCopy();
     }
-    const statement = await renamingStatement(bench, table, checkNames);
+    const statement = await renamingStatement(session, table, checkNames);
     const renamed = checkNames.map(({ name }) => name).join(", ");
-    bench.site.operator.notice(
-      `${bench.site.place}: copying ${table.name} once more, to give the CHECK ${renamed} its name back.`,
+    session.context.operator.notice(
+      `${session.context.place}: copying ${table.name} once more, to give the CHECK ${renamed} its name back.`,
     );
     const { secondCopySettings } = this.position;
-    if (secondCopySettings) await bench.changeTo(secondCopySettings);
+    if (secondCopySettings) await session.changeTo(secondCopySettings);
     try {
-      await second.run(statement, await bench.readFileSettings());
+      await second.run(statement, await session.readFileSettings());
     } catch (error) {
-      if (bench.connection.closed || (await second.isSwapped())) throw error;
-      const isPassing = error instanceof Paused || bench.site.operator.signal.aborted;
-      await bench.despiteSignal(() => (isPassing ? second.rest() : second.giveUp()));
-      throw isPassing ? error : new ChecksNotRenamed(`could not rename the CHECK ${renamed}: ${messageOf(error)}`);
+      if (session.connection.closed || (await second.isCutOver())) throw error;
+      const isResumable = error instanceof Paused || session.context.operator.signal.aborted;
+      await session.despiteSignal(() => (isResumable ? second.suspend() : second.giveUp()));
+      throw isResumable ? error : new ChecksNotRenamed(`could not rename the CHECK ${renamed}: ${messageOf(error)}`);
     }
   }
 
   /** Its position is kept inside this one's, which goes on saying that the statement has taken effect. */
   private secondCopy(): ShadowCopy {
-    const { work, reporting } = this;
+    const { work, hooks } = this;
     const { hash, table, estimatedRows, secondCopy } = this.position;
     const position = secondCopy ?? { hash, table, phase: "setup", rows: 0, estimatedRows };
-    return new ShadowCopy(new WorkTables(work.bench, workNamesOf(position.table.name)), position, {
-      recordSql: (reached) => reporting.recordSql({ ...this.position, secondCopy: reached }),
+    return new ShadowCopy(new WorkTables(work.session, workNamesOf(position.table.name)), position, {
+      recordSql: (reached) => hooks.recordSql({ ...this.position, secondCopy: reached }),
       reached: (reached) => this.reach({ ...this.position, secondCopy: reached }),
-      throttle: () => reporting.throttle(),
+      throttle: () => hooks.throttle(),
     });
   }
 
-  private async countAfter({ walk }: RowCopier, key: Key | undefined): Promise<number> {
-    const { bench, names } = this.work;
-    const [[count] = []] = await bench.connection.query(
+  private async countAfter({ walk }: RowCopier, key: RowKey | undefined): Promise<number> {
+    const { session, names } = this.work;
+    const [[count] = []] = await session.connection.query(
       `SELECT COUNT(*) FROM ${quoteName(names.table)} WHERE ${walk.range(key, undefined)}`,
     );
     return Number(count);
@@ -266,12 +266,12 @@ export class ShadowCopy {
 
   private async record(change: Partial<CopyPosition>): Promise<void> {
     const position = { ...this.position, ...change };
-    await this.work.bench.connection.query(this.reporting.recordSql(position));
+    await this.work.session.connection.query(this.hooks.recordSql(position));
     this.reach(position);
   }
 
   private reach(position: CopyPosition): void {
     this.position = position;
-    this.reporting.reached(position);
+    this.hooks.reached(position);
   }
 }

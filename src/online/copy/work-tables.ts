@@ -9,43 +9,43 @@ import { literal, quoteName } from "../../sql/quote.ts";
 import { openedOrRefused, sealed } from "../../sql/secrets/sealing.ts";
 import { changeForeignKeys } from "../constraints/foreign-key-alter.ts";
 import {
-  followingKeys,
-  handedOverKeys,
+  cascadingForeignKeys,
+  enforcedForeignKeys,
+  handedOverForeignKeys,
   lacking,
   pointedAt,
   readChildren,
-  standIn,
-  strictKeys,
-  unguardedKeys,
+  unguardedForeignKeys,
+  withWorkName,
 } from "../constraints/foreign-keys.ts";
-import { BALLAST_IDS } from "../cutover/old-snapshots.ts";
+import { PADDING_IDS } from "../cutover/old-snapshots.ts";
 import { type ForeignKey, readPrinted, readTable, type TableName } from "../table-definition.ts";
-import { reopen, SyncTriggers } from "../triggers/copy-triggers.ts";
-import { OwnTriggers } from "../triggers/user-triggers.ts";
-import { type Child, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
-import type { Workbench } from "./copy-session.ts";
-import { rehomedPlan } from "./restored-plan.ts";
+import { CopyTriggers, reopen } from "../triggers/copy-triggers.ts";
+import { UserTriggers } from "../triggers/user-triggers.ts";
+import { type ChildTable, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
+import type { CopySession } from "./copy-session.ts";
+import { planAfterRestore } from "./restored-plan.ts";
 
 const HAS_CHILD = [Errno.TableIsParent, Errno.RowIsParent, Errno.CannotDropParent];
 
 export class WorkTables {
-  readonly triggers: SyncTriggers;
+  readonly triggers: CopyTriggers;
   readonly table: TableName;
 
   constructor(
-    readonly bench: Workbench,
+    readonly session: CopySession,
     readonly names: WorkNames,
   ) {
-    this.triggers = new SyncTriggers(bench, names);
+    this.triggers = new CopyTriggers(session, names);
     this.table = this.named(names.table);
   }
 
   async exists(name: string): Promise<boolean> {
-    return (await readPrinted(this.bench.connection, this.named(name))) !== undefined;
+    return (await readPrinted(this.session.connection, this.named(name))) !== undefined;
   }
 
   /** The one RENAME takes the shadow away and brings the old table about. */
-  async isSwapped(): Promise<boolean> {
+  async isCutOver(): Promise<boolean> {
     return (await this.exists(this.names.old)) && !(await this.exists(this.names.shadow));
   }
 
@@ -55,42 +55,43 @@ export class WorkTables {
       ({ name, fullType, collation }) =>
         `${quoteName(name)} ${fullType} ${collation ? `COLLATE ${collation}` : ""} NULL`,
     );
-    await this.bench.connection.query(
+    await this.session.connection.query(
       `CREATE TABLE ${log} (${LOG_ID} BIGINT PRIMARY KEY, ${key}, ${LOG_PLAN} LONGTEXT) ENGINE=InnoDB CHARSET=utf8mb4 ROW_FORMAT=DYNAMIC`,
-      `INSERT INTO ${log} (${LOG_ID}, ${LOG_PLAN}) VALUES (${BALLAST_IDS.join(", NULL), (")}, NULL), (0, ${literal(JSON.stringify(sealed(plan, this.bench.site.variables)))})`,
+      `INSERT INTO ${log} (${LOG_ID}, ${LOG_PLAN}) VALUES (${PADDING_IDS.join(", NULL), (")}, NULL), (0, ${literal(JSON.stringify(sealed(plan, this.session.context.variables)))})`,
     );
   }
 
   async readPlan(): Promise<CopyPlan | undefined> {
-    const { results, error } = await this.bench.connection.send([
+    const { results, error } = await this.session.connection.send([
       `SELECT ${LOG_PLAN} FROM ${quoteName(this.names.log)} WHERE ${LOG_ID} = 0`,
     ]);
     if (error && errnoOf(error) !== Errno.NoSuchTable) throw error;
     const json = results[0]?.rows[0]?.[0];
-    return json ? rehomedPlan(openedOrRefused(JSON.parse(json) as CopyPlan), this.bench) : undefined;
+    return json ? planAfterRestore(openedOrRefused(JSON.parse(json) as CopyPlan), this.session) : undefined;
   }
 
   /** With the dual write on: cascades reach the shadow too. */
-  letShadowFollow(plan: CopyPlan): Promise<void> {
-    return this.changeShadowKeys(plan, () => followingKeys(plan, this.names));
+  addCascadesToShadow(plan: CopyPlan): Promise<void> {
+    return this.changeShadowForeignKeys(plan, () => cascadingForeignKeys(plan, this.names));
   }
 
   /** With the dual write on. Says whether the statement adds any key that no old one stands in for. */
-  async letShadowCheckNewKeys(plan: CopyPlan): Promise<boolean> {
+  async addNewForeignKeysToShadow(plan: CopyPlan): Promise<boolean> {
     const { names, table } = this;
-    const added = pointedAt(unguardedKeys(plan), table, names.shadow).map((key) => standIn(key, names, "s"));
-    if (added.length > 0) await this.changeShadowKeys(plan, () => [...followingKeys(plan, names), ...added]);
+    const added = pointedAt(unguardedForeignKeys(plan), table, names.shadow).map((fk) => withWorkName(fk, names, "s"));
+    if (added.length > 0)
+      await this.changeShadowForeignKeys(plan, () => [...cascadingForeignKeys(plan, names), ...added]);
     return added.length > 0;
   }
 
   /** Gives the shadow its final keys and their names. It enforces them before the table lets go. */
-  async handOverKeys(plan: CopyPlan): Promise<void> {
-    const { bench, names, table } = this;
-    const [original, keys] = [plan.original.foreignKeys, handedOverKeys(plan, names, table)];
+  async handOverForeignKeys(plan: CopyPlan): Promise<void> {
+    const { session, names, table } = this;
+    const [original, fks] = [plan.original.foreignKeys, handedOverForeignKeys(plan, names, table)];
     await this.letShadowEnforce(plan);
     // A key that someone has just added stays, and the cutover finds it.
-    await changeForeignKeys(bench, names, { table }, (now) => [...lacking(now, [...original, ...keys]), ...keys]);
-    await this.changeShadowKeys(plan, () => pointedAt(plan.foreignKeys, table, names.shadow));
+    await changeForeignKeys(session, names, { table }, (now) => [...lacking(now, [...original, ...fks]), ...fks]);
+    await this.changeShadowForeignKeys(plan, () => pointedAt(plan.foreignKeys, table, names.shadow));
   }
 
   handOverChildren({ children }: CopyPlan): Promise<void> {
@@ -99,20 +100,20 @@ export class WorkTables {
 
   /** Undoes all that prepares the cutover, and nothing that others have done. The log has every change since. */
   async backToLogging(plan: CopyPlan): Promise<void> {
-    const { bench, names } = this;
+    const { session, names } = this;
     const holder = (await this.triggers.holder()) ?? names.table;
     // A change that was cut off may have left a helper key, whose name another table is about to need.
-    for (const child of plan.children) await changeForeignKeys(bench, names, child, (keys) => keys);
-    await this.changeShadowKeys(plan, (keys) => keys);
-    const shadowKeys = (await readPrinted(bench.connection, this.named(names.shadow)))?.foreignKeys ?? [];
-    if (shadowKeys.some((key) => plan.original.foreignKeys.some(({ name }) => name === key.name)))
+    for (const child of plan.children) await changeForeignKeys(session, names, child, (fks) => fks);
+    await this.changeShadowForeignKeys(plan, (fks) => fks);
+    const shadowForeignKeys = (await readPrinted(session.connection, this.named(names.shadow)))?.foreignKeys ?? [];
+    if (shadowForeignKeys.some((fk) => plan.original.foreignKeys.some(({ name }) => name === fk.name)))
       await this.letShadowEnforce(plan);
-    await this.takeKeysBack(plan, holder, shadowKeys);
+    await this.takeForeignKeysBack(plan, holder, shadowForeignKeys);
     await this.moveChildren(plan.children, names.shadow, holder);
-    await this.changeShadowKeys(plan, () => []);
+    await this.changeShadowForeignKeys(plan, () => []);
     await this.triggers.drop("mirror");
-    const own = new OwnTriggers(bench, names, plan.triggers);
-    if (plan.triggers.length > 0) await bench.patiently(names.table, () => own.dropStandIns());
+    const userTriggers = new UserTriggers(session, names, plan.triggers);
+    if (plan.triggers.length > 0) await session.withLockRetry(names.table, () => userTriggers.dropInterimTriggers());
   }
 
   /** Before the cutover: leaves the table as it was. */
@@ -130,80 +131,87 @@ export class WorkTables {
 
   /** After the cutover: gives the table its triggers back, and removes the rest. */
   async finish(): Promise<void> {
-    const { bench, names } = this;
-    await this.dropKeysOfOldTable();
+    const { session, names } = this;
+    await this.dropForeignKeysOfOldTable();
     const plan = await this.readPlan();
-    const own = new OwnTriggers(bench, names, plan?.triggers ?? []);
-    if (plan && !(await own.areInPlace())) {
+    const userTriggers = new UserTriggers(session, names, plan?.triggers ?? []);
+    if (plan && !(await userTriggers.areInPlace())) {
       const tables = (await this.exists(names.old)) ? [names.table, names.old] : [names.table];
       const replace = async () => {
         // MySQL loads no triggers for a table that it opened only to read, and PRECEDES would then not find them.
-        if (!bench.capabilities.keepsPreparedAcrossTriggers) await reopen(bench, names.table);
-        await own.replaceStandIns();
+        if (!session.capabilities.keepsPreparedAcrossTriggers) await reopen(session, names.table);
+        await userTriggers.replaceInterimTriggers();
       };
-      await bench.patiently(names.table, () => bench.locked(tables, replace));
+      await session.withLockRetry(names.table, () => session.withTablesLocked(tables, replace));
     }
-    if (plan?.hasKeyIndex) await bench.patiently(names.table, () => this.dropKeyIndex());
+    if (plan?.hasKeyIndex) await session.withLockRetry(names.table, () => this.dropKeyIndex());
     await this.dropParent(names.old, names.table);
     await this.drop(names.log);
   }
 
   /** Its stale rows must not restrict their parents, and dropping a large table would keep those locked for long. */
-  dropKeysOfOldTable(): Promise<void> {
-    return changeForeignKeys(this.bench, this.names, { table: this.named(this.names.old) }, () => []);
+  dropForeignKeysOfOldTable(): Promise<void> {
+    return changeForeignKeys(this.session, this.names, { table: this.named(this.names.old) }, () => []);
   }
 
   private async dropKeyIndex(): Promise<void> {
-    const { bench, names } = this;
+    const { session, names } = this;
     const index = names.of("key");
-    if ((await readTable(bench.connection, this.table))?.indexes.some(({ name }) => name === index))
-      await bench.ddl(`ALTER TABLE ${quoteName(names.table)} DROP INDEX ${quoteName(index)}, ALGORITHM=INPLACE`);
+    if ((await readTable(session.connection, this.table))?.indexes.some(({ name }) => name === index))
+      await session.ddl(`ALTER TABLE ${quoteName(names.table)} DROP INDEX ${quoteName(index)}, ALGORITHM=INPLACE`);
   }
 
   /** The table lacks a key by our doing only if it has the stand-in, or if the shadow enforces the key in its place. */
-  private takeKeysBack(plan: CopyPlan, holder: string, shadowKeys: ForeignKey[]): Promise<void> {
-    const { bench, names, table } = this;
+  private takeForeignKeysBack(plan: CopyPlan, holder: string, shadowForeignKeys: ForeignKey[]): Promise<void> {
+    const { session, names, table } = this;
     const original = pointedAt(plan.original.foreignKeys, table, holder);
-    const isAmong = (keys: ForeignKey[], ...wanted: ForeignKey[]) =>
-      keys.some(({ name }) => wanted.some((key) => key.name === name));
-    return changeForeignKeys(bench, names, { table: this.named(holder), foreignKeys: original }, (now) => {
-      const isHandedOver = (key: ForeignKey) =>
-        isAmong(now, standIn(key, names, "o")) || isAmong(shadowKeys, key, standIn(key, names, "s"));
+    const isAmong = (fks: ForeignKey[], ...wanted: ForeignKey[]) =>
+      fks.some(({ name }) => wanted.some((fk) => fk.name === name));
+    return changeForeignKeys(session, names, { table: this.named(holder), foreignKeys: original }, (now) => {
+      const isHandedOver = (fk: ForeignKey) =>
+        isAmong(now, withWorkName(fk, names, "o")) || isAmong(shadowForeignKeys, fk, withWorkName(fk, names, "s"));
       const others = now.filter(({ name }) => !isWorkName(name));
-      return [...others, ...original.filter((key) => isHandedOver(key) && !isAmong(others, key))];
+      return [...others, ...original.filter((fk) => isHandedOver(fk) && !isAmong(others, fk))];
     });
   }
 
-  private async moveChildren(children: Child[], from: string, to: string): Promise<void> {
+  private async moveChildren(children: ChildTable[], from: string, to: string): Promise<void> {
     for (const child of children)
-      await changeForeignKeys(this.bench, this.names, child, (keys) => pointedAt(keys, this.named(from), to));
+      await changeForeignKeys(this.session, this.names, child, (fks) => pointedAt(fks, this.named(from), to));
   }
 
   private letShadowEnforce(plan: CopyPlan): Promise<void> {
-    return this.changeShadowKeys(plan, () => strictKeys(plan, this.names, this.table));
+    return this.changeShadowForeignKeys(plan, () => enforcedForeignKeys(plan, this.names, this.table));
   }
 
-  private changeShadowKeys(
+  private changeShadowForeignKeys(
     { implicitIndexes }: CopyPlan,
     change: (present: ForeignKey[]) => ForeignKey[],
   ): Promise<void> {
-    return changeForeignKeys(this.bench, this.names, { table: this.named(this.names.shadow), implicitIndexes }, change);
+    return changeForeignKeys(
+      this.session,
+      this.names,
+      { table: this.named(this.names.shadow), implicitIndexes },
+      change,
+    );
   }
 
   /** A child that was made or renamed at the last moment still points at it. One that we cannot see keeps it from going. */
   private async dropParent(name: string, heir: string): Promise<void> {
     await this.drop(name).catch(async (error) => {
       if (!HAS_CHILD.includes(errnoOf(error) as Errno)) throw error;
-      await this.moveChildren(await readChildren(this.bench, this.named(name)), name, heir);
+      await this.moveChildren(await readChildren(this.session, this.named(name)), name, heir);
       await this.drop(name);
     });
   }
 
   private async drop(name: string): Promise<void> {
-    await this.bench.patiently(name, () => this.bench.connection.query(`DROP TABLE IF EXISTS ${quoteName(name)}`));
+    await this.session.withLockRetry(name, () =>
+      this.session.connection.query(`DROP TABLE IF EXISTS ${quoteName(name)}`),
+    );
   }
 
   private named(name: string): TableName {
-    return { database: this.bench.home, name };
+    return { database: this.session.databaseName, name };
   }
 }

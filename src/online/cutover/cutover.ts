@@ -6,16 +6,16 @@
  */
 import { quoteName } from "../../sql/quote.ts";
 import { locksOn } from "../constraints/foreign-key-alter.ts";
-import { canCascadeMoveKey, dropsKeys, hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { canCascadeChangeRowKey, droppedCascades, dropsForeignKeys, hasCascades } from "../constraints/foreign-keys.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
-import { type Lock, Paused } from "../copy/copy-session.ts";
+import { Paused, type TableLock } from "../copy/copy-session.ts";
 import type { WorkTables } from "../copy/work-tables.ts";
 import { KEYS_AT_ONCE } from "../rows/change-log.ts";
 import { chunksOf } from "../rows/chunks.ts";
 import type { Repairer } from "../rows/repairer.ts";
 import type { RowCopier } from "../rows/row-copier.ts";
 import { readPrinted } from "../table-definition.ts";
-import { OwnTriggers } from "../triggers/user-triggers.ts";
+import { UserTriggers } from "../triggers/user-triggers.ts";
 import { OldSnapshots } from "./old-snapshots.ts";
 import { QueuedRename, renameSql } from "./rename.ts";
 import { requireSameChildren, requireSameTable, Sentinel, statementCounts } from "./unseen-changes.ts";
@@ -49,33 +49,35 @@ export class Cutover {
 
   async run(): Promise<void> {
     const { work, plan, repairer } = this;
-    const { bench, names } = work;
+    const { session, names } = work;
     await requireSameTable(work, plan, false);
     while (!(await this.tryToStartDualWrite()));
-    await work.letShadowFollow(plan);
+    await work.addCascadesToShadow(plan);
     // A cascade may have changed a row since it was compared, and a row that was written since may break a rule.
     const isCompared =
       this.alters !== undefined && !hasCascades(plan.original.foreignKeys) && !repairer.comparison.hasRules;
     await this.recheck(isCompared ? "count" : "compare");
-    await (await OldSnapshots.asOfNow(bench, names)).waitUntilEnded(() => repairer.catchUp());
+    await (await OldSnapshots.asOfNow(session, names)).waitUntilEnded(() => repairer.catchUp());
     await requireSameTable(work, plan, true);
     // Until the shadow has a new foreign key, a parent can go that it needs.
-    if (await work.letShadowCheckNewKeys(plan)) {
+    if (await work.addNewForeignKeysToShadow(plan)) {
       this.repairsChecked = repairer.repaired;
       await this.recheck("compare");
     }
     await requireSameChildren(work, plan);
-    await this.moveKeysAhead();
-    const own = new OwnTriggers(bench, names, plan.triggers);
+    await this.moveForeignKeysAhead();
+    const userTriggers = new UserTriggers(session, names, plan.triggers);
     if (plan.triggers.length > 0)
-      await bench.patiently(names.table, () => bench.locked([names.table, names.shadow], () => own.createStandIns()));
-    await this.rename(own);
+      await session.withLockRetry(names.table, () =>
+        session.withTablesLocked([names.table, names.shadow], () => userTriggers.createInterimTriggers()),
+      );
+    await this.rename(userTriggers);
   }
 
   /** It does not start if more has been logged than can be copied while the application waits. */
   private async tryToStartDualWrite(): Promise<boolean> {
     const { work, plan, copier, repairer } = this;
-    const { bench, names } = work;
+    const { session, names } = work;
     const underLock = async () => {
       await requireSameTable(work, plan, false);
       const page = await copier.log.read();
@@ -88,9 +90,9 @@ export class Cutover {
       return true;
     };
     await repairer.catchUp();
-    return bench.patiently(
+    return session.withLockRetry(
       names.table,
-      () => bench.locked(repairer.locks, underLock),
+      () => session.withTablesLocked(repairer.locks, underLock),
       () => repairer.catchUp(),
     );
   }
@@ -99,18 +101,18 @@ export class Cutover {
    * Keys that move ahead of the RENAME keep its lock short. But a key that replaces another would then act too early, and
    * a child that has moved turns what IGNORE would pass over into an error. So those wait, unless the children are many.
    */
-  private async moveKeysAhead(): Promise<void> {
+  private async moveForeignKeysAhead(): Promise<void> {
     const { plan } = this;
-    const movesNames = plan.foreignKeys.length > 0 && !dropsKeys(plan);
+    const movesNames = plan.foreignKeys.length > 0 && !dropsForeignKeys(plan);
     const movesChildren = plan.children.length > MOST_CHILDREN_UNDER_LOCK;
     if (!movesNames && !movesChildren) return;
-    await this.whileAlike(async () => undefined);
+    await this.whileInSync(async () => undefined);
     if (movesNames) await this.moveNames();
     if (movesChildren) await this.moveChildren();
   }
 
   private async moveNames(): Promise<void> {
-    if (!this.hasMoved.names) await this.work.handOverKeys(this.plan);
+    if (!this.hasMoved.names) await this.work.handOverForeignKeys(this.plan);
     this.hasMoved.names = true;
   }
 
@@ -119,62 +121,62 @@ export class Cutover {
     this.hasMoved.children = true;
   }
 
-  private async locks(): Promise<Lock[]> {
-    const { bench, names, table } = this.work;
+  private async locks(): Promise<TableLock[]> {
+    const { session, names, table } = this.work;
     const children = this.hasMoved.children ? [] : this.plan.children.map((child) => child.table);
     const tables = [table, { ...table, name: names.shadow }, ...children];
-    return [...(await locksOn(bench, tables, this.plan.foreignKeys)), ...this.repairer.otherLocks];
+    return [...(await locksOn(session, tables, this.plan.foreignKeys)), ...this.repairer.otherLocks];
   }
 
-  private async rename(own: OwnTriggers): Promise<void> {
+  private async rename(userTriggers: UserTriggers): Promise<void> {
     const { work, plan } = this;
-    const { bench } = work;
-    const queued = bench.capabilities.hasVersionedCatalog ? undefined : await QueuedRename.prepare(work);
+    const { session } = work;
+    const queued = session.capabilities.hasVersionedCatalog ? undefined : await QueuedRename.prepare(work);
     const underLock = async (counter: string, truncates: number): Promise<Recheck | undefined> => {
       await this.moveNames();
       await this.moveChildren();
       await this.carryCounter(counter);
       if (!queued) {
-        await bench.connection.query(renameSql(work));
+        await session.connection.query(renameSql(work));
         // To a snapshot from before the cutover the real triggers are still on the table, so the stand-ins would stay silent.
-        if (plan.triggers.length > 0) await own.replaceStandIns();
-        await work.dropKeysOfOldTable();
+        if (plan.triggers.length > 0) await userTriggers.replaceInterimTriggers();
+        await work.dropForeignKeysOfOldTable();
         return undefined;
       }
       await queued.queue();
       // A TRUNCATE that has begun under our lock waits ahead of the RENAME.
-      if ((await statementCounts(bench)).truncates === truncates) return undefined;
+      if ((await statementCounts(session)).truncates === truncates) return undefined;
       await queued.cancel();
       return "catch up";
     };
     // A try can fail after its RENAME, and a RENAME can be cancelled by someone else.
-    while (!(await work.isSwapped())) await this.whileAlike(underLock, () => queued?.end());
+    while (!(await work.isCutOver())) await this.whileInSync(underLock, () => queued?.end());
   }
 
   /** Does the work under a lock in which the shadow has been shown to be like the table. From then on it must stay so. */
-  private async whileAlike(
+  private async whileInSync(
     work: (counter: string, truncates: number) => Promise<Recheck | undefined>,
     afterUnlock?: () => Promise<void> | undefined,
   ): Promise<void> {
     const { plan, repairer, copier } = this;
-    const { bench, names } = this.work;
-    const deadline = Date.now() + Math.max(10_000, bench.site.database.settings.ddlRetryMs);
+    const { session, names } = this.work;
+    const deadline = Date.now() + Math.max(10_000, session.context.database.settings.ddlRetryMs);
     const attempt = async () => {
-      if (await this.work.isSwapped()) return undefined;
-      const { truncates } = await statementCounts(bench);
+      if (await this.work.isCutOver()) return undefined;
+      const { truncates } = await statementCounts(session);
       const underLock = async () => {
         const counter = await requireSameTable(this.work, plan, true);
-        const doubt = await this.doubtUnderLock();
+        const doubt = await this.recheckNeeded();
         if (doubt) return doubt;
         await copier.log.setDualWriteStrict(true);
         return work(counter, truncates);
       };
-      return bench.locked(await this.locks(), underLock).finally(afterUnlock);
+      return session.withTablesLocked(await this.locks(), underLock).finally(afterUnlock);
     };
-    const catchUp = async () => (await this.work.isSwapped()) || repairer.catchUp();
+    const catchUp = async () => (await this.work.isCutOver()) || repairer.catchUp();
     for (let tries = 1; ; tries++) {
       await catchUp();
-      const doubt = await bench.patiently(names.table, attempt, catchUp);
+      const doubt = await session.withLockRetry(names.table, attempt, catchUp);
       if (!doubt) return;
       if (tries > MOST_COUNTS && Date.now() > deadline)
         throw new Paused(
@@ -184,21 +186,21 @@ export class Cutover {
     }
   }
 
-  private async doubtUnderLock(): Promise<Recheck | undefined> {
+  private async recheckNeeded(): Promise<Recheck | undefined> {
     const { work, plan, copier, repairer } = this;
     const page = await copier.log.read();
     if (page.ids.length === KEYS_AT_ONCE) return "catch up";
     if (page.ids.length > 0) await repairer.confirm(page);
     const hasFailed = (await copier.log.failureIds()).length > 0;
     // The log has the key that the row had then.
-    if (hasFailed && canCascadeMoveKey(plan)) return "compare";
-    const { alters, truncates } = await statementCounts(work.bench);
+    if (hasFailed && canCascadeChangeRowKey(plan)) return "compare";
+    const { alters, truncates } = await statementCounts(work.session);
     const isPartitioned = plan.original.options.includes("PARTITION BY");
     if (alters !== this.alters && (isPartitioned || this.comparisonsForAlters++ < MOST_COMPARISONS_FOR_ALTERS))
       return "compare";
     // A row that comes back after a TRUNCATE fails the dual write, since the shadow still has it.
     if (truncates !== this.truncates && (hasFailed || !(await this.sentinel.isThere()))) return "count";
-    if (unfollowedKeys(plan).length > 0 && !(await this.repairAllRows())) return "compare";
+    if (droppedCascades(plan).length > 0 && !(await this.repairAllRows())) return "compare";
     return this.mayHaveOrphans() ? "compare" : undefined;
   }
 
@@ -210,8 +212,8 @@ export class Cutover {
     const hasCascade = hasCascades([...plan.original.foreignKeys, ...plan.foreignKeys]);
     for (let round = 1; ; round++) {
       const isComparing = round === 1 ? what === "compare" : hasCascade;
-      const { alters, truncates } = await statementCounts(work.bench);
-      if (isComparing || !canCascadeMoveKey(plan)) await copier.log.forgetFailures();
+      const { alters, truncates } = await statementCounts(work.session);
+      if (isComparing || !canCascadeChangeRowKey(plan)) await copier.log.forgetFailures();
       await this.sentinel.choose();
       if (isComparing) await this.compare(alters);
       await catchUp();
@@ -220,10 +222,10 @@ export class Cutover {
       if (hasCascade) {
         await repairer.removeExtraRows(catchUp);
         // What the cascades of a dropped key delete from now on is left to the comparison under the cutover's lock.
-        if (unfollowedKeys(plan).length > 0 || (await repairer.comparison.haveSameCount())) return;
+        if (droppedCascades(plan).length > 0 || (await repairer.comparison.haveSameCount())) return;
       }
-      const mayMend = round === 1 || hasCascade || (await copier.log.failureIds()).length > 0;
-      if (!mayMend || round === MOST_COUNTS)
+      const mayRepair = round === 1 || hasCascade || (await copier.log.failureIds()).length > 0;
+      if (!mayRepair || round === MOST_COUNTS)
         throw new CannotCopy("rows have come or gone without firing a trigger, as by TRUNCATE; run it again");
     }
   }
@@ -232,8 +234,8 @@ export class Cutover {
     const { work, copier, repairer } = this;
     this.alters = alters;
     if (this.repairsChecked !== undefined) this.repairsChecked = repairer.repaired;
-    for await (const chunk of chunksOf(work.bench, copier.walk, undefined, () => repairer.catchUp()))
-      await repairer.compareChunk(chunk);
+    for await (const chunk of chunksOf(work.session, copier.walk, undefined, () => repairer.catchUp()))
+      await repairer.repairChunk(chunk);
   }
 
   /** A repair checks no foreign key, so it can bring back a row whose new parent is gone. */
@@ -250,11 +252,11 @@ export class Cutover {
 
   /** An insert that fails, or turns into an update, uses up an id in the table alone. */
   private async carryCounter(current: string): Promise<void> {
-    const { bench, names, table } = this.work;
+    const { session, names, table } = this.work;
     if (!this.plan.columns.some(({ to }) => to.isAutoIncrement)) return;
     const wanted = this.plan.counter ?? current;
-    const shadow = await readPrinted(bench.connection, { ...table, name: names.shadow });
+    const shadow = await readPrinted(session.connection, { ...table, name: names.shadow });
     if (shadow?.counter !== wanted)
-      await bench.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = ${wanted}, ${bench.withoutRebuild}`);
+      await session.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = ${wanted}, ${session.withoutRebuild}`);
   }
 }

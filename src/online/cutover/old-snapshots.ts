@@ -15,11 +15,11 @@ import type { Replica } from "../../server/replicas.ts";
 import type { Reply, Result } from "../../server/wire/raw-query.ts";
 import { quoteObject } from "../../sql/quote.ts";
 import { CannotCopy, LOG_ID } from "../copy/copy-plan.ts";
-import { Paused, type Workbench } from "../copy/copy-session.ts";
+import { type CopySession, Paused } from "../copy/copy-session.ts";
 
 const MARKERS = 8;
 /** The optimizer's count never exceeds half of the table's rows, so the log keeps a few that mean nothing. */
-export const BALLAST_IDS = Array.from({ length: 4 * MARKERS }, (_, at) => -1 - at);
+export const PADDING_IDS = Array.from({ length: 4 * MARKERS }, (_, at) => -1 - at);
 /** The server renews its list of transactions only after 100 ms in which nobody has read it. */
 const LIST_INTERVAL_MS = 110;
 const POLL_MS = 10;
@@ -37,16 +37,16 @@ interface Watch {
 
 export class OldSnapshots {
   private constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private watches: Watch[],
   ) {}
 
-  static async asOfNow(bench: Workbench, names: WorkNames): Promise<OldSnapshots> {
-    const markers = new Markers(quoteObject({ database: bench.home, name: names.log }));
-    await markers.leave(bench);
+  static async asOfNow(session: CopySession, names: WorkNames): Promise<OldSnapshots> {
+    const markers = new PurgeMarkers(quoteObject({ database: session.databaseName, name: names.log }));
+    await markers.leave(session);
     const primary = new Transactions(markers, async (statements) => {
-      const reply = await bench.connection.send(statements);
-      await bench.connection.query(ROLLBACK);
+      const reply = await session.connection.send(statements);
+      await session.connection.query(ROLLBACK);
       return reply;
     });
     await primary.list();
@@ -55,14 +55,16 @@ export class OldSnapshots {
       if (primary.canTell) return open;
       throw new CannotCopy("this account cannot tell whether a transaction is older than the copy; grant it PROCESS");
     };
-    const replicas = (bench.site.replicas?.all ?? []).map((replica) => new ReplicaWatch(bench, replica, markers));
-    return new OldSnapshots(bench, [{ obstacle }, ...replicas]);
+    const replicas = (session.context.replicas?.all ?? []).map(
+      (replica) => new ReplicaWatch(session, replica, markers),
+    );
+    return new OldSnapshots(session, [{ obstacle }, ...replicas]);
   }
 
   /** `meanwhile` keeps the log short. */
   async waitUntilEnded(meanwhile?: () => Promise<void>): Promise<void> {
-    const { bench } = this;
-    const { operator, place, database } = bench.site;
+    const { session } = this;
+    const { operator, place, database } = session.context;
     const startedAt = Date.now();
     let hasTold = false;
     for (let what = await this.obstacles(); what; what = await this.obstacles()) {
@@ -72,7 +74,7 @@ export class OldSnapshots {
       if (waited > NOTICE_AFTER_MS && !hasTold) operator.notice(`${place}: waiting for ${what}...`);
       hasTold ||= waited > NOTICE_AFTER_MS;
       await meanwhile?.();
-      await bench.pause(hasTold ? LIST_INTERVAL_MS : POLL_MS);
+      await session.pause(hasTold ? LIST_INTERVAL_MS : POLL_MS);
     }
   }
 
@@ -84,16 +86,16 @@ export class OldSnapshots {
 }
 
 /** Rows of the log that are inserted and deleted at the moment in question, and one that stays as a sign for replicas. */
-class Markers {
+class PurgeMarkers {
   private readonly sign = -Date.now() * (MARKERS + 1);
   private readonly ids = Array.from({ length: MARKERS }, (_, at) => this.sign - 1 - at);
   areCounted = false;
 
   constructor(private readonly log: string) {}
 
-  async leave(bench: Workbench): Promise<void> {
+  async leave(session: CopySession): Promise<void> {
     const { log, ids, sign } = this;
-    const { results, error } = await bench.tryTransaction([
+    const { results, error } = await session.tryTransaction([
       `INSERT INTO ${log} (${LOG_ID}) VALUES (${[sign, ...ids].join("), (")})`,
       // One by one: for a list, the server may scan a short log, and meet a row that the application has locked.
       ...ids.map((id) => `DELETE FROM ${log} WHERE ${LOG_ID} = ${id}`),
@@ -125,7 +127,7 @@ class Transactions {
   private open: { id: string; startedAt: string }[] | undefined;
 
   constructor(
-    private readonly markers: Markers,
+    private readonly markers: PurgeMarkers,
     /** Leaves no transaction open. */
     private readonly read: (statements: string[]) => Promise<Reply>,
   ) {}
@@ -182,9 +184,9 @@ class ReplicaWatch implements Watch {
   private levelSince: number | undefined;
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly replica: Replica,
-    private readonly markers: Markers,
+    private readonly markers: PurgeMarkers,
   ) {
     this.transactions = new Transactions(markers, (statements) => this.read(statements));
   }
@@ -210,9 +212,9 @@ class ReplicaWatch implements Watch {
     this.hasApplied = results[0]?.rows.length === 1;
     if (!error) return;
     if (error.errno === Errno.TableDenied || error.errno === Errno.DatabaseDenied)
-      return this.giveUp(`the account lacks SELECT on the database ${this.bench.home} there`);
+      return this.giveUp(`the account lacks SELECT on the database ${this.session.databaseName} there`);
     if (error.errno !== Errno.NoSuchTable && error.errno !== Errno.UnknownDatabase) return;
-    const isLevel = await this.replica.isLevel(this.bench.site.operator.signal);
+    const isLevel = await this.replica.isLevel(this.session.context.operator.signal);
     this.levelSince = isLevel ? (this.levelSince ?? Date.now()) : undefined;
     if (this.levelSince && Date.now() - this.levelSince > FILTERED_AFTER_MS)
       this.giveUp("it does not replicate the work tables");
@@ -220,7 +222,7 @@ class ReplicaWatch implements Watch {
 
   /** A set-up that can only tell the lag goes on working. */
   private giveUp(reason: string): void {
-    const { operator, place } = this.bench.site;
+    const { operator, place } = this.session.context;
     unwatchable.add(this.replica);
     operator.warn(
       `${place}: the cutover cannot wait for old transactions on the replica ${this.replica.name}, as ${reason}. One that began during the copy may find rows missing.`,
@@ -228,7 +230,7 @@ class ReplicaWatch implements Watch {
   }
 
   private async read(statements: string[]): Promise<Reply> {
-    const reply = await this.replica.read(statements, this.bench.site.operator.signal);
+    const reply = await this.replica.read(statements, this.session.context.operator.signal);
     if (typeof reply === "string") throw new Unreachable(reply);
     return reply;
   }

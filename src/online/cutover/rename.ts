@@ -12,9 +12,9 @@ import type { WorkTables } from "../copy/work-tables.ts";
 const BINLOG_SETTINGS = ["sql_log_bin", "gtid_domain_id", "skip_replication"];
 
 /** Two statements would leave an instant without the table. */
-export function renameSql({ bench, names }: WorkTables): string {
+export function renameSql({ session, names }: WorkTables): string {
   const [table, shadow, old] = [names.table, names.shadow, names.old].map((name) =>
-    quoteObject({ database: bench.home, name }),
+    quoteObject({ database: session.databaseName, name }),
   );
   return `RENAME TABLE ${table} TO ${old}, ${shadow} TO ${table}`;
 }
@@ -32,19 +32,19 @@ export class QueuedRename {
   ) {}
 
   static async prepare(work: WorkTables): Promise<QueuedRename> {
-    const { connection, site } = work.bench;
-    const usual = await site.database.variables(...BINLOG_SETTINGS);
+    const { connection, context } = work.session;
+    const ownValuesOf = await context.database.variables(...BINLOG_SETTINGS);
     const rows = await connection.query(`SHOW VARIABLES WHERE Variable_name IN ('${BINLOG_SETTINGS.join("','")}')`);
     return new QueuedRename(
       work,
-      Object.fromEntries(rows.filter(([name, value]) => usual.get(String(name)) !== value)),
+      Object.fromEntries(rows.filter(([name, value]) => ownValuesOf.get(String(name)) !== value)),
     );
   }
 
   /** Call with the table locked. Returns once the RENAME waits, or has failed. */
   async queue(): Promise<void> {
-    const { connection, site, timeouts } = this.work.bench;
-    const { control } = site.database;
+    const { connection, context, timeouts } = this.work.session;
+    const { control } = context.database;
     let isAnswered = false;
     this.reply = control
       .send([setSql({ ...this.binlogSettings, ...timeouts, lock_wait_timeout: 1 }), renameSql(this.work)])
@@ -58,8 +58,8 @@ export class QueuedRename {
 
   /** Call with the table still locked. */
   async cancel(): Promise<void> {
-    const { connection, site } = this.work.bench;
-    await connection.query(killSql("QUERY", site.database.control.id));
+    const { connection, context } = this.work.session;
+    await connection.query(killSql("QUERY", context.database.control.id));
     await this.reply;
   }
 
@@ -72,7 +72,7 @@ export class QueuedRename {
     const restored = Object.keys(this.binlogSettings).map(
       (name) => `${name} = ${name === "sql_log_bin" ? 1 : "DEFAULT"}`,
     );
-    const { control } = this.work.bench.site.database;
+    const { control } = this.work.session.context.database;
     await control.query(`SET ${[OUTWAIT_LOCKS, "innodb_lock_wait_timeout = DEFAULT", ...restored]}`);
     if (error && error.errno !== Errno.Interrupted) throw error;
   }

@@ -9,58 +9,65 @@ import type { WorkNames } from "../../schema/work-names.ts";
 import { isConnectionLost } from "../../server/errno.ts";
 import { quoteName, quoteObject } from "../../sql/quote.ts";
 import { changeForeignKeys } from "../constraints/foreign-key-alter.ts";
-import { followingKeys, handedOverKeys, pointedAt, standIn, strictKeys } from "../constraints/foreign-keys.ts";
+import {
+  cascadingForeignKeys,
+  enforcedForeignKeys,
+  handedOverForeignKeys,
+  pointedAt,
+  withWorkName,
+} from "../constraints/foreign-keys.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
-import { Paused, type Workbench } from "../copy/copy-session.ts";
+import { type CopySession, Paused } from "../copy/copy-session.ts";
 import type { ForeignKey, TableName } from "../table-definition.ts";
 import { isRebuildNeeded, reopen } from "../triggers/copy-triggers.ts";
 
 const RIGHTS_ON_CHILD = ["SELECT", "ALTER", "LOCK TABLES"];
 
-export async function tryCutover(bench: Workbench, names: WorkNames, plan: CopyPlan): Promise<void> {
-  const table = { database: bench.home, name: names.table };
+export async function tryCutover(session: CopySession, names: WorkNames, plan: CopyPlan): Promise<void> {
+  const table = { database: session.databaseName, name: names.table };
   const clone = { ...table, name: names.of("try") };
-  const isReopened = bench.capabilities.keepsPreparedAcrossTriggers || plan.triggers.length > 0;
-  const dropClone = () => bench.patiently(clone.name, () => bench.ddl(`DROP TABLE IF EXISTS ${quoteName(clone.name)}`));
-  const onCloneOf = async (real: TableName, keys: ForeignKey[]) => {
+  const isReopened = session.capabilities.keepsPreparedAcrossTriggers || plan.triggers.length > 0;
+  const dropClone = () =>
+    session.withLockRetry(clone.name, () => session.ddl(`DROP TABLE IF EXISTS ${quoteName(clone.name)}`));
+  const onCloneOf = async (real: TableName, fks: ForeignKey[]) => {
     await dropClone();
     try {
-      await bench.patiently(real.name, () =>
-        bench.ddl(`CREATE TABLE ${quoteName(clone.name)} LIKE ${quoteObject(real)}`),
+      await session.withLockRetry(real.name, () =>
+        session.ddl(`CREATE TABLE ${quoteName(clone.name)} LIKE ${quoteObject(real)}`),
       );
-      if (real === table && isReopened) await bench.patiently(clone.name, () => reopen(bench, clone.name));
-      await changeForeignKeys(bench, names, { table: clone }, () => keys);
+      if (real === table && isReopened) await session.withLockRetry(clone.name, () => reopen(session, clone.name));
+      await changeForeignKeys(session, names, { table: clone }, () => fks);
     } finally {
-      if (!bench.connection.closed) await bench.despiteSignal(dropClone);
+      if (!session.connection.closed) await session.despiteSignal(dropClone);
     }
   };
   // A parent that does not exist needs no lock.
-  const unparented = (keys: ForeignKey[]) =>
-    keys.map((key) => ({ ...key, parent: { ...table, name: names.of("none") } }));
+  const unparented = (fks: ForeignKey[]) => fks.map((fk) => ({ ...fk, parent: { ...table, name: names.of("none") } }));
 
   await refusingFor(`${names.table} in its new form`, async () => {
     const shadow = { table: { ...table, name: names.shadow }, implicitIndexes: plan.implicitIndexes };
-    await bench.patiently(names.shadow, async () => {
-      if (isReopened) await reopen(bench, names.shadow);
+    await session.withLockRetry(names.shadow, async () => {
+      if (isReopened) await reopen(session, names.shadow);
       if (plan.columns.some(({ to }) => to.isAutoIncrement))
-        await bench.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = 1, ${bench.withoutRebuild}`);
+        await session.ddl(`ALTER TABLE ${quoteName(names.shadow)} AUTO_INCREMENT = 1, ${session.withoutRebuild}`);
     });
-    const following = followingKeys(plan, names);
+    const following = cascadingForeignKeys(plan, names);
     if (following.length > 0) await onCloneOf(shadow.table, unparented(following));
-    for (const keys of [strictKeys(plan, names, table), []]) await changeForeignKeys(bench, names, shadow, () => keys);
+    for (const fks of [enforcedForeignKeys(plan, names, table), []])
+      await changeForeignKeys(session, names, shadow, () => fks);
   });
-  const ownKeys = unparented(handedOverKeys(plan, names, table));
-  if (isReopened || ownKeys.length > 0) await refusingFor(names.table, () => onCloneOf(table, ownKeys));
+  const ownForeignKeys = unparented(handedOverForeignKeys(plan, names, table));
+  if (isReopened || ownForeignKeys.length > 0) await refusingFor(names.table, () => onCloneOf(table, ownForeignKeys));
   for (const child of plan.children) {
-    await requireRightsOn(bench, child.table);
-    const keys = pointedAt(child.foreignKeys, table, names.shadow).map((key) => standIn(key, names, "i"));
-    await refusingFor(`its child ${child.table.name}`, () => onCloneOf(child.table, keys));
+    await requireRightsOn(session, child.table);
+    const fks = pointedAt(child.foreignKeys, table, names.shadow).map((fk) => withWorkName(fk, names, "i"));
+    await refusingFor(`its child ${child.table.name}`, () => onCloneOf(child.table, fks));
   }
 }
 
-async function requireRightsOn({ home, site }: Workbench, child: TableName): Promise<void> {
-  if (child.database === home) return;
-  const holds = await privilegesOf(site.database, child.database);
+async function requireRightsOn({ databaseName, context }: CopySession, child: TableName): Promise<void> {
+  if (child.database === databaseName) return;
+  const holds = await privilegesOf(context.database, child.database);
   const missing = RIGHTS_ON_CHILD.filter((right) => !holds.onDatabase(right));
   if (missing.length > 0)
     throw new CannotCopy(

@@ -5,15 +5,15 @@
  */
 
 import { quoteName } from "../../sql/quote.ts";
-import { areSameKeys, handedOverKeys, readChildren } from "../constraints/foreign-keys.ts";
+import { areSameForeignKeys, handedOverForeignKeys, readChildren } from "../constraints/foreign-keys.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import type { WorkTables } from "../copy/work-tables.ts";
-import type { Key } from "../rows/change-log.ts";
+import type { RowKey } from "../rows/change-log.ts";
 import type { RowCopier } from "../rows/row-copier.ts";
 import { originalMatch } from "../shadow/columns.ts";
 import { isSameApartFromForeignKeys, isSameTable, readPrinted } from "../table-definition.ts";
-import { areSameTriggers, readOwnTriggers } from "../triggers/user-triggers.ts";
+import { areSameTriggers, readUserTriggers } from "../triggers/user-triggers.ts";
 
 /** How many of these statements other connections have begun, on any table. */
 export interface StatementCounts {
@@ -21,7 +21,7 @@ export interface StatementCounts {
   truncates: number;
 }
 
-export async function statementCounts({ connection }: Workbench): Promise<StatementCounts> {
+export async function statementCounts({ connection }: CopySession): Promise<StatementCounts> {
   const which = "STATUS WHERE Variable_name IN ('Com_alter_table', 'Com_truncate')";
   const [all, own] = await connection.results(`SHOW GLOBAL ${which}`, `SHOW SESSION ${which}`);
   const others = (name: string) => {
@@ -33,41 +33,41 @@ export async function statementCounts({ connection }: Workbench): Promise<Statem
 
 /** Returns its counter. */
 export async function requireSameTable(
-  { bench, names, table, triggers }: WorkTables,
+  { session, names, table, triggers }: WorkTables,
   plan: CopyPlan,
   isDualWriting: boolean,
 ): Promise<string> {
-  const now = await readPrinted(bench.connection, table);
+  const now = await readPrinted(session.connection, table);
   const isSame =
     now &&
     isSameApartFromForeignKeys(now, plan.original) &&
-    [plan.original.foreignKeys, handedOverKeys(plan, names, table)].some((keys) =>
-      areSameKeys(now.foreignKeys, keys),
+    [plan.original.foreignKeys, handedOverForeignKeys(plan, names, table)].some((keys) =>
+      areSameForeignKeys(now.foreignKeys, keys),
     ) &&
     (await triggers.areOn(isDualWriting ? ["log", "mirror"] : ["log"])) &&
-    areSameTriggers(await readOwnTriggers(bench, names), plan.triggers);
+    areSameTriggers(await readUserTriggers(session, names), plan.triggers);
   if (!isSame) throw redefined();
   return now.counter;
 }
 
 /** This can be slow on MariaDB, which opens every table for it, so it is not for a time when the table is locked. */
-export async function requireSameChildren({ bench, names, table }: WorkTables, plan: CopyPlan): Promise<void> {
-  const children = (await readChildren(bench, table)).filter((child) => child.table.name !== names.shadow);
+export async function requireSameChildren({ session, names, table }: WorkTables, plan: CopyPlan): Promise<void> {
+  const children = (await readChildren(session, table)).filter((child) => child.table.name !== names.shadow);
   const isKnown = (child: CopyPlan["children"][number]) =>
     plan.children.some(
-      (each) => isSameTable(each.table, child.table) && areSameKeys(each.foreignKeys, child.foreignKeys),
+      (each) => isSameTable(each.table, child.table) && areSameForeignKeys(each.foreignKeys, child.foreignKeys),
     );
   if (children.length !== plan.children.length || !children.every(isKnown)) throw redefined();
   // Moving a child's key can touch its others.
   for (const { table: child, implicitIndexes } of plan.children) {
-    const keys = (await readPrinted(bench.connection, child))?.foreignKeys ?? [];
-    if (implicitIndexes && !areSameKeys(keys, implicitIndexes.foreignKeys)) throw redefined();
+    const keys = (await readPrinted(session.connection, child))?.foreignKeys ?? [];
+    if (implicitIndexes && !areSameForeignKeys(keys, implicitIndexes.foreignKeys)) throw redefined();
   }
 }
 
 /** A row that is still there later shows that the table has not been truncated since. */
 export class Sentinel {
-  private key: Key | undefined;
+  private key: RowKey | undefined;
   private isLast = false;
 
   constructor(
@@ -92,8 +92,8 @@ export class Sentinel {
   }
 
   private select(what: string, rest: string) {
-    const { bench, names } = this.work;
-    return bench.connection.query(
+    const { session, names } = this.work;
+    return session.connection.query(
       `SELECT ${what} FROM ${quoteName(names.table)} FORCE INDEX (${quoteName(this.plan.key.index)}) ${rest}`,
     );
   }

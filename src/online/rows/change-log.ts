@@ -7,14 +7,14 @@ import { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { type CopyPlan, LOG_ID, LOG_PLAN } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 
 /** A row's key, as SQL literals. */
-export type Key = string[];
+export type RowKey = string[];
 
 export interface LogPage {
   ids: string[];
-  keys: Key[];
+  keys: RowKey[];
 }
 
 export const KEYS_AT_ONCE = 500;
@@ -36,7 +36,7 @@ export class ChangeLog {
   private toldAt = 0;
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
     { key }: CopyPlan,
   ) {
@@ -45,7 +45,7 @@ export class ChangeLog {
   }
 
   async read(after = "0"): Promise<LogPage> {
-    const rows = await this.bench.connection.query(
+    const rows = await this.session.connection.query(
       `SELECT ${LOG_ID}, ${this.walk.columnsSql()} FROM ${this.name} FORCE INDEX (PRIMARY)
         WHERE ${LOG_ID} > ${after} ORDER BY ${LOG_ID} LIMIT ${KEYS_AT_ONCE}`,
     );
@@ -64,15 +64,15 @@ export class ChangeLog {
   }
 
   /** Hands the log to `handle`, which must forget each page, until less than a page is left. Tells of a long backlog. */
-  async workOff(handle: (page: LogPage) => Promise<void>): Promise<void> {
+  async consume(handle: (page: LogPage) => Promise<void>): Promise<void> {
     let look: { at: number; backlog?: number } = { at: Date.now() };
     for (let page = await this.read(); page.ids.length > 0; page = await this.read()) {
       await handle(page);
       if (page.ids.length < KEYS_AT_ONCE) return;
-      this.bench.stopIfAsked();
+      this.session.stopIfAsked();
       if (Date.now() - look.at < FIRST_LOOK_MS || Date.now() - this.toldAt < NOTICE_EVERY_MS) continue;
       const backlog = Number(
-        await this.bench.connection.value(`SELECT COUNT(*) FROM ${this.name} WHERE ${LOG_ID} > 0`),
+        await this.session.connection.value(`SELECT COUNT(*) FROM ${this.name} WHERE ${LOG_ID} > 0`),
       );
       if (look.backlog !== undefined) this.tell(backlog, backlog >= look.backlog);
       look = { at: Date.now(), backlog };
@@ -81,25 +81,25 @@ export class ChangeLog {
 
   async failureIds(): Promise<string[]> {
     const sql = `SELECT ${LOG_ID} FROM ${this.name} WHERE ${IS_FAILURE} LIMIT ${KEYS_AT_ONCE}`;
-    return (await this.bench.connection.query(sql)).map(([id]) => String(id));
+    return (await this.session.connection.query(sql)).map(([id]) => String(id));
   }
 
   async forgetFailures(): Promise<void> {
     for (let ids = await this.failureIds(); ids.length > 0; ids = await this.failureIds()) {
-      await this.bench.connection.query(this.forgetSql(ids));
+      await this.session.connection.query(this.forgetSql(ids));
       if (ids.length < KEYS_AT_ONCE) return;
     }
   }
 
   /** Call with the table locked, so that no write sees both states. */
   async setDualWriteStrict(isStrict: boolean): Promise<void> {
-    await this.bench.connection.query(
+    await this.session.connection.query(
       `UPDATE ${this.name} SET ${LOG_PLAN} = ${literal(isStrict ? "strict" : null)} WHERE ${LOG_ID} = ${STRICTNESS_ID}`,
     );
   }
 
   private tell(backlog: number, isGrowing: boolean): void {
-    const { operator, place } = this.bench.site;
+    const { operator, place } = this.session.context;
     const trend = isGrowing
       ? "is growing: the application writes faster than the copy can follow, and the copy cannot end until it slows down"
       : "is shrinking";

@@ -8,7 +8,7 @@ import type { WorkNames } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
-import type { Key } from "./change-log.ts";
+import type { RowKey } from "./change-log.ts";
 
 const INTEGER = /^(tiny|small|medium|big)?int$/;
 /** FLOAT prints too few digits, and two TIMESTAMPs print alike when the clocks go back. */
@@ -16,7 +16,12 @@ const PRINTS_EXACTLY = /^(decimal|date|datetime|time|year)$/;
 const BYTES = /^((var)?(char|binary)|\w*(text|blob))$/;
 
 /** The query that gives 1 if the range is alike in both tables, but for the rows in the log. Undefined if it cannot tell. */
-export function sameChecksumSql(names: WorkNames, plan: CopyPlan, after?: Key, through?: Key): string | undefined {
+export function sameChecksumSql(
+  names: WorkNames,
+  plan: CopyPlan,
+  after?: RowKey,
+  through?: RowKey,
+): string | undefined {
   const pairs = plan.columns.filter((each) => "from" in each);
   const { columns: key, index } = plan.key;
   if (!key.every((from) => areIntegers(from, from.to)) || !pairs.every(({ from, to }) => printsAlike(from, to)))

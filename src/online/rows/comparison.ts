@@ -9,17 +9,17 @@ import { quoteName, quoteObject } from "../../sql/quote.ts";
 import { pointedAt } from "../constraints/foreign-keys.ts";
 import { safeConversion } from "../conversion/conversions.ts";
 import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { originalMatch, shadowMatch } from "../shadow/columns.ts";
-import type { Key } from "./change-log.ts";
+import type { RowKey } from "./change-log.ts";
 import { sameChecksumSql } from "./chunk-checksum.ts";
 
-export interface Suspect {
-  key: Key;
-  fault: Fault;
+export interface SuspectRow {
+  key: RowKey;
+  fault: RowFault;
 }
 
-interface Fault {
+interface RowFault {
   condition: string;
   message: string;
   /** The two tables differ. Otherwise the row is alike in both, and breaks a rule. */
@@ -29,10 +29,10 @@ interface Fault {
 
 export class Comparison {
   private readonly walk: KeyWalk;
-  private readonly faults: Fault[] = [];
+  private readonly faults: RowFault[] = [];
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
     private readonly plan: CopyPlan,
   ) {
@@ -53,11 +53,11 @@ export class Comparison {
           false,
         );
       }
-      const { check } = safeConversion(each, settings, bench.capabilities);
+      const { check } = safeConversion(each, settings, session.capabilities);
       const isRight = check(`o.${quoteName(from.name)}`, `n.${quoteName(to.name)}`);
       add(`NOT (${isRight})`, `a value of ${to.name} in the copy is not what the plain statement would store`, true);
     }
-    for (const { name, columns, parent, parentColumns } of this.keysToCheck()) {
+    for (const { name, columns, parent, parentColumns } of this.foreignKeysToCheck()) {
       const values = columns.map((column) => `n.${quoteName(column)}`);
       const match = parentColumns.map((column, at) => `p.${quoteName(column)} = ${values[at]}`).join(" AND ");
       const isOrphan = `${values.join(" IS NOT NULL AND ")} IS NOT NULL AND NOT EXISTS (SELECT 1 FROM ${quoteObject(parent)} p WHERE ${match})`;
@@ -76,16 +76,16 @@ export class Comparison {
   }
 
   /** The rows of a chunk that are not shown to be right. Those in the log are expected to differ. */
-  async suspectsIn(after: Key | undefined, through: Key | undefined): Promise<Suspect[]> {
+  async suspectsIn(after: RowKey | undefined, through: RowKey | undefined): Promise<SuspectRow[]> {
     const { names, plan, walk, faults } = this;
-    const quickLook = !this.hasRules && sameChecksumSql(names, plan, after, through);
-    if (quickLook && (await this.bench.query(quickLook))[0]?.[0] === "1") return [];
+    const checksumSql = !this.hasRules && sameChecksumSql(names, plan, after, through);
+    if (checksumSql && (await this.session.query(checksumSql))[0]?.[0] === "1") return [];
     const isLogged = `EXISTS (SELECT 1 FROM ${quoteName(names.log)} l WHERE l.${LOG_ID} > 0 AND ${originalMatch(plan.key, this.keyOfO, "l.")})`;
     return this.find(walk.range(after, through), faults, isLogged);
   }
 
   /** The rows that differ, in the log or not. `where` is a condition on the table, as `o`. */
-  async differingWhere(where: string): Promise<Key[]> {
+  async differingWhere(where: string): Promise<RowKey[]> {
     const faults = this.faults.filter(({ readsParent }) => !readsParent);
     const suspects = await this.find(where, faults, "FALSE");
     const broken = suspects.find(({ fault }) => !fault.isDifference);
@@ -97,24 +97,24 @@ export class Comparison {
   async haveSameCount(): Promise<boolean> {
     // A secondary index is ten times slower to count while it is written to: it cannot tell which rows are visible.
     const count = (table: string) => `(SELECT COUNT(*) FROM ${quoteName(table)} USE INDEX ())`;
-    const [[isSame] = []] = await this.bench.query(`SELECT ${count(this.names.table)} = ${count(this.names.shadow)}`);
+    const [[isSame] = []] = await this.session.query(`SELECT ${count(this.names.table)} = ${count(this.names.shadow)}`);
     return isSame === "1";
   }
 
-  private async find(where: string, faults: Fault[], isExcused: string): Promise<Suspect[]> {
+  private async find(where: string, faults: RowFault[], isExcused: string): Promise<SuspectRow[]> {
     const { names, plan, walk } = this;
     const cases = faults.map(
       ({ condition, isDifference }, at) =>
         `WHEN ${condition} THEN IF(${isDifference ? isExcused : "FALSE"}, NULL, ${at})`,
     );
-    const rows = await this.bench.query(
+    const rows = await this.session.query(
       `SELECT CASE ${cases.join(" ")} END, ${walk.columnsSql()}
         FROM ${quoteName(names.table)} o FORCE INDEX (${quoteName(plan.key.index)})
         LEFT JOIN ${quoteName(names.shadow)} n ON ${shadowMatch(plan.key, this.keyOfO, "n.")}
         WHERE ${where} AND ((${faults.map(({ condition }) => condition).join(") OR (")}))`,
     );
     return rows.flatMap(([found, ...key]) =>
-      found === null ? [] : { key: walk.position(key), fault: faults[Number(found)] as Fault },
+      found === null ? [] : { key: walk.position(key), fault: faults[Number(found)] as RowFault },
     );
   }
 
@@ -123,10 +123,10 @@ export class Comparison {
   }
 
   /** Those that the plain statement would check. */
-  private keysToCheck() {
-    const { bench, plan, names } = this;
+  private foreignKeysToCheck() {
+    const { session, plan, names } = this;
     if (!plan.settings.checksForeignKeys) return [];
-    const keys = plan.foreignKeys.filter(({ isNew }) => isNew || bench.capabilities.checksAllKeysInCopy);
-    return pointedAt(keys, { database: bench.home, name: names.table }, names.shadow);
+    const keys = plan.foreignKeys.filter(({ isNew }) => isNew || session.capabilities.checksAllKeysInCopy);
+    return pointedAt(keys, { database: session.databaseName, name: names.table }, names.shadow);
   }
 }

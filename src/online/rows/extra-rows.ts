@@ -4,19 +4,24 @@ import { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { originalKey, originalMatch } from "../shadow/columns.ts";
 import { indexLeadingWith, readTable, sameName } from "../table-definition.ts";
-import type { Key } from "./change-log.ts";
+import type { RowKey } from "./change-log.ts";
 
 /** `where` is a condition on the shadow, as `n`. The keys are returned as the table would have them. */
-export async function extraRows(bench: Workbench, names: WorkNames, { key }: CopyPlan, where: string): Promise<Key[]> {
+export async function extraRows(
+  session: CopySession,
+  names: WorkNames,
+  { key }: CopyPlan,
+  where: string,
+): Promise<RowKey[]> {
   const walk = shadowWalk(key, "n.");
   const values = originalKey(
     key,
     key.columns.map(({ to }) => `n.${quoteName(to.name)}`),
   );
-  const rows = await bench.query(
+  const rows = await session.query(
     `SELECT ${walk.columnsSql()} FROM ${quoteName(names.shadow)} n
       LEFT JOIN ${quoteName(names.table)} o FORCE INDEX (${quoteName(key.index)}) ON ${originalMatch(key, values, "o.")}
       WHERE ${where} AND o.${quoteName(key.columns[0]?.name ?? "")} <=> NULL`,
@@ -31,8 +36,8 @@ export function shadowWalk({ columns }: CopyPlan["key"], prefix: string): KeyWal
 }
 
 /** For cutting the shadow, as `n`, into chunks. Its index on the key may sort otherwise than the table's. */
-export async function shadowIndexWalk(bench: Workbench, names: WorkNames, { key }: CopyPlan): Promise<KeyWalk> {
-  const shadow = await readTable(bench.connection, { database: bench.home, name: names.shadow });
+export async function shadowIndexWalk(session: CopySession, names: WorkNames, { key }: CopyPlan): Promise<KeyWalk> {
+  const shadow = await readTable(session.connection, { database: session.databaseName, name: names.shadow });
   const columns = key.columns.map(({ to }) => to);
   const wanted = columns.map(({ name }) => name);
   const index = shadow && indexLeadingWith(shadow, wanted, "in any order");

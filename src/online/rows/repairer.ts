@@ -4,11 +4,11 @@
  */
 
 import type { WorkNames } from "../../schema/work-names.ts";
-import { hasCascades, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { droppedCascades, hasCascades } from "../constraints/foreign-keys.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
-import type { Lock, Workbench } from "../copy/copy-session.ts";
+import type { CopySession, TableLock } from "../copy/copy-session.ts";
 import { anyOf, originalMatch, shadowMatch } from "../shadow/columns.ts";
-import { KEYS_AT_ONCE, type Key, type LogPage } from "./change-log.ts";
+import { KEYS_AT_ONCE, type LogPage, type RowKey } from "./change-log.ts";
 import { type Chunk, chunksOf } from "./chunks.ts";
 import { Comparison } from "./comparison.ts";
 import { extraRows, shadowIndexWalk } from "./extra-rows.ts";
@@ -24,24 +24,24 @@ export class Repairer {
   repaired = 0;
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
     private readonly plan: CopyPlan,
     private readonly copier: RowCopier,
   ) {
-    this.comparison = new Comparison(bench, names, plan);
+    this.comparison = new Comparison(session, names, plan);
   }
 
   /** What to lock for a repair. */
-  get locks(): Lock[] {
+  get locks(): TableLock[] {
     return [this.names.table, this.names.shadow, ...this.otherLocks];
   }
 
   /** Those beside the table and the shadow. Under LOCK TABLES, a query may use only the aliases that are listed. */
-  get otherLocks(): Lock[] {
+  get otherLocks(): TableLock[] {
     const { table, shadow, log } = this.names;
     const read = (name: string, alias: string) => ({
-      table: { database: this.bench.home, name },
+      table: { database: this.session.databaseName, name },
       alias,
       isForReading: true,
     });
@@ -50,7 +50,7 @@ export class Repairer {
 
   /** Keeps the log short. */
   catchUp(): Promise<void> {
-    return this.isDualWriting ? this.copier.log.workOff((page) => this.confirm(page)) : this.copier.drain();
+    return this.isDualWriting ? this.copier.log.consume((page) => this.confirm(page)) : this.copier.drain();
   }
 
   /** Forgets the logged rows that the dual write has got right, and repairs the others. */
@@ -62,21 +62,21 @@ export class Repairer {
         anyOf(keys, (each) => shadowMatch(key, each, "n.")),
       ),
     );
-    await this.bench.connection.query(this.copier.log.forgetSql(ids));
+    await this.session.connection.query(this.copier.log.forgetSql(ids));
   }
 
   /** Among the rows that these conditions choose in the table, as `o`, and in the shadow, as `n`. */
-  async differing(inTable: string, inShadow: string): Promise<Key[]> {
-    const { bench, names, plan } = this;
-    return [...(await extraRows(bench, names, plan, inShadow)), ...(await this.comparison.differingWhere(inTable))];
+  async differing(inTable: string, inShadow: string): Promise<RowKey[]> {
+    const { session, names, plan } = this;
+    return [...(await extraRows(session, names, plan, inShadow)), ...(await this.comparison.differingWhere(inTable))];
   }
 
   /** Calls `onDifference` before it repairs a row that changed without firing a trigger. */
-  async compareChunk({ after, through }: Chunk, onDifference?: () => Promise<void>): Promise<void> {
+  async repairChunk({ after, through }: Chunk, onDifference?: () => Promise<void>): Promise<void> {
     const look = () => this.comparison.suspectsIn(after, through);
     // Cascades that do not reach the shadow go on changing rows, which are compared again later.
     const areDifferencesExpected = hasCascades(
-      this.isDualWriting ? unfollowedKeys(this.plan) : this.plan.original.foreignKeys,
+      this.isDualWriting ? droppedCascades(this.plan) : this.plan.original.foreignKeys,
     );
     const repairs = new Map<string, number>();
     for (let suspects = await look(); suspects.length > 0; ) {
@@ -93,20 +93,20 @@ export class Repairer {
   }
 
   async removeExtraRows(between: () => Promise<void>): Promise<void> {
-    const { bench, names, plan } = this;
-    const walk = await shadowIndexWalk(bench, names, plan);
-    for await (const { after, through } of chunksOf(bench, walk, undefined, between))
-      await this.repair(await extraRows(bench, names, plan, walk.range(after, through)));
+    const { session, names, plan } = this;
+    const walk = await shadowIndexWalk(session, names, plan);
+    for await (const { after, through } of chunksOf(session, walk, undefined, between))
+      await this.repair(await extraRows(session, names, plan, walk.range(after, through)));
   }
 
-  async repair(keys: Key[]): Promise<void> {
-    const { bench, names, copier } = this;
+  async repair(keys: RowKey[]): Promise<void> {
+    const { session, names, copier } = this;
     for (let at = 0; at < keys.length; at += KEYS_AT_ONCE) {
       const copy = () => copier.copyAgain(keys.slice(at, at + KEYS_AT_ONCE));
-      if (!this.isDualWriting || bench.isLocked) await copy();
+      if (!this.isDualWriting || session.isLocked) await copy();
       else {
-        await bench.patiently(names.table, () => bench.locked(this.locks, copy));
-        await bench.letApplicationRun();
+        await session.withLockRetry(names.table, () => session.withTablesLocked(this.locks, copy));
+        await session.letApplicationRun();
       }
     }
     if (this.isDualWriting) this.repaired += keys.length;

@@ -14,13 +14,13 @@ import type { Reply } from "../../server/wire/raw-query.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { valuesOf } from "../conversion/conversions.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { anyOf, originalKey, originalMatch, shadowMatch } from "../shadow/columns.ts";
-import { type ChangeLog, KEYS_AT_ONCE, type Key, type LogPage } from "./change-log.ts";
+import { type ChangeLog, KEYS_AT_ONCE, type LogPage, type RowKey } from "./change-log.ts";
 import { shadowWalk } from "./extra-rows.ts";
 
 /** A duplicate whose other row cannot be found so often in a row is taken to be in the data. */
-const TIMES_TO_BELIEVE = 5;
+const MOST_FRUITLESS_TRIES = 5;
 
 export class RowCopier {
   readonly walk: KeyWalk;
@@ -30,7 +30,7 @@ export class RowCopier {
   private hasWarned = false;
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
     private readonly plan: CopyPlan,
     readonly log: ChangeLog,
@@ -46,7 +46,7 @@ export class RowCopier {
 
   /** Copies the rows that the application has changed. */
   drain(): Promise<void> {
-    return this.log.workOff((page) => this.copyPage(page));
+    return this.log.consume((page) => this.copyPage(page));
   }
 
   copyPage({ ids, keys }: LogPage): Promise<void> {
@@ -54,7 +54,7 @@ export class RowCopier {
   }
 
   /** Makes these rows of the shadow as they are in the table now, or removes them. */
-  copyAgain(keys: Key[]): Promise<void> {
+  copyAgain(keys: RowKey[]): Promise<void> {
     return this.write(undefined, keys, []);
   }
 
@@ -62,28 +62,28 @@ export class RowCopier {
    * A duplicate may be with a stale row, whose value has since moved to another. So the rows that are in the way join the
    * statement. A duplicate among the rows that one statement has read is in the table itself.
    */
-  private async write(range: string | undefined, given: Key[], also: string[]): Promise<void> {
+  private async write(range: string | undefined, given: RowKey[], also: string[]): Promise<void> {
     const keys = new Map(given.map((key) => [key.join(), key]));
-    for (let tries = 0, vainTries = 0; ; tries++) {
+    for (let tries = 0, fruitlessTries = 0; ; tries++) {
       const statements = this.writeSql(range, [...keys.values()]);
       const { results, error } = await this.transaction([...statements, "SHOW WARNINGS LIMIT 1", ...also]);
       if (!error) return this.warnOnce(results[statements.length]?.rows[0]);
       if (error.errno !== Errno.Duplicate) throw error;
-      if (!this.bench.isLocked) this.bench.stopIfAsked();
-      if (tries === 0 && !this.bench.isLocked) {
+      if (!this.session.isLocked) this.session.stopIfAsked();
+      if (tries === 0 && !this.session.isLocked) {
         await this.removeLoggedRows();
         continue;
       }
-      const inTheWay = await this.rowsInTheWay(statements);
-      const isInData = inTheWay.length > 0 && inTheWay.every((key) => keys.has(key.join()));
-      if (isInData || (inTheWay.length === 0 && ++vainTries === TIMES_TO_BELIEVE)) throw error;
-      for (const key of inTheWay) keys.set(key.join(), key);
+      const conflicting = await this.conflictingRows(statements);
+      const isInData = conflicting.length > 0 && conflicting.every((key) => keys.has(key.join()));
+      if (isInData || (conflicting.length === 0 && ++fruitlessTries === MOST_FRUITLESS_TRIES)) throw error;
+      for (const key of conflicting) keys.set(key.join(), key);
     }
   }
 
-  private writeSql(range: string | undefined, keys: Key[]): string[] {
+  private writeSql(range: string | undefined, keys: RowKey[]): string[] {
     const { names, plan } = this;
-    const values = valuesOf(plan, this.bench.capabilities);
+    const values = valuesOf(plan, this.session.capabilities);
     const listed = `${anyOf(keys, (key) => originalMatch(plan.key, key))} AND ${this.copied}`;
     const rows = [range, keys.length > 0 && listed].filter(Boolean).join(") OR (");
     const insert = `INSERT INTO ${this.shadow} (${plan.columns.map(({ to }) => quoteName(to.name))}) SELECT ${values}
@@ -101,7 +101,7 @@ export class RowCopier {
   }
 
   /** Lets an upsert that is rolled back name the rows that it meets, whatever kind of unique key it is. */
-  private async rowsInTheWay(statements: string[]): Promise<Key[]> {
+  private async conflictingRows(statements: string[]): Promise<RowKey[]> {
     const { plan, shadow } = this;
     const walk = shadowWalk(plan.key, `${shadow}.`);
     const column = `${shadow}.${quoteName(plan.columns[0]?.to.name ?? "")}`;
@@ -123,10 +123,10 @@ export class RowCopier {
   }
 
   private transaction(statements: string[]): Promise<Reply> {
-    return this.bench.tryTransaction(statements, { timestamp: this.plan.settings.timestamp, foreign_key_checks: 0 });
+    return this.session.tryTransaction(statements, { timestamp: this.plan.settings.timestamp, foreign_key_checks: 0 });
   }
 
-  private deleteSql(keys: Key[]): string {
+  private deleteSql(keys: RowKey[]): string {
     return `DELETE FROM ${this.shadow} WHERE ${anyOf(keys, (key) => shadowMatch(this.plan.key, key))}`;
   }
 
@@ -134,6 +134,6 @@ export class RowCopier {
   private warnOnce([level, code, message]: (string | null)[] = []): void {
     if (level !== "Warning" || this.hasWarned) return;
     this.hasWarned = true;
-    this.bench.site.operator.warn(`${this.bench.site.place}: ${message} (warning ${code})`);
+    this.session.context.operator.warn(`${this.session.context.place}: ${message} (warning ${code})`);
   }
 }

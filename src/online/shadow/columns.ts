@@ -57,17 +57,17 @@ export function mapColumns(
 }
 
 /** The indexes that tell each row from all others, before and after the statement. The primary key comes first. */
-export function usableKeys(statement: Classified, table: TableDefinition): IndexDefinition[] {
-  return uniqueKeys(table).filter((index) => !flawOf(index, statement, table));
+export function usableRowKeys(statement: Classified, table: TableDefinition): IndexDefinition[] {
+  return uniqueIndexes(table).filter((index) => !flawOf(index, statement, table));
 }
 
 /** Why the table has no usable key. */
-export function lackOfKey(statement: Classified, table: TableDefinition): string {
-  const flaws = uniqueKeys(table).map((index) => `${index.name} ${flawOf(index, statement, table)}`);
+export function whyNoRowKey(statement: Classified, table: TableDefinition): string {
+  const flaws = uniqueIndexes(table).map((index) => `${index.name} ${flawOf(index, statement, table)}`);
   return `a primary key, or a unique key of NOT NULL columns, that the statement keeps${flaws.length > 0 ? ` (${flaws.join("; ")})` : ""}`;
 }
 
-function uniqueKeys({ indexes }: TableDefinition): IndexDefinition[] {
+function uniqueIndexes({ indexes }: TableDefinition): IndexDefinition[] {
   return indexes
     .filter(({ isUnique }) => isUnique)
     .sort((a, b) => Number(b.name === "PRIMARY") - Number(a.name === "PRIMARY"));
@@ -87,8 +87,12 @@ function flawOf({ isPlain, columns }: IndexDefinition, statement: Classified, ta
   return isPlain ? undefined : "is invisible, or not a B-tree";
 }
 
-export function chooseKey(statement: Classified, original: TableDefinition, shadow: TableDefinition): CopyPlan["key"] {
-  for (const index of usableKeys(statement, original)) {
+export function chooseRowKey(
+  statement: Classified,
+  original: TableDefinition,
+  shadow: TableDefinition,
+): CopyPlan["key"] {
+  for (const index of usableRowKeys(statement, original)) {
     const parts = index.columns.flatMap(({ name, descending }) => {
       const [from, to] = [columnNamed(original, name), columnNamed(shadow, newNameOf(statement, name) ?? "")];
       if (!from || !to || !keepsIdentity(from, to)) return [];
@@ -121,7 +125,7 @@ export function keyChangesSql({ columns }: CopyPlan["key"]): string {
 }
 
 /** `match` gives the condition for one key. */
-export function anyOf<Key>(keys: Key[], match: (key: Key) => string): string {
+export function anyOf(keys: string[][], match: (key: string[]) => string): string {
   return `(${keys.map((key) => `(${match(key)})`).join(" OR ") || "FALSE"})`;
 }
 

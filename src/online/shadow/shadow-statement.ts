@@ -8,15 +8,15 @@ import { afterTableName, alterClauses } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
 import { findKeys, hasKeys, isName, type Token, unquote } from "../../sql/tokens.ts";
-import { standIn } from "../constraints/foreign-keys.ts";
+import { withWorkName } from "../constraints/foreign-keys.ts";
 import { type PrintedTable, sameName, type TableName } from "../table-definition.ts";
 
 export interface ShadowStatement {
   bytes: Buffer;
   /** The original's foreign keys that it drops. The shadow does not have them, so those clauses are gone. */
-  droppedKeys: string[];
+  droppedForeignKeys: string[];
   /** New foreign keys whose name the original still holds: the name in the shadow, and the wanted one. */
-  renamedKeys: Map<string, string>;
+  renamedForeignKeys: Map<string, string>;
 }
 
 /** Stands in for a clause that is left out. */
@@ -31,8 +31,8 @@ export function forShadow(
 ): ShadowStatement {
   const shadow = quoteObject({ database: table.database, name: names.shadow });
   const edits = [targetEdit(kind, shadow)];
-  const droppedKeys = droppedConstraints(kind, original.foreignKeys);
-  const renamedKeys = new Map<string, string>();
+  const droppedForeignKeys = droppedConstraints(kind, original.foreignKeys);
+  const renamedForeignKeys = new Map<string, string>();
   const rename = (token: Token, name: string) =>
     edits.push({ start: token.start, end: token.end, text: quoteName(name) });
 
@@ -41,15 +41,16 @@ export function forShadow(
     const name = named ? unquote(named) : "";
     const key = original.foreignKeys.find((each) => sameName(each.name, name));
     const isForeignKey = hasKeys(clause, "FOREIGN", "KEY");
-    const dropsKey = key && clause[0]?.key === "DROP" && clause[1]?.key !== "CHECK";
-    const existsAlready = key && isForeignKey && !droppedKeys.includes(key.name) && hasKeys(clause, "NOT", "EXISTS");
-    if (dropsKey || existsAlready) {
+    const dropsForeignKey = key && clause[0]?.key === "DROP" && clause[1]?.key !== "CHECK";
+    const existsAlready =
+      key && isForeignKey && !droppedForeignKeys.includes(key.name) && hasKeys(clause, "NOT", "EXISTS");
+    if (dropsForeignKey || existsAlready) {
       edits.push({ start: clause[0]?.start ?? 0, end: clause.at(-1)?.end ?? 0, text: NO_CHANGE });
       continue;
     }
-    if (named && key && isForeignKey && droppedKeys.includes(key.name)) {
-      const { name: inShadow } = standIn(key, names, "i");
-      renamedKeys.set(inShadow, name);
+    if (named && key && isForeignKey && droppedForeignKeys.includes(key.name)) {
+      const { name: inShadow } = withWorkName(key, names, "i");
+      renamedForeignKeys.set(inShadow, name);
       rename(named, inShadow);
     } else if (named && server.sharesCheckNames && !isForeignKey) {
       const isCheck = clause[0]?.key !== "ADD" || hasKeys(clause, "CHECK");
@@ -59,7 +60,7 @@ export function forShadow(
     }
     edits.push(...selfReferences(clause, table, shadow));
   }
-  return { bytes: applyEdits(bytes, edits), droppedKeys, renamedKeys };
+  return { bytes: applyEdits(bytes, edits), droppedForeignKeys, renamedForeignKeys };
 }
 
 /** The edit that makes an ALTER TABLE or an index statement name another table. */

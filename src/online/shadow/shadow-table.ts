@@ -11,11 +11,11 @@ import { quoteName } from "../../sql/quote.ts";
 import { alterClauses } from "../../sql/syntax/alter.ts";
 import type { Sql } from "../../sql/text.ts";
 import { temporaryCheckNames } from "../constraints/check-names.ts";
-import { hasCascades, pointedAt, readChildren, unfollowedKeys } from "../constraints/foreign-keys.ts";
+import { droppedCascades, hasCascades, pointedAt, readChildren } from "../constraints/foreign-keys.ts";
 import { readImplicitIndexes } from "../constraints/implicit-indexes.ts";
 import { refuseUnsafeConversions } from "../conversion/conversions.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import {
   columnNamed,
   type ForeignKey,
@@ -27,13 +27,13 @@ import {
   type TableDefinition,
   type TableName,
 } from "../table-definition.ts";
-import { ReplaceMirror } from "../triggers/replace-dual-write.ts";
-import { readOwnTriggers } from "../triggers/user-triggers.ts";
-import { chooseKey, mapColumns } from "./columns.ts";
+import { ReplaceDualWrite } from "../triggers/replace-dual-write.ts";
+import { readUserTriggers } from "../triggers/user-triggers.ts";
+import { chooseRowKey, mapColumns } from "./columns.ts";
 import { checkNameInShadow, forShadow } from "./shadow-statement.ts";
 
 /** `isOurs` is for text that does not come from the file, and so is read under our own settings. */
-export type Statement = Sql & { kind: Classified; isOurs?: boolean };
+export type CopyStatement = Sql & { kind: Classified; isOurs?: boolean };
 
 const MOST_ROWS_TO_COMPARE_UNDER_LOCK = 50_000;
 
@@ -42,20 +42,20 @@ export class ShadowTable {
   private readonly shadow: TableName;
 
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
     private readonly original: TableDefinition,
   ) {
-    this.table = { database: bench.home, name: names.table };
-    this.shadow = { database: bench.home, name: names.shadow };
+    this.table = { database: session.databaseName, name: names.table };
+    this.shadow = { database: session.databaseName, name: names.shadow };
   }
 
-  async build(statement: Statement, settings: CopySettings): Promise<CopyPlan> {
-    const { bench, names, original, table } = this;
-    const edited = forShadow(statement, original, table, names, bench.capabilities);
-    await bench.patiently(table.name, async () => {
+  async build(statement: CopyStatement, settings: CopySettings): Promise<CopyPlan> {
+    const { session, names, original, table } = this;
+    const edited = forShadow(statement, original, table, names, session.capabilities);
+    await session.withLockRetry(table.name, async () => {
       await this.createEmpty();
-      const altering = statement.isOurs ? bench.ddl(edited.bytes.toString()) : bench.runAsWritten(edited.bytes);
+      const altering = statement.isOurs ? session.ddl(edited.bytes.toString()) : session.runAsWritten(edited.bytes);
       await altering.catch((error) => this.explain(error));
     });
     const altered = await this.read();
@@ -63,13 +63,13 @@ export class ShadowTable {
       throw new CannotCopy("it makes the table one that is system-versioned or not InnoDB");
     const added = altered.foreignKeys.map((key) => ({
       ...key,
-      name: this.finalName(key, edited.renamedKeys),
+      name: this.finalName(key, edited.renamedForeignKeys),
       isNew: true,
     }));
-    const kept = original.foreignKeys.filter(({ name }) => !edited.droppedKeys.includes(name));
+    const kept = original.foreignKeys.filter(({ name }) => !edited.droppedForeignKeys.includes(name));
     const columns = mapColumns(statement.kind, original, altered);
-    refuseUnsafeConversions(columns, settings, bench.capabilities);
-    const key = chooseKey(statement.kind, original, altered);
+    refuseUnsafeConversions(columns, settings, session.capabilities);
+    const key = chooseRowKey(statement.kind, original, altered);
     const keyNames = key.columns.map(({ to }) => to.name);
     const { checkNames, clauses } = temporaryCheckNames(original, altered, names);
     if (clauses.length > 0) await this.alter(clauses);
@@ -79,35 +79,35 @@ export class ShadowTable {
       key,
       columns,
       foreignKeys: [...kept.map((each) => ({ ...each, isNew: false })), ...pointedAt(added, this.shadow, table.name)],
-      children: await readChildren(bench, table),
+      children: await readChildren(session, table),
       uncascadableColumns: this.uncascadableColumns(kept, added, altered),
       stampedColumns: altered.columns.filter((each) => each.takesNow && !columns.some(({ to }) => to === each)),
       checkNames,
-      triggers: await readOwnTriggers(bench, names),
+      triggers: await readUserTriggers(session, names),
       hasKeyIndex: !indexLeadingWith(altered, keyNames, "in any order"),
       counter: counterIn(statement.kind),
       settings,
     };
-    this.checkKeyColumns(plan, altered);
-    await this.checkUnfollowedKeys(plan);
+    this.checkForeignKeyColumns(plan, altered);
+    await this.checkDroppedCascades(plan);
     await this.checkServer(plan);
-    await this.findImplicitIndexes(plan, edited.renamedKeys);
+    await this.findImplicitIndexes(plan, edited.renamedForeignKeys);
     if (plan.hasKeyIndex) await this.addKeyIndex(keyNames);
     return plan;
   }
 
   /** LIKE keeps what SHOW CREATE TABLE does not print: which indexes the server made for foreign keys. */
   private async createEmpty(): Promise<void> {
-    const { bench, names, original } = this;
+    const { session, names, original } = this;
     const shadow = quoteName(names.shadow);
-    await bench.ddl(`DROP TABLE IF EXISTS ${shadow}`, `CREATE TABLE ${shadow} LIKE ${quoteName(names.table)}`);
-    const copy = await this.read();
+    await session.ddl(`DROP TABLE IF EXISTS ${shadow}`, `CREATE TABLE ${shadow} LIKE ${quoteName(names.table)}`);
+    const empty = await this.read();
     const essence = ({ elements, options }: PrintedTable) =>
       [...elements.filter((element) => !element.startsWith("CONSTRAINT ")).sort(), options].join("\n");
-    if (essence(copy) !== essence(original))
+    if (essence(empty) !== essence(original))
       throw new CannotCopy("CREATE TABLE … LIKE does not give the table's definition, as with DATA DIRECTORY");
-    if (!bench.capabilities.sharesCheckNames || original.checks.length === 0) return;
-    await this.alter(copy.checks.map(({ name }) => `DROP CHECK ${quoteName(name)}`));
+    if (!session.capabilities.sharesCheckNames || original.checks.length === 0) return;
+    await this.alter(empty.checks.map(({ name }) => `DROP CHECK ${quoteName(name)}`));
     await this.alter(
       original.checks.map(({ name, sql }) => `ADD CONSTRAINT ${quoteName(checkNameInShadow(name, names))} ${sql}`),
     );
@@ -136,7 +136,7 @@ export class ShadowTable {
   }
 
   /** The shadow had none of the keys that stay, so the server could not object to what the statement does to them. */
-  private checkKeyColumns(plan: CopyPlan, altered: TableDefinition): void {
+  private checkForeignKeyColumns(plan: CopyPlan, altered: TableDefinition): void {
     const kept = plan.foreignKeys.filter(({ isNew }) => !isNew);
     const incoming = [
       ...plan.children.flatMap(({ foreignKeys }) => foreignKeys),
@@ -162,8 +162,8 @@ export class ShadowTable {
 
   /** Throws if even the cascades that the table has, or gets, are not safe during a copy. */
   private uncascadableColumns(kept: ForeignKey[], added: ForeignKey[], altered: TableDefinition): string[] {
-    const { bench, original } = this;
-    if (!bench.capabilities.crashesInCascadeToVirtualIndex || ![original, altered].some(hasVirtualIndex))
+    const { session, original } = this;
+    if (!session.capabilities.crashesInCascadeToVirtualIndex || ![original, altered].some(hasVirtualIndex))
       return columnsInExpressions(kept, [original, altered]);
     const cascading = [...original.foreignKeys, ...added].find((key) => hasCascades([key]));
     if (!cascading) return kept.flatMap(({ columns }) => columns);
@@ -173,34 +173,34 @@ export class ShadowTable {
   }
 
   private async checkServer(plan: CopyPlan): Promise<void> {
-    const { bench, names, table, original } = this;
+    const { session, names, table, original } = this;
     const { key, foreignKeys } = plan;
     // Under a BEFORE INSERT trigger, which that mirror needs, MySQL stores NULL for such a default.
     const derived = original.parts.columns.find((column) => /^\(.*`/s.test(column.default ?? ""));
-    if (derived && (await ReplaceMirror.ifNeeded(bench, names, plan)))
+    if (derived && (await ReplaceDualWrite.ifNeeded(session, names, plan)))
       throw new CannotCopy(
         `on this server, the default of ${derived.name}, which reads another column, would be lost during the copy of a table that has children; drop that default first`,
       );
-    const ambiguity = await new KeyWalk("", key.columns).ambiguityIn(bench.connection);
+    const ambiguity = await new KeyWalk("", key.columns).ambiguityIn(session.connection);
     if (ambiguity) throw new CannotCopy(ambiguity);
     const intoItself = foreignKeys.find(
       ({ parent, onDelete }) => isSameTable(parent, table) && onDelete.startsWith("SET"),
     );
-    if (intoItself && bench.capabilities.overrunsSetNullInTrigger)
+    if (intoItself && session.capabilities.overrunsSetNullInTrigger)
       throw new CannotCopy(
         `on this server, the foreign key ${intoItself.name} into the table itself would make deletes fail during a copy; drop that key first`,
       );
   }
 
   /** The cascades of such a key are found only by comparing all rows while the application waits. */
-  private async checkUnfollowedKeys(plan: CopyPlan): Promise<void> {
-    const [key] = unfollowedKeys(plan);
+  private async checkDroppedCascades(plan: CopyPlan): Promise<void> {
+    const [key] = droppedCascades(plan);
     if (key && plan.children.length > 0)
       throw new CannotCopy(
         `it drops the foreign key ${key.name}, whose cascades might not reach the table's children during the cutover; drop that key first, in a statement of its own`,
       );
     const isLarge = `SELECT 1 FROM ${quoteName(this.names.table)} LIMIT ${MOST_ROWS_TO_COMPARE_UNDER_LOCK}, 1`;
-    if (key && (await this.bench.connection.value(isLarge)))
+    if (key && (await this.session.connection.value(isLarge)))
       throw new CannotCopy(
         `it drops the foreign key ${key.name}, whose cascades a copy of more than ${MOST_ROWS_TO_COMPARE_UNDER_LOCK} rows cannot follow; drop that key first, in a statement of its own`,
       );
@@ -208,17 +208,18 @@ export class ShadowTable {
 
   /** Which indexes are implicit, in the shadow and in each child. */
   private async findImplicitIndexes(plan: CopyPlan, renamed: Map<string, string>): Promise<void> {
-    const { bench, names, table } = this;
+    const { session, names, table } = this;
     const final = pointedAt(plan.foreignKeys, table, names.shadow);
-    const found = final.length > 0 && (await readImplicitIndexes(bench, names, this.shadow, await this.read(), final));
+    const found =
+      final.length > 0 && (await readImplicitIndexes(session, names, this.shadow, await this.read(), final));
     // An index that the server makes for a foreign key takes that key's name, which in the shadow may be ours.
     if (found) for (const index of found.indexes) index.name = renamed.get(index.name) ?? index.name;
     else await this.nameIndexes(await this.read(), renamed);
     plan.implicitIndexes = found || undefined;
     for (const child of plan.children) {
-      const printed = await readPrinted(bench.connection, child.table);
+      const printed = await readPrinted(session.connection, child.table);
       child.implicitIndexes =
-        printed && (await readImplicitIndexes(bench, names, child.table, printed, printed.foreignKeys));
+        printed && (await readImplicitIndexes(session, names, child.table, printed, printed.foreignKeys));
     }
   }
 
@@ -231,11 +232,11 @@ export class ShadowTable {
   }
 
   private async alter(clauses: string[]): Promise<void> {
-    await this.bench.ddl(`ALTER TABLE ${quoteName(this.names.shadow)} ${clauses.join(", ")}`);
+    await this.session.ddl(`ALTER TABLE ${quoteName(this.names.shadow)} ${clauses.join(", ")}`);
   }
 
   private async read(): Promise<TableDefinition> {
-    return (await readTable(this.bench.connection, this.shadow)) as TableDefinition;
+    return (await readTable(this.session.connection, this.shadow)) as TableDefinition;
   }
 }
 

@@ -7,10 +7,10 @@ import type { WorkNames } from "../../schema/work-names.ts";
 import { isConnectionLost } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { columnNamed, readTable, sameName, type TableDefinition } from "../table-definition.ts";
 
-interface Tables {
+interface StatisticsTables {
   names: WorkNames;
   original: TableDefinition;
   shadow: TableDefinition;
@@ -22,30 +22,30 @@ interface Tables {
 const UNMEASURED = /text|blob|json|geometry|point|linestring|polygon/;
 
 /** Call when the shadow is full, and before the dual write. Statistics only steer plans, so a failure is a warning. */
-export async function carryStatistics(bench: Workbench, names: WorkNames, plan: CopyPlan): Promise<void> {
-  const { hasHistograms, hasPersistentStatistics } = bench.capabilities;
+export async function carryStatistics(session: CopySession, names: WorkNames, plan: CopyPlan): Promise<void> {
+  const { hasHistograms, hasPersistentStatistics } = session.capabilities;
   // Some values of use_stat_tables would give persistent statistics to a table that had none.
   const engineOnly = hasPersistentStatistics ? "SET STATEMENT use_stat_tables = 'NEVER' FOR " : "";
-  await orWarn(bench, `the index statistics of ${names.table}`, "", () =>
-    analyze(bench, `${engineOnly}ANALYZE TABLE ${quoteName(names.shadow)}`),
+  await orWarn(session, `the index statistics of ${names.table}`, "", () =>
+    analyze(session, `${engineOnly}ANALYZE TABLE ${quoteName(names.shadow)}`),
   );
   if (hasHistograms)
-    await orWarn(bench, `the histograms of ${names.table}`, " … UPDATE HISTOGRAM", async () =>
-      carryHistograms(bench, await readTables(bench, names, plan)),
+    await orWarn(session, `the histograms of ${names.table}`, " … UPDATE HISTOGRAM", async () =>
+      carryHistograms(session, await readTables(session, names, plan)),
     );
   if (hasPersistentStatistics)
-    await orWarn(bench, `the persistent statistics of ${names.table}`, " … PERSISTENT FOR", async () =>
-      carryPersistent(bench, await readTables(bench, names, plan)),
+    await orWarn(session, `the persistent statistics of ${names.table}`, " … PERSISTENT FOR", async () =>
+      carryPersistent(session, await readTables(session, names, plan)),
     );
 }
 
-async function orWarn(bench: Workbench, what: string, clause: string, work: () => Promise<void>): Promise<void> {
+async function orWarn(session: CopySession, what: string, clause: string, work: () => Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {
     if (isConnectionLost(error)) throw error;
-    bench.stopIfAsked();
-    const { operator, place } = bench.site;
+    session.stopIfAsked();
+    const { operator, place } = session.context;
     operator.warn(
       `${place}: could not rebuild ${what}, so run ANALYZE TABLE${clause} after the migration: ${messageOf(error)}`,
     );
@@ -53,14 +53,18 @@ async function orWarn(bench: Workbench, what: string, clause: string, work: () =
 }
 
 /** ANALYZE TABLE reports most failures as rows. */
-async function analyze(bench: Workbench, sql: string): Promise<void> {
-  const failures = (await bench.query(sql)).filter(([, , type]) => /^error$/i.test(type ?? ""));
+async function analyze(session: CopySession, sql: string): Promise<void> {
+  const failures = (await session.query(sql)).filter(([, , type]) => /^error$/i.test(type ?? ""));
   if (failures.length > 0) throw new Error(failures.map(([, , , text]) => text).join(" "));
 }
 
-async function readTables({ connection, home }: Workbench, names: WorkNames, plan: CopyPlan): Promise<Tables> {
-  const original = await readTable(connection, { database: home, name: names.table });
-  const shadow = await readTable(connection, { database: home, name: names.shadow });
+async function readTables(
+  { connection, databaseName }: CopySession,
+  names: WorkNames,
+  plan: CopyPlan,
+): Promise<StatisticsTables> {
+  const original = await readTable(connection, { database: databaseName, name: names.table });
+  const shadow = await readTable(connection, { database: databaseName, name: names.shadow });
   if (!original || !shadow) throw new Error("the table or its shadow is gone");
   const newNameOf = (column: string) => {
     const pair = plan.columns.find((each) => "from" in each && sameName(each.from.name, column));
@@ -72,11 +76,14 @@ async function readTables({ connection, home }: Workbench, names: WorkNames, pla
 }
 
 /** MySQL drops the histogram of a column that the statement renames or redefines, and keeps the others. */
-async function carryHistograms(bench: Workbench, { names, original, shadow, newNameOf }: Tables): Promise<void> {
-  const histograms = await bench.query(
+async function carryHistograms(
+  session: CopySession,
+  { names, original, shadow, newNameOf }: StatisticsTables,
+): Promise<void> {
+  const histograms = await session.query(
     `SELECT column_name, histogram ->> '$."number-of-buckets-specified"', histogram ->> '$."auto-update"'
       FROM information_schema.column_statistics
-      WHERE schema_name = ${literal(bench.home)} AND table_name = ${literal(names.table)}`,
+      WHERE schema_name = ${literal(session.databaseName)} AND table_name = ${literal(names.table)}`,
   );
   const kept = histograms.filter(([name]) => {
     const [from, to] = [original, shadow].map((table) => columnNamed(table, String(name)));
@@ -89,16 +96,16 @@ async function carryHistograms(bench: Workbench, { names, original, shadow, newN
   );
   for (const [options, group] of byOptions) {
     const columns = group.map(([name]) => quoteName(String(name)));
-    await orWarn(bench, `the histograms of ${names.table} (${columns.join(", ")})`, " … UPDATE HISTOGRAM", () =>
-      analyze(bench, `ANALYZE TABLE ${quoteName(names.shadow)} UPDATE HISTOGRAM ON ${columns} ${options}`),
+    await orWarn(session, `the histograms of ${names.table} (${columns.join(", ")})`, " … UPDATE HISTOGRAM", () =>
+      analyze(session, `ANALYZE TABLE ${quoteName(names.shadow)} UPDATE HISTOGRAM ON ${columns} ${options}`),
     );
   }
 }
 
 /** MariaDB keeps the statistics of each column and index that outlives the statement, under its new name. */
-async function carryPersistent(bench: Workbench, tables: Tables): Promise<void> {
+async function carryPersistent(session: CopySession, tables: StatisticsTables): Promise<void> {
   const { names, original, shadow, newNameOf } = tables;
-  const measured = (await listedStatistics(bench, names)) ?? (await tracedStatistics(bench, tables));
+  const measured = (await listedStatistics(session, names)) ?? (await tracedStatistics(session, tables));
   if (!measured) return;
   const columns = measured.columns
     .flatMap((name) => columnNamed(shadow, newNameOf(name) ?? "") ?? [])
@@ -110,7 +117,7 @@ async function carryPersistent(bench: Workbench, tables: Tables): Promise<void> 
   const indexes = shadow.indexes.filter((index) => kept.includes(index.columns.map(({ name }) => name).join()));
   const list = (items: { name: string }[]) => items.map(({ name }) => quoteName(name)).join();
   await analyze(
-    bench,
+    session,
     `ANALYZE TABLE ${quoteName(names.shadow)} PERSISTENT FOR COLUMNS (${list(columns)}) INDEXES (${list(indexes)})`,
   );
 }
@@ -119,8 +126,11 @@ async function carryPersistent(bench: Workbench, tables: Tables): Promise<void> 
 type Measured = { columns: string[]; indexes: string[] } | false;
 
 /** Undefined if the account may not read the server's own tables. */
-async function listedStatistics({ connection, home }: Workbench, names: WorkNames): Promise<Measured | undefined> {
-  const where = `WHERE db_name = ${literal(home)} AND table_name = ${literal(names.table)}`;
+async function listedStatistics(
+  { connection, databaseName }: CopySession,
+  names: WorkNames,
+): Promise<Measured | undefined> {
+  const where = `WHERE db_name = ${literal(databaseName)} AND table_name = ${literal(names.table)}`;
   const { results, error } = await connection.send([
     `SELECT table_name FROM mysql.table_stats ${where}`,
     `SELECT column_name FROM mysql.column_stats ${where}`,
@@ -135,7 +145,7 @@ async function listedStatistics({ connection, home }: Workbench, names: WorkName
  * Any account may trace the optimizer, which says when it takes a column's selectivity from persistent statistics.
  * Nothing shows those of an index. They are taken to be there if every column has some, as after PERSISTENT FOR ALL.
  */
-async function tracedStatistics(bench: Workbench, { names, original }: Tables): Promise<Measured> {
+async function tracedStatistics(session: CopySession, { names, original }: StatisticsTables): Promise<Measured> {
   const table = quoteName(names.table);
   const traced = `SET STATEMENT optimizer_trace_max_mem_size = 1048576,
     use_stat_tables = 'PREFERABLY_FOR_QUERIES', optimizer_use_condition_selectivity = 4 FOR`;
@@ -143,7 +153,7 @@ async function tracedStatistics(bench: Workbench, { names, original }: Tables): 
   const columns: string[] = [];
   for (const { name } of candidates) {
     // A value from the table fits the column, so the optimizer cannot dismiss the condition unseen.
-    const [[isMeasured] = []] = await bench.query(
+    const [[isMeasured] = []] = await session.query(
       `SET @migrate_sample = (SELECT ${quoteName(name)} FROM ${table} LIMIT 1)`,
       // MariaDB 10.5 does not trace the statement whose SET STATEMENT turns the trace on.
       "SET @migrate_trace = @@optimizer_trace, optimizer_trace = 'enabled=on'",

@@ -7,39 +7,39 @@ import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
-import { LAX_MODE, type Workbench } from "../copy/copy-session.ts";
+import { type CopySession, LAX_MODE } from "../copy/copy-session.ts";
 import { NEXT_LOG_ID, noteFailureSql } from "../rows/change-log.ts";
 import { keyChangesSql } from "../shadow/columns.ts";
 import { readPrinted } from "../table-definition.ts";
 import { dualWriteBody, dualWriteMode, type WriteEvent } from "./dual-write.ts";
-import { ReplaceMirror } from "./replace-dual-write.ts";
+import { ReplaceDualWrite } from "./replace-dual-write.ts";
 
-export type Purpose = "log" | "mirror";
+export type TriggerPurpose = "log" | "mirror";
 
 /** In this order of making, and the reverse of dropping, no part of a set can fail on a row that the shadow has wrong. */
 const EVENTS = ["DELETE", "UPDATE", "INSERT"] as const;
 
-export class SyncTriggers {
+export class CopyTriggers {
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
   ) {}
 
-  async areOn(purposes: Purpose[]): Promise<boolean> {
-    const present = (await triggersOn(this.bench, this.names.table)).map(({ name }) => name);
+  async areOn(purposes: TriggerPurpose[]): Promise<boolean> {
+    const present = (await triggersOn(this.session, this.names.table)).map(({ name }) => name);
     return purposes.every((purpose) => EVENTS.every((event) => present.includes(this.nameOf(purpose, event))));
   }
 
   /** The table that has any of them. Triggers go with a table that someone renames. */
-  async holder(purposes: Purpose[] = ["log", "mirror"]): Promise<string | undefined> {
-    const { bench, names } = this;
+  async holder(purposes: TriggerPurpose[] = ["log", "mirror"]): Promise<string | undefined> {
+    const { session, names } = this;
     const ours = purposes.flatMap((purpose) => EVENTS.map((event) => this.nameOf(purpose, event)));
-    const present = await triggersOn(bench, names.table);
+    const present = await triggersOn(session, names.table);
     if (present.some(({ name }) => ours.includes(name))) return names.table;
     if (present.some(({ name }) => name === this.nameOf("log", "DELETE"))) return undefined;
-    const holder = await bench.connection.value(
+    const holder = await session.connection.value(
       `SELECT event_object_table FROM information_schema.triggers
-        WHERE event_object_schema = ${literal(bench.home)} AND trigger_name IN (${ours.map(literal)})`,
+        WHERE event_object_schema = ${literal(session.databaseName)} AND trigger_name IN (${ours.map(literal)})`,
     );
     return holder ?? undefined;
   }
@@ -48,7 +48,7 @@ export class SyncTriggers {
    * Triggers that do nothing but name the work tables. A procedure that is already running keeps its list of tables to
    * lock, and fails if a trigger then uses another. After these, a procedure that starts has the whole list.
    */
-  announce(): Promise<void> {
+  createPlaceholders(): Promise<void> {
     return this.replaceLogTriggers("", (event) => this.namingSql(event));
   }
 
@@ -61,85 +61,85 @@ export class SyncTriggers {
 
   /** Call with the table locked. */
   async startDualWrite(plan: CopyPlan): Promise<void> {
-    const { bench, names } = this;
-    const present = await triggersOn(bench, names.table);
+    const { session, names } = this;
+    const present = await triggersOn(session, names.table);
     const own = present.filter(({ name }) => !isWorkName(name));
     // MySQL loads no triggers for a table that it opened only to read, and PRECEDES would then not find them.
-    if (own.length > 0) await reopen(bench, names.table);
-    else await outdatePreparedStatements(bench, names.table);
-    const replace = await ReplaceMirror.ifNeeded(bench, names, plan);
+    if (own.length > 0) await reopen(session, names.table);
+    else await outdatePreparedStatements(session, names.table);
+    const replace = await ReplaceDualWrite.ifNeeded(session, names, plan);
     const isMissing = (event: WriteEvent | "REPLACE") =>
       !present.some(({ name }) => name === this.nameOf("mirror", event));
     const statements = EVENTS.filter(isMissing).map((event) => {
       // One of the table's own may add a child row, whose parent must be in the shadow by then.
       const first = own.find((each) => each.event === `AFTER ${event}`);
-      const body = dualWriteBody(event, plan, names, bench.capabilities, replace);
+      const body = dualWriteBody(event, plan, names, session.capabilities, replace);
       return `CREATE ${this.headSql("mirror", event)} ${first ? `PRECEDES ${quoteName(first.name)}` : ""} BEGIN ${body} END`;
     });
     if (replace && isMissing("REPLACE"))
       statements.push(`CREATE ${this.headSql("mirror", "REPLACE")} BEGIN ${replace.noteSql()} END`);
-    await this.runEach(statements, dualWriteMode(plan, bench.mode));
-    await outdatePreparedStatements(bench, names.table);
+    await this.runEach(statements, dualWriteMode(plan, session.mode));
+    await outdatePreparedStatements(session, names.table);
   }
 
   /** An earlier run may have been cut off after it dropped them, and before it renewed the prepared statements. */
-  async drop(purpose: Purpose, { mayBeHalfDone = false } = {}): Promise<void> {
-    const { bench, names } = this;
-    const needsRenewal = mayBeHalfDone && bench.capabilities.keepsPreparedAcrossTriggers;
+  async drop(purpose: TriggerPurpose, { mayBeHalfDone = false } = {}): Promise<void> {
+    const { session, names } = this;
+    const needsRenewal = mayBeHalfDone && session.capabilities.keepsPreparedAcrossTriggers;
     const table = (await this.holder([purpose])) ?? (needsRenewal ? names.table : undefined);
     if (table === undefined) return;
     // The triggers must go even from a table that takes no such ALTER.
     const outdate = () =>
-      outdatePreparedStatements(bench, table).catch((error) => {
+      outdatePreparedStatements(session, table).catch((error) => {
         if (!isRebuildNeeded(error)) throw error;
       });
-    await bench.patiently(table, () =>
-      bench.locked([table], async () => {
+    await session.withLockRetry(table, () =>
+      session.withTablesLocked([table], async () => {
         await outdate();
-        await bench.ddl(...["REPLACE" as const, ...EVENTS.toReversed()].map((event) => this.dropSql(purpose, event)));
+        await session.ddl(...["REPLACE" as const, ...EVENTS.toReversed()].map((event) => this.dropSql(purpose, event)));
         await outdate();
       }),
     );
   }
 
   private async replaceLogTriggers(mode: string, bodyOf: (event: WriteEvent) => string): Promise<void> {
-    const { bench, names } = this;
+    const { session, names } = this;
     const statements = EVENTS.flatMap((event) => {
       const trigger = `${this.headSql("log", event)} BEGIN ${bodyOf(event)} END`;
-      return bench.capabilities.replacesStoredCode
+      return session.capabilities.replacesStoredCode
         ? `CREATE OR REPLACE ${trigger}`
         : [this.dropSql("log", event), `CREATE ${trigger}`];
     });
-    await bench.patiently(names.table, () =>
-      bench.locked([names.table], async () => {
-        await outdatePreparedStatements(bench, names.table);
+    await session.withLockRetry(names.table, () =>
+      session.withTablesLocked([names.table], async () => {
+        await outdatePreparedStatements(session, names.table);
         await this.runEach(statements, mode);
-        await outdatePreparedStatements(bench, names.table);
+        await outdatePreparedStatements(session, names.table);
       }),
     );
   }
 
   /** Each ends its packet, since MySQL would store the semicolon after a trigger, and its dump would then not load. */
   private async runEach(statements: string[], mode: string): Promise<void> {
-    for (const sql of statements) await this.bench.runUnder({ sql_mode: literal(mode) }, sql);
+    for (const sql of statements) await this.session.runWithSettings({ sql_mode: literal(mode) }, sql);
   }
 
-  private nameOf(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
+  private nameOf(purpose: TriggerPurpose, event: WriteEvent | "REPLACE"): string {
     return this.names.of(`${purpose}_${event.toLowerCase()}`);
   }
 
-  private headSql(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
+  private headSql(purpose: TriggerPurpose, event: WriteEvent | "REPLACE"): string {
     const firing = event === "REPLACE" ? "BEFORE INSERT" : `AFTER ${event}`;
     return `TRIGGER ${quoteName(this.nameOf(purpose, event))} ${firing} ON ${quoteName(this.names.table)} FOR EACH ROW`;
   }
 
-  private dropSql(purpose: Purpose, event: WriteEvent | "REPLACE"): string {
+  private dropSql(purpose: TriggerPurpose, event: WriteEvent | "REPLACE"): string {
     return `DROP TRIGGER IF EXISTS ${quoteName(this.nameOf(purpose, event))}`;
   }
 
   /** Names each table that any trigger of ours will use for this event, in a branch that never runs. */
   private namingSql(event: WriteEvent): string {
-    if (!this.bench.capabilities.keepsTableListInRoutines) return "";
+    if (!this.session.capabilities.keepsTableListInRoutines) return "";
     const [table, shadow, log] = [this.names.table, this.names.shadow, this.names.log].map(quoteName);
     const reads = event === "UPDATE" ? `DO (SELECT 1 FROM ${table} o), (SELECT 1 FROM ${table} o);` : "";
     return `IF FALSE THEN DELETE FROM ${shadow}; DELETE FROM ${log}; ${reads} END IF;`;
@@ -166,12 +166,12 @@ export class SyncTriggers {
 
 /** In the order in which they fire. `event` is as `AFTER INSERT`. */
 export async function triggersOn(
-  { connection, home }: Workbench,
+  { connection, databaseName }: CopySession,
   table: string,
 ): Promise<{ name: string; event: string }[]> {
   const rows = await connection.query(
     `SELECT trigger_name, action_timing, event_manipulation FROM information_schema.triggers
-      WHERE event_object_schema = ${literal(home)} AND event_object_table = ${literal(table)} ORDER BY action_order, 2, 3`,
+      WHERE event_object_schema = ${literal(databaseName)} AND event_object_table = ${literal(table)} ORDER BY action_order, 2, 3`,
   );
   return rows.map(([name, timing, event]) => ({ name: String(name), event: `${timing} ${event}` }));
 }
@@ -181,15 +181,15 @@ export async function triggersOn(
  * old list of tables that the triggers use, and fail with "table doesn't exist". An ALTER that changes nothing renews them.
  * Call it afterwards too, since the lock does not keep a statement from being prepared.
  */
-export async function outdatePreparedStatements(bench: Workbench, table: string): Promise<void> {
-  if (bench.capabilities.keepsPreparedAcrossTriggers) await reopen(bench, table);
+export async function outdatePreparedStatements(session: CopySession, table: string): Promise<void> {
+  if (session.capabilities.keepsPreparedAcrossTriggers) await reopen(session, table);
 }
 
 export function isRebuildNeeded(error: unknown): boolean {
   return [Errno.NotInThatWay, Errno.NotInThatWayBecause].includes(errnoOf(error) as Errno);
 }
 
-export async function reopen(bench: Workbench, table: string): Promise<void> {
-  const printed = await readPrinted(bench.connection, { database: bench.home, name: table });
-  await bench.ddl(`ALTER TABLE ${quoteName(table)} COMMENT ${printed?.comment}, ${bench.withoutRebuild}`);
+export async function reopen(session: CopySession, table: string): Promise<void> {
+  const printed = await readPrinted(session.connection, { database: session.databaseName, name: table });
+  await session.ddl(`ALTER TABLE ${quoteName(table)} COMMENT ${printed?.comment}, ${session.withoutRebuild}`);
 }

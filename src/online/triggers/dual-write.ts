@@ -12,7 +12,7 @@ import { dependsOnZone, valuesOf } from "../conversion/conversions.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
 import { isDualWriteStrictSql, noteFailureSql } from "../rows/change-log.ts";
 import { keyChangesSql, originalMatch, shadowMatch } from "../shadow/columns.ts";
-import type { ReplaceMirror } from "./replace-dual-write.ts";
+import type { ReplaceDualWrite } from "./replace-dual-write.ts";
 
 export type WriteEvent = "DELETE" | "UPDATE" | "INSERT";
 
@@ -21,7 +21,7 @@ export function dualWriteBody(
   plan: CopyPlan,
   names: WorkNames,
   server: Capabilities,
-  replace: ReplaceMirror | undefined,
+  replace: ReplaceDualWrite | undefined,
 ): string {
   const { key, columns, settings } = plan;
   const shadow = quoteName(names.shadow);

@@ -7,23 +7,23 @@
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { isSameTable, sameName } from "../table-definition.ts";
 
 /** One value for a whole statement, so the note of an INSERT that failed is not taken for that of a later DELETE. */
 const STATEMENT = "CAST(NOW(6) AS CHAR)";
 
-export class ReplaceMirror {
+export class ReplaceDualWrite {
   private constructor(
     private readonly variable: string,
     /** For each foreign key into the table, the columns that it refers to. */
     private readonly referenced: string[][],
   ) {}
 
-  static async ifNeeded(bench: Workbench, names: WorkNames, plan: CopyPlan): Promise<ReplaceMirror | undefined> {
-    if (!bench.capabilities.sparesChildrenInReplace) return undefined;
-    const [[cascadesAsBefore] = []] = await bench.connection.tryQuery("SELECT @@innodb_native_foreign_keys + 0");
-    const table = { database: bench.home, name: names.table };
+  static async ifNeeded(session: CopySession, names: WorkNames, plan: CopyPlan): Promise<ReplaceDualWrite | undefined> {
+    if (!session.capabilities.sparesChildrenInReplace) return undefined;
+    const [[cascadesAsBefore] = []] = await session.connection.tryQuery("SELECT @@innodb_native_foreign_keys + 0");
+    const table = { database: session.databaseName, name: names.table };
     const originalOf = (name: string) =>
       plan.columns.flatMap((each) => ("from" in each && sameName(each.to.name, name) ? each.from.name : []));
     const referenced = [
@@ -33,7 +33,7 @@ export class ReplaceMirror {
         .map(({ parentColumns }) => parentColumns.flatMap(originalOf)),
     ].filter((columns) => columns.length > 0);
     if (cascadesAsBefore !== "0" || referenced.length === 0) return undefined;
-    return new ReplaceMirror(`@migrate_${shortHash(`${table.database}.${table.name}`)}`, referenced);
+    return new ReplaceDualWrite(`@migrate_${shortHash(`${table.database}.${table.name}`)}`, referenced);
   }
 
   noteSql(): string {

@@ -12,15 +12,15 @@ import { literal, quoteName } from "../../sql/quote.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { applyEdits, type Edit, sqlOf } from "../../sql/text.ts";
 import { findKeys, type Token, tokenize } from "../../sql/tokens.ts";
-import { CannotCopy, type OwnTrigger } from "../copy/copy-plan.ts";
-import type { Workbench } from "../copy/copy-session.ts";
+import { CannotCopy, type UserTrigger } from "../copy/copy-plan.ts";
+import type { CopySession } from "../copy/copy-session.ts";
 import { outdatePreparedStatements, triggersOn } from "./copy-triggers.ts";
 
-export async function readOwnTriggers(bench: Workbench, names: WorkNames): Promise<OwnTrigger[]> {
-  const triggers: OwnTrigger[] = [];
-  for (const { name } of await triggersOn(bench, names.table)) {
+export async function readUserTriggers(session: CopySession, names: WorkNames): Promise<UserTrigger[]> {
+  const triggers: UserTrigger[] = [];
+  for (const { name } of await triggersOn(session, names.table)) {
     if (isWorkName(name)) continue;
-    const [row = []] = await bench.connection.query(`SHOW CREATE TRIGGER ${quoteName(name)}`);
+    const [row = []] = await session.connection.query(`SHOW CREATE TRIGGER ${quoteName(name)}`);
     const [, sqlMode = "", sql = "", charset = "", collation = ""] = row.map(String);
     if (/\uFFFD/.test(sql) || (!charset.startsWith("utf8") && /\P{ASCII}/u.test(sql)))
       throw new CannotCopy(`the trigger ${name} holds text that is not UTF-8; create it again from a UTF-8 file`);
@@ -30,45 +30,45 @@ export async function readOwnTriggers(bench: Workbench, names: WorkNames): Promi
 }
 
 /** Our triggers shift the places of the table's own, so the order counts only among those that fire together. */
-export function areSameTriggers(a: OwnTrigger[], b: OwnTrigger[]): boolean {
-  const firingOf = ({ sql, sqlMode }: OwnTrigger) => {
+export function areSameTriggers(a: UserTrigger[], b: UserTrigger[]): boolean {
+  const firingOf = ({ sql, sqlMode }: UserTrigger) => {
     const tokens = tokenize(sqlOf(sql, modeOf(sqlMode)));
     const on = findKeys(tokens, ["ON"]);
     return `${tokens[on - 2]?.key} ${tokens[on - 1]?.key}`;
   };
-  const sorted = (all: OwnTrigger[]) => JSON.stringify(all.toSorted((x, y) => firingOf(x).localeCompare(firingOf(y))));
+  const sorted = (all: UserTrigger[]) => JSON.stringify(all.toSorted((x, y) => firingOf(x).localeCompare(firingOf(y))));
   return sorted(a) === sorted(b);
 }
 
-export class OwnTriggers {
+export class UserTriggers {
   constructor(
-    private readonly bench: Workbench,
+    private readonly session: CopySession,
     private readonly names: WorkNames,
-    private readonly triggers: OwnTrigger[],
+    private readonly triggers: UserTrigger[],
   ) {}
 
-  async createStandIns(): Promise<void> {
-    const { bench, names } = this;
+  async createInterimTriggers(): Promise<void> {
+    const { session, names } = this;
     const present = await this.namesOn(names.shadow);
     for (const trigger of this.triggers) {
-      if (present.includes(this.standInOf(trigger))) continue;
+      if (present.includes(this.interimNameOf(trigger))) continue;
       const isReal = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = DATABASE()
         AND event_object_table = ${literal(names.table)} AND trigger_name = ${literal(trigger.name)}`;
       await this.create(trigger, ({ name, table, head, end }) => [
-        { ...name, text: quoteName(this.standInOf(trigger)) },
+        { ...name, text: quoteName(this.interimNameOf(trigger)) },
         { ...table, text: quoteName(names.shadow) },
         { ...head, text: ` BEGIN IF NOT EXISTS (${isReal}) THEN ` },
         { ...end, text: "\n; END IF; END" },
       ]);
-      await bench.letApplicationRun();
+      await session.letApplicationRun();
     }
   }
 
-  async dropStandIns(): Promise<void> {
+  async dropInterimTriggers(): Promise<void> {
     const present = await this.namesOn(this.names.shadow);
     for (const name of present.filter(isWorkName)) {
-      await this.bench.connection.query(`DROP TRIGGER ${quoteName(name)}`);
-      await this.bench.letApplicationRun();
+      await this.session.connection.query(`DROP TRIGGER ${quoteName(name)}`);
+      await this.session.letApplicationRun();
     }
   }
 
@@ -78,23 +78,23 @@ export class OwnTriggers {
   }
 
   /** After the cutover, with the table and the original locked. */
-  async replaceStandIns(): Promise<void> {
-    const { bench, names } = this;
+  async replaceInterimTriggers(): Promise<void> {
+    const { session, names } = this;
     const [onOriginal, present] = [await this.namesOn(names.old), await this.namesOn(names.table)];
-    await outdatePreparedStatements(bench, names.table);
+    await outdatePreparedStatements(session, names.table);
     for (const trigger of this.triggers) {
-      const standIn = this.standInOf(trigger);
-      const order = present.includes(standIn) ? ` PRECEDES ${quoteName(standIn)} ` : " ";
-      if (onOriginal.includes(trigger.name)) await bench.connection.query(`DROP TRIGGER ${quoteName(trigger.name)}`);
+      const interim = this.interimNameOf(trigger);
+      const order = present.includes(interim) ? ` PRECEDES ${quoteName(interim)} ` : " ";
+      if (onOriginal.includes(trigger.name)) await session.connection.query(`DROP TRIGGER ${quoteName(trigger.name)}`);
       if (!present.includes(trigger.name)) await this.create(trigger, ({ head }) => [{ ...head, text: order }]);
-      if (present.includes(standIn)) await bench.connection.query(`DROP TRIGGER ${quoteName(standIn)}`);
+      if (present.includes(interim)) await session.connection.query(`DROP TRIGGER ${quoteName(interim)}`);
     }
-    await outdatePreparedStatements(bench, names.table);
+    await outdatePreparedStatements(session, names.table);
   }
 
   private async create(
-    { sql, sqlMode, charset, collation }: OwnTrigger,
-    edit: (parts: Parts) => Edit[],
+    { sql, sqlMode, charset, collation }: UserTrigger,
+    edit: (parts: TriggerParts) => Edit[],
   ): Promise<void> {
     const text = sqlOf(sql, modeOf(sqlMode));
     const settings = {
@@ -102,32 +102,35 @@ export class OwnTriggers {
       character_set_client: literal(charset),
       collation_connection: literal(collation),
     };
-    await this.bench.runUnder(settings, applyEdits(text.bytes, edit(partsOf(tokenize(text), text.bytes.length))));
+    await this.session.runWithSettings(
+      settings,
+      applyEdits(text.bytes, edit(partsOf(tokenize(text), text.bytes.length))),
+    );
   }
 
-  private standInOf({ name }: OwnTrigger): string {
+  private interimNameOf({ name }: UserTrigger): string {
     return this.names.of(`own_${shortHash(name)}`);
   }
 
   private async namesOn(table: string): Promise<string[]> {
-    return (await triggersOn(this.bench, table)).map(({ name }) => name);
+    return (await triggersOn(this.session, table)).map(({ name }) => name);
   }
 }
 
-type Span = Omit<Edit, "text">;
+type TextRange = Omit<Edit, "text">;
 
-interface Parts {
-  name: Span;
-  table: Span;
+interface TriggerParts {
+  name: TextRange;
+  table: TextRange;
   /** Between FOR EACH ROW and the body. */
-  head: Span;
+  head: TextRange;
   /** After the body. */
-  end: Span;
+  end: TextRange;
 }
 
-function partsOf(tokens: Token[], length: number): Parts {
+function partsOf(tokens: Token[], length: number): TriggerParts {
   const cursor = new Cursor(tokens, findKeys(tokens, ["TRIGGER"]) + 1);
-  const takeName = (): Span => {
+  const takeName = (): TextRange => {
     const start = cursor.peek()?.start ?? 0;
     cursor.objectName();
     return { start, end: cursor.peek(-1)?.end ?? 0 };
