@@ -3,7 +3,7 @@
 import type { Replacement } from "../executor/interceptor.ts";
 import { Stop } from "../executor/stop.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
-import { reasonIn } from "../online/obstacles.ts";
+import { OnlineRefusal } from "../online/obstacles.ts";
 import type { OnlineRehearsal } from "../rehearse/online-rehearsal.ts";
 import type { Probe } from "../scratch/sandbox.ts";
 import { changesTable, is } from "../sql/classify.ts";
@@ -48,7 +48,7 @@ export class OnlineChoice implements Probe {
       before: (alternative, stage) =>
         replacement.before(alternative, stage).catch((error) => {
           if (!(error instanceof Stop) || error.outcome !== "failed") throw error;
-          verdict.obstacle = reasonIn(error.message);
+          verdict.obstacle = error instanceof OnlineRefusal ? error.reason : error.message;
         }),
     };
   }

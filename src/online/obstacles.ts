@@ -1,10 +1,12 @@
 /** The reasons to refuse a shadow copy that can be known without starting it. Each message says the way out. */
+import { Stop, type StopPlace } from "../executor/stop.ts";
 import { privilegesOf } from "../schema/visibility.ts";
 import { workNamesOf } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, headOf } from "../sql/classify.ts";
 import { renamedTables } from "../sql/syntax/alter.ts";
 import { findKeys } from "../sql/tokens.ts";
+import { partitionWork } from "./algorithms.ts";
 import { usableRowKeys, whyNoRowKey } from "./shadow/columns.ts";
 import { followsTable } from "./shadow/shadow-statement.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
@@ -12,7 +14,38 @@ import { obstacleInRoutines } from "./writing-routines.ts";
 
 const RIGHTS = ["SELECT", "INSERT", "UPDATE", "DELETE", "CREATE", "DROP", "ALTER", "TRIGGER", "LOCK TABLES"];
 const LONGEST_NAME = 64;
-const REFUSAL = "cannot alter this table online";
+
+/** A reason why a statement cannot run by a shadow copy. */
+export interface Obstacle {
+  /** Privileges are checked last, so `privilege` also says that nothing else was found. */
+  kind: "unsupported" | "privilege";
+  /** For the user, with the remedy if there is one. */
+  reason: string;
+}
+
+export const RESULT_IS_READ = "a later statement reads its ROW_COUNT() or its warnings";
+
+/** The statement would block writes, and no shadow copy can replace it. */
+export class OnlineRefusal extends Stop {
+  /** Without the advice, and with secrets hidden as in the message. */
+  readonly reason: string;
+
+  constructor(reason: string, at: StopPlace, options?: Stop["options"]) {
+    super("failed", refusalOf(reason), at, options);
+    this.reason = new Stop("failed", reason, at).message;
+  }
+}
+
+export function refusalOf(reason: string): string {
+  return `cannot alter this table online: ${reason}. Or let it block writes: run it without -- migrate:online and MIGRATE_ONLINE`;
+}
+
+/** For a statement whose turn has come. `locked` are the tables that its file holds with LOCK TABLES. */
+export function obstacleInFile(kind: Classified, definition: TableDefinition, locked: unknown[]): Obstacle | undefined {
+  if (partitionWork(kind, definition) === "blocking")
+    return { kind: "unsupported", reason: "no copy can do this to a partition or a tablespace" };
+  return locked.length > 0 ? { kind: "unsupported", reason: "the file holds LOCK TABLES" } : undefined;
+}
 
 /** `inRoutines` is for a caller that asks ahead of time, when the routines may yet change. */
 export async function obstacleToCopy(
@@ -21,32 +54,19 @@ export async function obstacleToCopy(
   table: TableName,
   definition: TableDefinition,
   inRoutines = obstacleInRoutines,
-): Promise<string | undefined> {
-  return (
+): Promise<Obstacle | undefined> {
+  const unsupported =
     inStatement(statement) ??
     inTable(statement.kind, table, definition) ??
     inChecks(database, table, definition) ??
     (await inRoutines(database, table)) ??
-    (await inServer(database, table, definition))
-  );
-}
-
-export function refusalOf(reason: string): string {
-  return `${REFUSAL}: ${reason}. Or let it block writes: run it without -- migrate:online and MIGRATE_ONLINE`;
-}
-
-/** What `refusalOf` was given. */
-export function reasonIn(refusal: string): string {
-  return refusal.replace(`${REFUSAL}: `, "").replace(/\. Or let it block writes.*/s, "");
-}
-
-export function isRefusal(message: string): boolean {
-  return message.startsWith(REFUSAL);
-}
-
-/** Rights are checked last, so this also says that `obstacleToCopy` has found nothing else. */
-export function isMissingRight(reason: string): boolean {
-  return /^(the account lacks|with the binary log on)/.test(reason);
+    (await inCluster(database));
+  if (unsupported) return { kind: "unsupported", reason: unsupported };
+  const variables = await database.variables("log_bin", "binlog_format", "log_bin_trust_function_creators");
+  const reason = inBinaryLog(variables);
+  if (reason) return { kind: "unsupported", reason };
+  const missing = await inPrivileges(database, table, definition, variables);
+  return missing ? { kind: "privilege", reason: missing } : undefined;
 }
 
 export async function isGalera(database: Database): Promise<boolean> {
@@ -91,25 +111,30 @@ function inChecks({ server }: Database, table: TableName, { checks }: TableDefin
   );
 }
 
-async function inServer(
+async function inCluster(database: Database): Promise<string | undefined> {
+  if (await isGalera(database)) return "on Galera, table locks and DDL do not work as the cutover needs";
+  if (!(await isMultiPrimary(database))) return undefined;
+  return "on multi-primary Group Replication, table locks do not hold back the writes of other members; switch the group to single-primary mode first";
+}
+
+function inBinaryLog(variables: Map<string, unknown>): string | undefined {
+  if (variables.get("log_bin") !== "ON" || variables.get("binlog_format") !== "STATEMENT") return undefined;
+  return "with binlog_format = STATEMENT, the copy would have to lock the rows that it reads; use MIXED or ROW";
+}
+
+async function inPrivileges(
   database: Database,
   table: TableName,
   { foreignKeys }: TableDefinition,
+  variables: Map<string, unknown>,
 ): Promise<string | undefined> {
-  if (await isGalera(database)) return "on Galera, table locks and DDL do not work as the swap needs";
-  if (await isMultiPrimary(database))
-    return "on multi-primary Group Replication, table locks do not hold back the writes of other members; switch the group to single-primary mode first";
-  const variables = await database.variables("log_bin", "binlog_format", "log_bin_trust_function_creators");
-  const isLogged = variables.get("log_bin") === "ON";
-  if (isLogged && variables.get("binlog_format") === "STATEMENT")
-    return "with binlog_format = STATEMENT, the copy would have to lock the rows that it reads; use MIXED or ROW";
   const holds = await privilegesOf(database, table.database);
   const needsReferences = foreignKeys.length > 0 && database.server.capabilities.needsReferencesRight;
   const missing = [...RIGHTS, ...(needsReferences ? ["REFERENCES"] : [])].filter((right) => !holds.onDatabase(right));
   if (missing.length > 0)
     return `the account lacks ${missing.join(", ")} on the database ${table.database}; grant that`;
   const mayMakeTriggers =
-    !isLogged ||
+    variables.get("log_bin") !== "ON" ||
     variables.get("log_bin_trust_function_creators") === "ON" ||
     ["SUPER", "SET_USER_ID", "SET_ANY_DEFINER"].some(holds.onServer);
   if (mayMakeTriggers) return undefined;

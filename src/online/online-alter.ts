@@ -31,7 +31,7 @@ import { CannotCopy, type CopySettings } from "./copy/copy-plan.ts";
 import { CopySession, Paused } from "./copy/copy-session.ts";
 import { ShadowCopy } from "./copy/shadow-copy.ts";
 import { WorkTables } from "./copy/work-tables.ts";
-import { isGalera, isMissingRight, isRefusal, obstacleToCopy, reasonIn, refusalOf } from "./obstacles.ts";
+import { isGalera, type Obstacle, OnlineRefusal, obstacleInFile, obstacleToCopy, RESULT_IS_READ } from "./obstacles.ts";
 import { isDenial, tryShadow } from "./shadow-trial.ts";
 import { readTable, type TableDefinition, type TableName } from "./table-definition.ts";
 
@@ -62,7 +62,7 @@ export class OnlineAlter implements OnlineChanger {
     if (!definition || state.temporary.includes(table.name.toLowerCase())) return send();
     if (partitionWork(actual.kind, definition) === "quick") return send();
     if (!statement.online && (await isSmall(database.control, table, definition))) return send();
-    if (step.joined) throw this.refuse(statement, "a later statement reads its ROW_COUNT() or its warnings");
+    if (step.joined) throw this.refuse(statement, RESULT_IS_READ);
     const target = { step, statement, table, definition };
     for (const attempt of serverAlgorithms(actual, database, await isGalera(database))) {
       step.online = attempt.algorithm;
@@ -77,10 +77,10 @@ export class OnlineAlter implements OnlineChanger {
     }
     const obstacle = await this.obstacleTo(target);
     if (!obstacle) return void (await this.startCopy(target));
-    if (!isMissingRight(obstacle) || !(await this.isEmpty(target))) throw this.refuse(statement, obstacle);
+    if (obstacle.kind !== "privilege" || !(await this.isEmpty(target))) throw this.refuse(statement, obstacle.reason);
     await this.tryShadow(target);
     context.operator.notice(
-      `${context.file}:${statement.line}: ${table.name} is empty, so it is altered directly. With rows, it would be refused: ${obstacle}.`,
+      `${context.file}:${statement.line}: ${table.name} is empty, so it is altered directly. With rows, it would be refused: ${obstacle.reason}.`,
     );
     delete step.online;
     return send();
@@ -93,13 +93,13 @@ export class OnlineAlter implements OnlineChanger {
     throw new Stop("failed", problem, at);
   }
 
-  private async obstacleTo({ statement, table, definition }: OnlineTarget): Promise<string | undefined> {
+  private async obstacleTo({ statement, table, definition }: OnlineTarget): Promise<Obstacle | undefined> {
     const { context, checkpointer } = this.executor;
     const actual = statement.dynamic ?? statement;
-    if (partitionWork(actual.kind, definition) === "blocking")
-      return "no copy can do this to a partition or a tablespace";
-    if (checkpointer.position.state.locked.length > 0) return "the file holds LOCK TABLES";
-    return obstacleToCopy(context.database, actual, table, definition);
+    const { locked } = checkpointer.position.state;
+    return (
+      obstacleInFile(actual.kind, definition, locked) ?? obstacleToCopy(context.database, actual, table, definition)
+    );
   }
 
   /** The rows of a transaction that the file has open count, and the statement would commit it anyway. */
@@ -126,17 +126,17 @@ export class OnlineAlter implements OnlineChanger {
   private async copyAfterDuplicate(target: OnlineTarget, duplicate: unknown): Promise<void> {
     const { operator, file } = this.executor.context;
     const suspicion = `${file}:${target.statement.line}: the server reports a duplicate, which a concurrent write can also cause`;
-    const keepServerError = (obstacle: string) => {
-      operator.notice(`${suspicion}. No shadow copy can check that: ${obstacle}.`);
+    const keepServerError = (reason: string) => {
+      operator.notice(`${suspicion}. No shadow copy can check that: ${reason}.`);
       return duplicate;
     };
     const obstacle = await this.obstacleTo(target);
-    if (obstacle) throw keepServerError(obstacle);
+    if (obstacle) throw keepServerError(obstacle.reason);
     operator.notice(`${suspicion}; trying a shadow copy.`);
     await this.startCopy(target).catch((error) => {
       // Work that is left behind needs the copy's own report.
       if (!(error instanceof Stop) || this.executor.checkpointer.position.copy) throw error;
-      if (isRefusal(error.message)) throw keepServerError(reasonIn(error.message));
+      if (error instanceof OnlineRefusal) throw keepServerError(error.reason);
       // Code may catch the server's error, and not a stop.
       throw isDuplicate(error.options.errno) && !(duplicate instanceof Stop) ? duplicate : error;
     });
@@ -266,7 +266,7 @@ export class OnlineAlter implements OnlineChanger {
   }
 
   private refuse(at: StopPlace, reason: string): Stop {
-    return new Stop("failed", refusalOf(reason), at, { isRefusal: true });
+    return new OnlineRefusal(reason, at, { isRefusal: true });
   }
 }
 

@@ -1,14 +1,23 @@
-/** Builds an empty shadow and drops it again, to meet the refusals that only the server's own reading of a statement shows. */
-import type { WorkNames } from "../schema/work-names.ts";
-import { Errno, errnoOf } from "../server/errno.ts";
+/** Tries a statement on an empty table and drops that again, to find out what only the server can tell about it. */
+import { describeError } from "../executor/steps/packet.ts";
+import { Stop, type StopPlace } from "../executor/stop.ts";
+import { type WorkNames, workNamesOf } from "../schema/work-names.ts";
+import type { Database } from "../server/database.ts";
+import { Errno, errnoOf, isConnectionLost } from "../server/errno.ts";
+import type { ServerError } from "../server/wire/raw-query.ts";
 import type { Classified } from "../sql/classify.ts";
-import { quoteName } from "../sql/quote.ts";
-import type { Sql } from "../sql/text.ts";
-import type { CopySettings } from "./copy/copy-plan.ts";
-import type { CopySession } from "./copy/copy-session.ts";
+import { quoteName, quoteObject } from "../sql/quote.ts";
+import { renamedTables } from "../sql/syntax/alter.ts";
+import { applyEdits, type Sql } from "../sql/text.ts";
+import { hasKeys } from "../sql/tokens.ts";
+import { isAlgorithmRefused, serverAlgorithms } from "./algorithms.ts";
+import { CannotCopy, type CopySettings } from "./copy/copy-plan.ts";
+import { type CopyContext, CopySession } from "./copy/copy-session.ts";
 import { tryCutover } from "./cutover/trial.ts";
+import { isGalera } from "./obstacles.ts";
+import { targetEdit } from "./shadow/shadow-statement.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";
-import type { TableDefinition } from "./table-definition.ts";
+import type { TableDefinition, TableName } from "./table-definition.ts";
 
 const DENIALS = [Errno.DatabaseDenied, Errno.TableDenied, Errno.PrivilegeNeeded, Errno.UntrustedCreator];
 
@@ -32,7 +41,63 @@ export async function tryShadow(
   }
 }
 
+/**
+ * Runs the trial in a scratch database, and returns the reason for which `up` would refuse the statement. With
+ * `lacksRight`, the table is to be altered directly, so a missing privilege is no reason.
+ */
+export async function rehearseShadow(
+  context: CopyContext,
+  table: TableName,
+  definition: TableDefinition,
+  statement: Sql & { kind: Classified },
+  at: StopPlace,
+  lacksRight: boolean,
+): Promise<string | undefined> {
+  const names = workNamesOf(table.name);
+  const session = new CopySession(context, table.database, table.database);
+  const settings = await session.readFileSettings();
+  await session.enter(settings);
+  try {
+    await tryShadow(session, names, definition, statement, settings);
+    return undefined;
+  } catch (error) {
+    if (lacksRight && isDenial(error)) return undefined;
+    if (error instanceof CannotCopy) return error.message;
+    if (isConnectionLost(error)) throw error;
+    throw new Stop("failed", describeError(error as ServerError).replaceAll(names.shadow, table.name), at);
+  } finally {
+    if (!session.connection.closed) await session.leave();
+  }
+}
+
 /** Whether a trial has got only as far as a right that the account lacks. */
 export function isDenial(error: unknown): boolean {
   return [error, (error as Error).cause].some((each) => DENIALS.includes(errnoOf(each) as Errno));
+}
+
+/** Whether the server refuses each of its own online algorithms, on an empty table of the same definition. */
+export async function needsShadowCopy(
+  database: Database,
+  statement: Sql & { kind: Classified },
+  table: TableName,
+): Promise<boolean> {
+  const { control } = database;
+  const { kind, bytes, mode } = statement;
+  // On the empty table, these would reach other tables.
+  if (renamedTables(kind).length > 0 || hasKeys(kind.tokens, "REFERENCES") || hasKeys(kind.tokens, "PARTITION"))
+    return false;
+  const probe = quoteObject({ ...table, name: workNamesOf(table.name).of("try") });
+  const algorithms = serverAlgorithms(
+    { bytes: applyEdits(bytes, [targetEdit(kind, probe)]), mode },
+    database,
+    await isGalera(database),
+  );
+  if ((await control.send([`DROP TABLE IF EXISTS ${probe}`, `CREATE TABLE ${probe} LIKE ${quoteObject(table)}`])).error)
+    return false;
+  try {
+    for (const { text } of algorithms) if (!isAlgorithmRefused((await control.send([text])).error?.errno)) return false;
+    return true;
+  } finally {
+    await control.send([`DROP TABLE IF EXISTS ${probe}`]);
+  }
 }

@@ -1,6 +1,7 @@
 /** Measures how many logged changes a shadow copy has yet to catch up with, and whether they are becoming more. */
-import { LOG_ID } from "../online/copy/copy-plan.ts";
+
 import type { TableName } from "../online/table-definition.ts";
+import { LOG_ID } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import { quoteObject } from "../sql/quote.ts";
 import { glance } from "./glance.ts";

@@ -1,4 +1,4 @@
-/** Finds, for a dry run, the way that each online statement will take. It asks the server on a scratch database if it may. */
+/** Finds, for a dry run, the algorithm that each online statement will take. It asks the server on a scratch database if it may. */
 
 import type { Forecast } from "../deploy/dry-run.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
@@ -8,7 +8,7 @@ import type { Operator } from "../executor/operator.ts";
 import { invalidFile, type ScriptStatement } from "../migrations/reading/script.ts";
 import { isEmpty, isSmall, partitionWork, tableOf } from "../online/algorithms.ts";
 import { caveatsOfCopy } from "../online/caveats.ts";
-import { isMissingRight, isRefusal, obstacleToCopy } from "../online/obstacles.ts";
+import { obstacleToCopy } from "../online/obstacles.ts";
 import { readTable } from "../online/table-definition.ts";
 import { replayable } from "../scratch/replay.ts";
 import type { Database } from "../server/database.ts";
@@ -52,20 +52,20 @@ async function fromCatalog(
   database: Database,
   statement: ScriptStatement,
   isCopying: boolean,
-  isAsToday: boolean,
+  isUnchangedByPlan: boolean,
 ): Promise<Forecast> {
   const table = tableOf(statement.kind, database.name, database);
   const definition = await readTable(database.control, table);
   const diskBytes = definition?.bytes ?? 0;
   const caveats = async () => definition && caveatsOfCopy(database, statement.kind, table, definition);
   if (isCopying) return { way: "shadow", diskBytes, ...(await caveats()) };
-  if (!definition || !isAsToday) return { way: null, diskBytes, ...(await caveats()) };
+  if (!definition || !isUnchangedByPlan) return { way: null, diskBytes, ...(await caveats()) };
   if (partitionWork(statement.kind, definition) === "quick") return { way: "direct", diskBytes: 0 };
   if (!statement.online && (await isSmall(database.control, table, definition))) return { way: "direct", diskBytes };
   const obstacle = await obstacleToCopy(database, statement, table, definition);
-  if (obstacle && isMissingRight(obstacle) && (await isEmpty(database.control, table)))
-    return { way: "direct", diskBytes, obstacle };
-  return { way: null, diskBytes, ...(obstacle ? { obstacle } : await caveats()) };
+  if (obstacle?.kind === "privilege" && (await isEmpty(database.control, table)))
+    return { way: "direct", diskBytes, obstacle: obstacle.reason };
+  return { way: null, diskBytes, ...(obstacle ? { obstacle: obstacle.reason } : await caveats()) };
 }
 
 async function askServer(
@@ -75,13 +75,19 @@ async function askServer(
 ): Promise<RehearsedStatement[]> {
   const pending = plan.map((planned) => ({ up: replayable(planned, operator, undefined), down: undefined }));
   const waiter = { signal: operator.signal, notice: (text: string) => operator.notice(text), warn() {} };
-  const report = await rehearse(database, pending, waiter, { data: false, down: false }).catch((error) => {
-    if (!(error instanceof MigrateError) || !/^(scratch_denied|schema)$/.test(error.code)) throw error;
-    operator.notice(`The server could not be asked which way an online statement takes. ${error.message}`);
-    return undefined;
-  });
+  let isRefused = false;
+  const onOnlineRefusal = () => {
+    isRefused = true;
+  };
+  const report = await rehearse(database, pending, waiter, { data: false, down: false, onOnlineRefusal }).catch(
+    (error) => {
+      if (!(error instanceof MigrateError) || !/^(scratch_denied|schema)$/.test(error.code)) throw error;
+      operator.notice(`The server could not be asked which algorithm an online statement takes. ${error.message}`);
+      return undefined;
+    },
+  );
   const failure = report?.failure;
-  if (failure && isRefusal(failure.message)) throw invalidFile(failure.file, failure.line, failure.message);
+  if (failure && isRefused) throw invalidFile(failure.file, failure.line, failure.message);
   if (failure)
     operator.warn(`${failure.file}:${failure.line}: this failed on an empty copy of the schema: ${failure.message}`);
   return report?.statements ?? [];

@@ -1,8 +1,6 @@
-/** Rehearses an online statement: finds the way that `up` would take, and refuses what `up` would refuse. */
+/** Rehearses an online statement: finds the algorithm that `up` would take, and refuses what `up` would refuse. */
 
 import type { Replacement, Stage } from "../executor/interceptor.ts";
-import { describeError } from "../executor/steps/packet.ts";
-import { Stop } from "../executor/stop.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
 import {
   isEmpty,
@@ -13,19 +11,14 @@ import {
   tableOf,
 } from "../online/algorithms.ts";
 import { caveatsOfCopy } from "../online/caveats.ts";
-import { CannotCopy } from "../online/copy/copy-plan.ts";
-import { CopySession } from "../online/copy/copy-session.ts";
-import { isMissingRight, obstacleToCopy, refusalOf } from "../online/obstacles.ts";
-import { isDenial, tryShadow } from "../online/shadow-trial.ts";
+import { type Obstacle, OnlineRefusal, obstacleInFile, obstacleToCopy, RESULT_IS_READ } from "../online/obstacles.ts";
+import { rehearseShadow } from "../online/shadow-trial.ts";
 import { readTable, type TableDefinition } from "../online/table-definition.ts";
 import { obstacleInRoutines } from "../online/writing-routines.ts";
-import { workNamesOf } from "../schema/work-names.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import type { TableFacts } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
-import { isConnectionLost } from "../server/errno.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
-import type { ServerError } from "../server/wire/raw-query.ts";
 import { classify } from "../sql/classify.ts";
 import type { Sql } from "../sql/text.ts";
 
@@ -55,9 +48,10 @@ export class OnlineRehearsal {
     private readonly real: Database,
     private readonly scratch: Scratch,
     private readonly isGalera: boolean,
+    private readonly onRefusal?: () => void,
   ) {}
 
-  /** The server's ways in turn. After them, the plain statement stands in for the shadow copy. */
+  /** Tries the server's algorithms in turn. If a shadow copy is needed, the plain statement runs in its place. */
   replacement(
     subject: RehearsalSubject,
     ran: (way: OnlineWay, algorithm: ServerAlgorithm["algorithm"] | null) => void,
@@ -77,10 +71,14 @@ export class OnlineRehearsal {
         }
         if (isDirect || !definition || alternative < algorithms.length) return;
         const obstacle = await this.obstacle(subject, definition, stage);
-        if (obstacle && isMissingRight(obstacle) && (await subject.isEmpty())) missingRight = obstacle;
+        if (obstacle?.kind === "privilege" && (await subject.isEmpty())) missingRight = obstacle.reason;
         const reason =
-          obstacle && !missingRight ? obstacle : await this.tryShadow(subject, definition, stage, !!missingRight);
-        if (reason) throw new Stop("failed", refusalOf(reason), subject.statement);
+          obstacle && !missingRight
+            ? obstacle.reason
+            : await this.tryShadow(subject, definition, stage, !!missingRight);
+        if (!reason) return;
+        this.onRefusal?.();
+        throw new OnlineRefusal(reason, subject.statement);
       },
       after: async (_, outcome) => {
         if (!outcome) return;
@@ -120,42 +118,29 @@ export class OnlineRehearsal {
     subject: RehearsalSubject,
     definition: TableDefinition,
     stage: Stage,
-  ): Promise<string | undefined> {
+  ): Promise<Obstacle | undefined> {
     const { statement } = subject;
-    if (stage.isJoined) return "a later statement reads its ROW_COUNT() or its warnings";
-    if (partitionWork(statement.kind, definition)) return "no copy can do this to a partition or a tablespace";
-    if (stage.state.locked.length > 0) return "the file holds LOCK TABLES";
+    if (stage.isJoined) return { kind: "unsupported", reason: RESULT_IS_READ };
     // The rights that count are those on the real database.
     const table = tableOf(statement.kind, this.real.name, this.real);
-    return obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition, (database) =>
-      obstacleInRoutines(database, table, this.scratch.name),
+    return (
+      obstacleInFile(statement.kind, definition, stage.state.locked) ??
+      obstacleToCopy(this.scratch.database, statement.dynamic ?? statement, table, definition, (database) =>
+        obstacleInRoutines(database, table, this.scratch.name),
+      )
     );
   }
 
-  private async tryShadow(
+  private tryShadow(
     { safe, statement }: RehearsalSubject,
     definition: TableDefinition,
     stage: Stage,
     lacksRight: boolean,
   ) {
-    const table = tableOf(statement.kind, this.real.name, this.real).name;
-    const { database, name } = this.scratch;
+    const table = { ...tableOf(statement.kind, this.real.name, this.real), database: this.scratch.name };
     const { session, operator, place } = stage;
-    const names = workNamesOf(table);
     const stopIfAsked = () => stopIfSignalled(operator.signal);
-    const copySession = new CopySession({ database, session, operator, place, stopIfAsked }, name, name);
-    const settings = await copySession.readFileSettings();
-    await copySession.enter(settings);
-    try {
-      await tryShadow(copySession, names, definition, { ...safe, kind: classify(safe) }, settings);
-      return undefined;
-    } catch (error) {
-      if (lacksRight && isDenial(error)) return undefined;
-      if (error instanceof CannotCopy) return error.message;
-      if (isConnectionLost(error)) throw error;
-      throw new Stop("failed", describeError(error as ServerError).replaceAll(names.shadow, table), statement);
-    } finally {
-      if (!session.connection.closed) await copySession.leave();
-    }
+    const context = { database: this.scratch.database, session, operator, place, stopIfAsked };
+    return rehearseShadow(context, table, definition, { ...safe, kind: classify(safe) }, statement, lacksRight);
   }
 }

@@ -23,6 +23,8 @@ import { type Surroundings, Watcher } from "./watcher.ts";
 interface RehearsalOptions {
   data: boolean;
   down: boolean;
+  /** Called if the failure is that of an online statement which `up` would refuse. */
+  onOnlineRefusal?: () => void;
 }
 
 /** Below this, rows are counted rather than estimated. */
@@ -61,7 +63,7 @@ export async function rehearse(
       scratch,
       report,
       rows,
-      online: new OnlineRehearsal(database, scratch, await isGalera(scratch.database)),
+      online: new OnlineRehearsal(database, scratch, await isGalera(scratch.database), options.onOnlineRefusal),
       skippedWork: new SkippedWork(scratch.database, database.name, rows),
       realTables,
       serverCopies,

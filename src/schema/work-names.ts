@@ -12,6 +12,10 @@ export interface WorkNames {
   of(purpose: string): string;
 }
 
+/** The columns that the log table has beside the row key. */
+export const LOG_ID = "migrate_id";
+export const LOG_PLAN = "migrate_plan";
+
 const MARK = "__migrate_";
 /** Leaves room for the longest suffix within the server's 64 characters. */
 const LONGEST_BASE = 38;

@@ -1,23 +1,11 @@
 /** Finds, before anything runs, an online statement that the server would block writes for and that no copy can stand in for. */
 
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
-import {
-  isAlgorithmRefused,
-  isEmpty,
-  isSmall,
-  partitionWork,
-  serverAlgorithms,
-  tableOf,
-} from "../../online/algorithms.ts";
-import { isGalera, isMissingRight, obstacleToCopy, refusalOf } from "../../online/obstacles.ts";
-import { targetEdit } from "../../online/shadow/shadow-statement.ts";
-import { readTable, type TableName } from "../../online/table-definition.ts";
-import { workNamesOf } from "../../schema/work-names.ts";
+import { isEmpty, isSmall, partitionWork, tableOf } from "../../online/algorithms.ts";
+import { obstacleToCopy, refusalOf } from "../../online/obstacles.ts";
+import { needsShadowCopy } from "../../online/shadow-trial.ts";
+import { readTable } from "../../online/table-definition.ts";
 import type { Database } from "../../server/database.ts";
-import { quoteObject } from "../../sql/quote.ts";
-import { renamedTables } from "../../sql/syntax/alter.ts";
-import { applyEdits } from "../../sql/text.ts";
-import { hasKeys } from "../../sql/tokens.ts";
 
 /** The table must be as the statement will find it. What cannot be told here is found when the statement's turn comes. */
 export async function checkOnline(
@@ -38,30 +26,7 @@ export async function checkOnline(
     definition,
     mayDropRoutines ? async () => undefined : undefined,
   );
-  if (obstacle && isMissingRight(obstacle) && (await isEmpty(control, table))) return;
-  if (obstacle && (await needsCopy(database, statement, table)))
-    throw invalidFile(file, statement.line, refusalOf(obstacle));
-}
-
-/** Asks the server, on an empty table of the same definition. */
-async function needsCopy(database: Database, statement: ScriptStatement, table: TableName): Promise<boolean> {
-  const { control } = database;
-  const { kind, bytes, mode } = statement;
-  // On the empty table, these would reach other tables.
-  if (renamedTables(kind).length > 0 || hasKeys(kind.tokens, "REFERENCES") || hasKeys(kind.tokens, "PARTITION"))
-    return false;
-  const probe = quoteObject({ ...table, name: workNamesOf(table.name).of("try") });
-  const algorithms = serverAlgorithms(
-    { bytes: applyEdits(bytes, [targetEdit(kind, probe)]), mode },
-    database,
-    await isGalera(database),
-  );
-  if ((await control.send([`DROP TABLE IF EXISTS ${probe}`, `CREATE TABLE ${probe} LIKE ${quoteObject(table)}`])).error)
-    return false;
-  try {
-    for (const { text } of algorithms) if (!isAlgorithmRefused((await control.send([text])).error?.errno)) return false;
-    return true;
-  } finally {
-    await control.send([`DROP TABLE IF EXISTS ${probe}`]);
-  }
+  if (obstacle?.kind === "privilege" && (await isEmpty(control, table))) return;
+  if (obstacle && (await needsShadowCopy(database, statement, table)))
+    throw invalidFile(file, statement.line, refusalOf(obstacle.reason));
 }

@@ -65,6 +65,3 @@ export interface CopySettings {
 
 /** The result could not be made exact. The message gives the reason and, where there is one, the remedy. */
 export class CannotCopy extends Error {}
-
-export const LOG_ID = "migrate_id";
-export const LOG_PLAN = "migrate_plan";

@@ -3,7 +3,7 @@
  * what exists and does only what is missing, in an order that leaves the application working if it is cut off anywhere.
  */
 
-import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
+import { isWorkName, LOG_ID, LOG_PLAN, type WorkNames } from "../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import { openedOrRefused, sealed } from "../../sql/secrets/sealing.ts";
@@ -22,7 +22,7 @@ import { PADDING_IDS } from "../cutover/old-snapshots.ts";
 import { type ForeignKey, readPrinted, readTable, type TableName } from "../table-definition.ts";
 import { CopyTriggers, reopen } from "../triggers/copy-triggers.ts";
 import { UserTriggers } from "../triggers/user-triggers.ts";
-import { type ChildTable, type CopyPlan, LOG_ID, LOG_PLAN } from "./copy-plan.ts";
+import type { ChildTable, CopyPlan } from "./copy-plan.ts";
 import type { CopySession } from "./copy-session.ts";
 import { planAfterRestore } from "./restored-plan.ts";
 

@@ -9,12 +9,13 @@
 
 import { MigrateError } from "../../errors.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
+import { LOG_ID } from "../../schema/work-names.ts";
 import { ROLLBACK } from "../../server/connection.ts";
 import { Errno } from "../../server/errno.ts";
 import type { Replica } from "../../server/replicas.ts";
 import type { Reply, Result } from "../../server/wire/raw-query.ts";
 import { quoteObject } from "../../sql/quote.ts";
-import { CannotCopy, LOG_ID } from "../copy/copy-plan.ts";
+import { CannotCopy } from "../copy/copy-plan.ts";
 import { type CopySession, Paused } from "../copy/copy-session.ts";
 
 const MARKERS = 8;

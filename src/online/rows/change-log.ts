@@ -5,8 +5,9 @@
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
+import { LOG_ID, LOG_PLAN } from "../../schema/work-names.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import { type CopyPlan, LOG_ID, LOG_PLAN } from "../copy/copy-plan.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
 
 /** A row's key, as SQL literals. */

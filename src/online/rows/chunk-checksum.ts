@@ -5,8 +5,9 @@
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
+import { LOG_ID } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
-import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
 import type { RowKey } from "./change-log.ts";
 

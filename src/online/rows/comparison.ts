@@ -5,10 +5,11 @@
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
+import { LOG_ID } from "../../schema/work-names.ts";
 import { quoteName, quoteObject } from "../../sql/quote.ts";
 import { pointedAt } from "../constraints/foreign-keys.ts";
 import { safeConversion } from "../conversion/conversions.ts";
-import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
 import { originalMatch, shadowMatch } from "../shadow/columns.ts";
 import type { RowKey } from "./change-log.ts";

@@ -3,10 +3,10 @@
  * The dual-write triggers, named `mirror`, repeat each write in the shadow, and are on only for the end of the copy.
  */
 
-import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
+import { isWorkName, LOG_ID, type WorkNames } from "../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import { type CopyPlan, LOG_ID } from "../copy/copy-plan.ts";
+import type { CopyPlan } from "../copy/copy-plan.ts";
 import { type CopySession, LAX_MODE } from "../copy/copy-session.ts";
 import { NEXT_LOG_ID, noteFailureSql } from "../rows/change-log.ts";
 import { keyChangesSql } from "../shadow/columns.ts";
