@@ -9,11 +9,11 @@ import { assignmentsOf } from "../../sql/syntax/assignments.ts";
 import type { Block, BodyNode } from "../../sql/syntax/body.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import { type PossibleText, UNKNOWN_TEXT } from "../../sql/syntax/possible-texts.ts";
+import { type PossibleText, UNKNOWN_TEXT } from "../../sql/session/possible-texts.ts";
 import type { Sql } from "../../sql/text.ts";
 import { findKeys, splitList, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { type Routine, routineOf } from "./routine.ts";
-import { type Scope, SQL_MODE, Variables } from "./variables.ts";
+import { type Scope, SQL_MODE, Variables } from "../../sql/session/session-variables.ts";
 
 interface Place extends Scope {
   /** The statement of the file, or the dynamic SQL, that it is or stands in. */

@@ -4,7 +4,7 @@
  */
 
 import { type Part, Unfolder } from "../../analysis/walk/unfolder.ts";
-import { SQL_MODE } from "../../analysis/walk/variables.ts";
+import { SQL_MODE } from "../../sql/session/session-variables.ts";
 import { MigrateError } from "../../errors.ts";
 import { isPure } from "../../executor/connection-state/dynamic-sql.ts";
 import type { Guard } from "../../executor/interceptor.ts";
@@ -16,7 +16,7 @@ import { headOf, is } from "../../sql/classify.ts";
 import { PATIENT_SELECT, quoteName } from "../../sql/quote.ts";
 import { preview } from "../../sql/secrets/redact.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import type { PossibleText } from "../../sql/syntax/possible-texts.ts";
+import type { PossibleText } from "../../sql/session/possible-texts.ts";
 import { LivePrograms } from "./live-programs.ts";
 import { LiveTables, type Moment } from "./live-tables.ts";
 import { lossesIn, type Objection } from "./losses.ts";

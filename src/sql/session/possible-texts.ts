@@ -2,7 +2,7 @@
 import type { Mode } from "../mode.ts";
 import { Kind } from "../splitting/scanner.ts";
 import { findKeys, splitList, type Token, unquote } from "../tokens.ts";
-import { Cursor } from "./cursor.ts";
+import { Cursor } from "../syntax/cursor.ts";
 
 export interface PossibleText {
   text: string | null;

@@ -1,16 +1,16 @@
 /** Follows the texts that variables, `sql_mode` and prepared statements may hold while a file runs. */
 
-import type { Mode } from "../../sql/mode.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { assignmentsOf, systemVariable } from "../../sql/syntax/assignments.ts";
+import type { Mode } from "../mode.ts";
+import { Kind } from "../splitting/scanner.ts";
+import { assignmentsOf, systemVariable } from "../syntax/assignments.ts";
 import {
   type PossibleText,
   possibleTexts,
   TEXT_KNOWN_LATER,
   UNKNOWN_TEXT,
   union,
-} from "../../sql/syntax/possible-texts.ts";
-import { findKeys, isName, isUserVariable, splitList, type Token, unquote, variableName } from "../../sql/tokens.ts";
+} from "./possible-texts.ts";
+import { findKeys, isName, isUserVariable, splitList, type Token, unquote, variableName } from "../tokens.ts";
 
 /** Where a statement stands. */
 export interface Scope {
