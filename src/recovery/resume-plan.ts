@@ -3,7 +3,6 @@
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Position } from "../executor/checkpointer.ts";
 import { assignedIndirectly, type CodeReached } from "../executor/connection-state/code-reached.ts";
-import { isPure } from "../executor/connection-state/dynamic-sql.ts";
 import { parseSavedValues, type SavedValues } from "../executor/connection-state/saved-values.ts";
 import { freshState } from "../executor/connection-state/tracked-state.ts";
 import type { Executor } from "../executor/executor.ts";
@@ -14,9 +13,11 @@ import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Database } from "../server/database.ts";
 import { firstDifference, formatDigest } from "../sql/checksum.ts";
 import { hideValuesAndPieces, secretValues } from "../sql/secrets/values.ts";
+import { isPure } from "../sql/session/possible-texts.ts";
 import { asWritten, READS_DIAGNOSTICS, Trait } from "../sql/statement.ts";
 import { assignmentsOf, evaluate, variablesSetBy } from "../sql/syntax/assignments.ts";
 import { dynamicSqlOf } from "../sql/syntax/dynamic.ts";
+import { Span } from "../sql/syntax/span.ts";
 import { hasKeys, isUserVariable, namesIn, tokenize, variableName } from "../sql/tokens.ts";
 import { describeDifference } from "./advice.ts";
 import { KnownTexts } from "./lost-state/known-texts.ts";
@@ -142,7 +143,7 @@ export class ResumePlan {
     const isConstant = assignments.every(
       ({ scope, value }) =>
         scope === "user" &&
-        isPure(value) &&
+        isPure(new Span(value)) &&
         value.filter(isUserVariable).every((token) => this.constants.has(variableName(token))),
     );
     if (assignments.length > 0 && isConstant) {

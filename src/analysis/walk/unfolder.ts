@@ -5,17 +5,18 @@
 
 import { looseStatement, type Runnable } from "../../migrations/reading/script.ts";
 import { type Classified, classifyTokens, headOf } from "../../sql/classify.ts";
+import { type PossibleText, UNKNOWN_TEXT } from "../../sql/session/possible-texts.ts";
+import { SessionVariables, SQL_MODE, type VariableScope } from "../../sql/session/session-variables.ts";
 import { assignmentsOf } from "../../sql/syntax/assignments.ts";
 import type { Block, BodyNode } from "../../sql/syntax/body.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import { type PossibleText, UNKNOWN_TEXT } from "../../sql/session/possible-texts.ts";
+import { Span } from "../../sql/syntax/span.ts";
 import type { Sql } from "../../sql/text.ts";
 import { findKeys, splitList, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { type Routine, routineOf } from "./routine.ts";
-import { type Scope, SQL_MODE, Variables } from "../../sql/session/session-variables.ts";
 
-interface Place extends Scope {
+interface Place extends VariableScope {
   /** The statement of the file, or the dynamic SQL, that it is or stands in. */
   sql: Sql;
   /** The innermost stored program around it. */
@@ -45,7 +46,7 @@ const NOTHING: Classified = { effect: "none", tokens: [], targets: [] };
 
 /** Takes one file's statements in order. */
 export class Unfolder {
-  readonly variables: Variables;
+  readonly variables: SessionVariables;
   /** The waivers above the statement that gave a variable or a prepared statement its text. */
   private readonly waivers = new Map<string, string[]>();
   /** The executor does not notice when a routine prepares a name again, so its word on these does not count. */
@@ -57,7 +58,7 @@ export class Unfolder {
     sqlMode: string,
     private database = "",
   ) {
-    this.variables = new Variables(sqlMode);
+    this.variables = new SessionVariables(sqlMode);
   }
 
   /** A waiver for dynamic SQL may stand above its SET, its PREPARE or its EXECUTE. Call this once for each statement. */
@@ -84,7 +85,7 @@ export class Unfolder {
     const { tokens } = kind;
     const own = assignmentsOf(prefix.toSpliced(1, 1)).findLast(({ name }) => name === "sql_mode");
     const outerModes = variables.get(SQL_MODE);
-    if (own) variables.values.set(SQL_MODE, variables.modesOf(own.value, place));
+    if (own) variables.values.set(SQL_MODE, variables.modesOf({ ...own, value: new Span(own.value) }, place));
     const part = this.partOf(kind, place);
     yield part;
     for (const routine of part.enters) yield* this.call(routine, kind, place);
@@ -92,13 +93,13 @@ export class Unfolder {
     if (action) {
       if (action === "prepare") this.preparedInside[place.routine ? "add" : "delete"](name);
       const told = this.preparedInside.has(name) ? undefined : known;
-      const texts = told ?? (source ? variables.textsOf(source, place) : variables.get(`prepared ${name}`));
+      const texts = told ?? (source ? variables.textsOf(new Span(source), place) : variables.get(`prepared ${name}`));
       if (action === "execute") yield* this.dynamic(texts, place);
       else variables.values.set(`prepared ${name}`, action === "prepare" ? texts : []);
     } else if (kind.effect === "opaque" && BLOCK_HEADS.test(headOf(kind)) && !place.routine)
       yield* this.routine(routineOf(kind, place.mode, place.database), [], place);
     else if (headOf(kind) === "USE" && tokens[1]) this.database = unquote(tokens[1]);
-    else if (kind.effect !== "ddl") variables.observe(tokens, place);
+    else if (kind.effect !== "ddl") variables.observe(kind, place);
     if (own) variables.values.set(SQL_MODE, outerModes);
   }
 
@@ -124,15 +125,15 @@ export class Unfolder {
     const cursor = new Cursor(caller.tokens);
     const isCalled = cursor.take("CALL") && cursor.objectName() && routine.title.startsWith("the procedure");
     const given = splitList((isCalled && cursor.parenthesized()) || []);
-    const values = given.map((argument) => variables.textsOf(argument, place));
+    const values = given.map((argument) => variables.textsOf(new Span(argument), place));
     const outerModes = variables.get(SQL_MODE);
     variables.values.set(SQL_MODE, [{ text: routine.mode.sqlMode }]);
     yield* this.routine(routine, values, place);
     variables.values.set(SQL_MODE, outerModes);
     for (const [at, { name, isOutput }] of routine.parameters.entries()) {
-      const target = given[at]?.[0];
+      const target = given[at];
       if (isOutput && target)
-        variables.values.set(variables.keyOf(target, place), variables.get(`${place.level + 1} ${name}`));
+        variables.setArgument(new Span(target), variables.get(`${place.level + 1} ${name}`), place);
     }
   }
 

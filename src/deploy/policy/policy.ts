@@ -4,9 +4,7 @@
  */
 
 import { type Part, Unfolder } from "../../analysis/walk/unfolder.ts";
-import { SQL_MODE } from "../../sql/session/session-variables.ts";
 import { MigrateError } from "../../errors.ts";
-import { isPure } from "../../executor/connection-state/dynamic-sql.ts";
 import type { Guard } from "../../executor/interceptor.ts";
 import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
 import type { Runnable, Script } from "../../migrations/reading/script.ts";
@@ -15,8 +13,10 @@ import type { Session } from "../../server/session.ts";
 import { headOf, is } from "../../sql/classify.ts";
 import { PATIENT_SELECT, quoteName } from "../../sql/quote.ts";
 import { preview } from "../../sql/secrets/redact.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
 import type { PossibleText } from "../../sql/session/possible-texts.ts";
+import { isPure } from "../../sql/session/possible-texts.ts";
+import { SQL_MODE } from "../../sql/session/session-variables.ts";
+import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
 import { LivePrograms } from "./live-programs.ts";
 import { LiveTables, type Moment } from "./live-tables.ts";
 import { lossesIn, type Objection } from "./losses.ts";
@@ -157,7 +157,8 @@ export class Policy {
 
 /** Whether the server will tell the text of this dynamic SQL before it runs. */
 function isToldLater({ gap, routine }: Part, { kind }: Runnable): boolean {
-  return gap === "later" || (!routine && isPure(dynamicSqlOf(kind.tokens)?.source ?? []));
+  const source = dynamicSqlIn(kind)?.source;
+  return gap === "later" || (!routine && (!source || isPure(source)));
 }
 
 /** Ahead of the run, a mode that is not known yet gets the benefit of the doubt. */

@@ -10,18 +10,18 @@ import type { Database } from "../../server/database.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import { type Classified, classifyTokens, headOf, is, listedNames, replacesObject } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
+import { KnownVariables } from "../../sql/session/known-variables.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { alterClauses, renamedTables } from "../../sql/syntax/alter.ts";
-import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { findKeys, isUserVariable, type Token, unquote, variableName } from "../../sql/tokens.ts";
+import { findKeys, unquote } from "../../sql/tokens.ts";
 
 /** Sees one file's statements in order, and throws at one that would harm the history. */
 export class HistoryGuard {
   /** The user variables whose text the file spells out, for dynamic SQL. */
-  private readonly texts = new Map<string, string | undefined>();
+  private readonly variables = new KnownVariables();
   private readonly procedures = new Map<string, Classified>();
 
   constructor(
@@ -40,18 +40,16 @@ export class HistoryGuard {
     if (kind.effect === "write" && statement.variables.length === 0) return;
     if (statement.head === "USE" && kind.tokens[1]) this.current = unquote(kind.tokens[1]);
     if (is(kind, "CREATE", "PROCEDURE")) this.procedures.set(kind.targets[0]?.name.toLowerCase() ?? "", kind);
-    const textOf = (value: Token[]) =>
-      evaluate(value, mode, (token) => (isUserVariable(token) ? this.texts.get(variableName(token)) : undefined));
-    const source = dynamicSqlOf(kind.tokens)?.source;
-    const actual = statement.dynamic ?? (source && looseStatement(textOf(source) ?? "", statement)) ?? statement;
+    const source = dynamicSqlIn(kind)?.source;
+    const actual =
+      statement.dynamic ??
+      (source && looseStatement(this.variables.textOf(source, mode) ?? "", statement)) ??
+      statement;
     const problem = this.problemIn(actual.kind, new Set());
     if (problem) throw invalidFile(this.file, line, problem);
 
-    const assigned = assignmentsOf(kind.tokens).filter(({ scope }) => scope === "user");
-    const texts = assigned.map(({ value }) => textOf(value));
-    if (kind.effect === "opaque") this.texts.clear();
-    if (assigned.length === 0) for (const name of statement.variables) this.texts.delete(name);
-    for (const [at, { name }] of assigned.entries()) this.texts.set(name, texts[at]);
+    if (kind.effect === "opaque") this.variables.forgetAll();
+    this.variables.follow(statement);
   }
 
   private problemIn(kind: Classified, entered: Set<Classified>): string | undefined {

@@ -134,7 +134,7 @@ export class CodeRun {
       if (changes) Object.assign(this.ran, withEntry(this.ran, entry));
       if (changes) this.uncommitted++;
       if (statement.kind.effect === "rollback") this.markRolledBack();
-      if (statement.head === "SET") this.modes.observe(statement.kind.tokens);
+      if (statement.head === "SET") this.modes.observe(statement.kind);
       results.push(result ?? { rows: Object.assign([], { affectedRows: 0, insertId: 0 }), fields: [] });
     }
     return results.length === 1

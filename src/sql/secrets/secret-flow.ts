@@ -5,9 +5,8 @@
 
 import type { Classified } from "../classify.ts";
 import type { Statement } from "../statement.ts";
-import { assignmentsOf } from "../syntax/assignments.ts";
-import { dynamicSqlOf } from "../syntax/dynamic.ts";
-import { isUserVariable, variableName } from "../tokens.ts";
+import { assignmentsIn, dynamicSqlIn } from "../syntax/session/statements.ts";
+import { userVariablesIn } from "../syntax/session/variable-uses.ts";
 import { mentionsPassword } from "./redact.ts";
 
 type Numbered = Statement & { number: number; kind: Classified };
@@ -49,15 +48,15 @@ export function statementsFeedingPasswords(statements: Iterable<Numbered>): Set<
 }
 
 function flowOf({ number, kind, variables, bytes }: Numbered): Flow | undefined {
-  const dynamic = dynamicSqlOf(kind.tokens);
+  const dynamic = dynamicSqlIn(kind);
   if (variables.length === 0 && !dynamic) return undefined;
   const flow = { number, replaces: true, isAboutPassword: mentionsPassword(bytes.toString("latin1")) };
   const prepared = `prepared ${dynamic?.name}`;
   if (dynamic?.action === "prepare") return { ...flow, reads: variables, writes: [prepared] };
   if (dynamic) return { ...flow, reads: [...variables, prepared], writes: [] };
-  const assignments = assignmentsOf(kind.tokens).filter(({ scope }) => scope === "user");
+  const assignments = assignmentsIn(kind).filter(({ scope }) => scope === "user");
   // SELECT … INTO, `:=` and CALL may write any variable that they name.
   if (assignments.length === 0) return { ...flow, reads: variables, writes: variables, replaces: false };
-  const reads = assignments.flatMap(({ value }) => value.filter(isUserVariable).map(variableName));
+  const reads = assignments.flatMap(({ value }) => userVariablesIn(value));
   return { ...flow, reads, writes: assignments.map(({ name }) => name) };
 }

@@ -1,8 +1,9 @@
-/** Works out every text that an expression may give, such as both sides of an IF() that builds dynamic SQL. */
+/** Evaluates expressions that give text, without a server: every text that one may give, or the one that it surely gives. */
 import type { Mode } from "../mode.ts";
 import { Kind } from "../splitting/scanner.ts";
-import { findKeys, splitList, type Token, unquote } from "../tokens.ts";
 import { Cursor } from "../syntax/cursor.ts";
+import type { Span } from "../syntax/span.ts";
+import { findKeys, splitList, type Token, unquote } from "../tokens.ts";
 
 export interface PossibleText {
   text: string | null;
@@ -29,7 +30,28 @@ const FUNCTIONS = new Map<string, (values: Values) => string | null>([
   ["QUOTE", ([text]) => (text == null ? "NULL" : `'${text.replace(/['\\]/g, "$&$&")}'`)],
 ]);
 
-/** `lookUp` gives the texts of a variable, a parameter or `DATABASE()`, by its first token. */
+/** What is evaluated exactly as the server does. A number is not text, and UPPER() and QUOTE() are only approximated. */
+const EXACT_KEYS = /^(CONCAT|CONCAT_WS|REPLACE|SELECT|[(),])$/;
+
+/** The text that an expression of strings, known variables, CONCAT and REPLACE gives; otherwise undefined. */
+export function exactText(
+  { tokens }: Span,
+  mode: Mode,
+  lookUp: (variable: Token) => string | undefined = () => undefined,
+): string | undefined {
+  if (!tokens.every(({ kind, key }) => kind === Kind.String || kind === Kind.Variable || EXACT_KEYS.test(key)))
+    return undefined;
+  const [result] = possibleTexts(tokens, mode, (name) => {
+    const text = name.kind === Kind.Variable ? lookUp(name) : undefined;
+    return text === undefined ? UNKNOWN_TEXT : [{ text }];
+  });
+  return result?.gap ? undefined : (result?.text ?? undefined);
+}
+
+/**
+ * Such as both sides of an IF() that builds dynamic SQL. `lookUp` gives the texts of a variable, a parameter or
+ * `DATABASE()`, by its first token.
+ */
 export function possibleTexts(tokens: Token[], mode: Mode, lookUp: (name: Token) => PossibleText[]): PossibleText[] {
   const textsOf = (part: Token[] = []) => possibleTexts(part, mode, lookUp);
   const [first, second] = tokens;
@@ -109,4 +131,20 @@ function resultsOfCase(tokens: Token[]): Token[][] {
     }
   }
   return results;
+}
+
+/** Whether an expression gives the same value each time from the same user variables, and changes nothing. */
+export function isPure({ tokens }: Span): boolean {
+  return tokens.every(({ kind, key, text }) => {
+    if (kind === Kind.Word)
+      return (
+        /^(CONCAT|CONCAT_WS|QUOTE|REPLACE|REPEAT|IF|IFNULL|COALESCE|NULL|TRUE|FALSE|X|\d\w*)$/.test(key) ||
+        /^\d+$/.test(text)
+      );
+    return (
+      kind === Kind.String ||
+      (kind === Kind.Variable && !text.startsWith("@@")) ||
+      (kind === Kind.Symbol && key !== ":")
+    );
+  });
 }

@@ -1,19 +1,18 @@
-/** Follows the texts that variables, `sql_mode` and prepared statements may hold while a file runs. */
-
+/**
+ * Follows the texts that variables, `sql_mode` and prepared statements may hold while a file runs. It takes every branch,
+ * so it serves checks. To act on a value, use `KnownVariables`.
+ */
 import type { Mode } from "../mode.ts";
 import { Kind } from "../splitting/scanner.ts";
-import { assignmentsOf, systemVariable } from "../syntax/assignments.ts";
-import {
-  type PossibleText,
-  possibleTexts,
-  TEXT_KNOWN_LATER,
-  UNKNOWN_TEXT,
-  union,
-} from "./possible-texts.ts";
-import { findKeys, isName, isUserVariable, splitList, type Token, unquote, variableName } from "../tokens.ts";
+import { type Assignment, type VariableName, variableOf } from "../syntax/session/set.ts";
+import { assignmentsIn, declarationIn } from "../syntax/session/statements.ts";
+import { inlineAssignmentsIn } from "../syntax/session/variable-uses.ts";
+import type { Span } from "../syntax/span.ts";
+import { isName, type Token } from "../tokens.ts";
+import { type PossibleText, possibleTexts, TEXT_KNOWN_LATER, UNKNOWN_TEXT, union } from "./possible-texts.ts";
 
 /** Where a statement stands. */
-export interface Scope {
+export interface VariableScope {
   mode: Mode;
   database: string;
   /** How many routines are open around it. Each has its own local variables. */
@@ -22,7 +21,9 @@ export interface Scope {
 
 export const SQL_MODE = "@@sql_mode";
 
-export class Variables {
+type Entry = [key: string, texts: PossibleText[]];
+
+export class SessionVariables {
   /** By `@name`, `@@sql_mode`, `prepared name`, or the level and name of a local variable. */
   values = new Map<string, PossibleText[]>();
 
@@ -34,23 +35,33 @@ export class Variables {
     return this.values.get(key) ?? absent(key);
   }
 
-  keyOf(name: Token, { level }: Scope): string {
-    if (isUserVariable(name)) return `@${variableName(name)}`;
-    return name.kind === Kind.Variable ? `@@${systemVariable(name).name}` : `${level} ${unquote(name).toLowerCase()}`;
+  /** For the argument that an OUT parameter writes to. */
+  setArgument({ tokens: [name] }: Span, texts: PossibleText[], scope: VariableScope): void {
+    if (name) this.values.set(keyOfToken(name, scope), texts);
   }
 
-  textsOf(expression: Token[], scope: Scope): PossibleText[] {
-    return possibleTexts(expression, scope.mode, (name) => {
+  textsOf(expression: Span, scope: VariableScope): PossibleText[] {
+    return possibleTexts(expression.tokens, scope.mode, (name) => {
       if (name.key === "DATABASE" || name.key === "SCHEMA")
         return scope.database ? [{ text: scope.database }] : UNKNOWN_TEXT;
-      return /^@@global\.sql_mode$/i.test(name.text) ? [{ text: this.initialMode }] : this.get(this.keyOf(name, scope));
+      return /^@@global\.sql_mode$/i.test(name.text) ? [{ text: this.initialMode }] : this.get(keyOfToken(name, scope));
     });
   }
 
-  /** After a branch, a variable may hold what any way through it left there. */
-  merge(ways: Map<string, PossibleText[]>[]): void {
-    const keys = new Set(ways.flatMap((way) => [...way.keys()]));
-    this.values = new Map([...keys].map((key) => [key, union(...ways.map((way) => way.get(key) ?? absent(key)))]));
+  /** The value of `sql_mode = …`, which may be a bare word. */
+  modesOf({ value, literal, isDefault }: Assignment, scope: VariableScope): PossibleText[] {
+    const [word] = value.tokens;
+    if (literal === undefined || !isName(word) || this.values.has(keyOfToken(word, scope)))
+      return this.textsOf(value, scope);
+    return [{ text: isDefault ? this.initialMode : literal }];
+  }
+
+  /** After a branching statement, a variable may hold what any of its branches left there. */
+  merge(branches: Map<string, PossibleText[]>[]): void {
+    const keys = new Set(branches.flatMap((branch) => [...branch.keys()]));
+    this.values = new Map(
+      [...keys].map((key) => [key, union(...branches.map((branch) => branch.get(key) ?? absent(key)))]),
+    );
   }
 
   /** Those of the session that may hold more than one text, or an unknown one. */
@@ -60,70 +71,47 @@ export class Variables {
       .map(([key]) => key);
   }
 
-  /** Takes a statement, or a declaration in a routine. */
-  observe(tokens: Token[], scope: Scope): void {
-    const head = tokens[0]?.key;
-    const assigned = [
-      ...(head === "SET" ? this.setBy(tokens, scope) : []),
-      ...(head === "DECLARE" ? this.declaredBy(tokens, scope) : []),
-      ...(/^(SELECT|WITH|FETCH|\()$/.test(head ?? "") ? this.selectedBy(tokens, scope) : []),
+  /** Takes a statement, or a declaration in a routine. Every value is worked out before any is assigned. */
+  observe(statement: Pick<Span, "tokens">, scope: VariableScope): void {
+    const inline = inlineAssignmentsIn(statement);
+    const entryOf = (assignment: (typeof inline)[number]): Entry => {
+      const key = keyOf(assignment, scope);
+      const texts = this.textsOf(assignment.value, scope);
+      return [key, assignment.mayKeepValue ? union(texts, this.values.get(key) ?? []) : texts];
+    };
+    const { names = [], value } = declarationIn(statement) ?? {};
+    const declared = value ? this.textsOf(value, scope) : [{ text: null }];
+    const entries = [
+      // Of two nested `:=`, the outer one comes first in the text and assigns last.
+      ...inline
+        .filter(({ by }) => by !== "INTO")
+        .reverse()
+        .map(entryOf),
+      ...assignmentsIn(statement).flatMap((assignment) => this.setBy(assignment, scope)),
+      ...names.map((name): Entry => [`${scope.level} ${name}`, declared]),
+      ...inline.filter(({ by }) => by === "INTO").map(entryOf),
     ];
-    for (const [at, token] of tokens.entries()) {
-      const isAssigned = tokens[at + 1]?.key === ":" && tokens[at + 2]?.key === "=";
-      const isFilled = head === "LOAD" || (head === "GET" && tokens[at + 1]?.key === "=");
-      if (!(isAssigned || isFilled) || !(isUserVariable(token) || isName(token))) continue;
-      const value = isAssigned ? (splitList(untilFrom(tokens.slice(at + 3)))[0] ?? []) : [];
-      assigned.unshift([this.keyOf(token, scope), this.textsOf(value, scope)]);
-    }
-    for (const [key, texts] of assigned) this.values.set(key, texts);
+    for (const [key, texts] of entries) this.values.set(key, texts);
   }
 
-  private setBy(tokens: Token[], scope: Scope): [string, PossibleText[]][] {
-    return assignmentsOf(tokens).flatMap(({ scope: reach, name, value }): [string, PossibleText[]][] => {
-      const local = `${scope.level} ${name}`;
-      if (reach === "global") return [];
-      if (reach === "user") return [[`@${name}`, this.textsOf(value, scope)]];
-      if (name !== "sql_mode") return this.values.has(local) ? [[local, this.textsOf(value, scope)]] : [];
-      return [[SQL_MODE, this.modesOf(value, scope)]];
-    });
+  private setBy(assignment: Assignment, scope: VariableScope): Entry[] {
+    if (assignment.scope === "global") return [];
+    if (assignment.scope === "session" && assignment.name === "sql_mode")
+      return [[SQL_MODE, this.modesOf(assignment, scope)]];
+    const key = keyOf(assignment, scope);
+    return assignment.scope === "user" || this.values.has(key) ? [[key, this.textsOf(assignment.value, scope)]] : [];
   }
+}
 
-  /** The value of `sql_mode = …`, which may be a bare word. */
-  modesOf(value: Token[], scope: Scope): PossibleText[] {
-    const [word, more] = value;
-    if (more || !isName(word) || this.values.has(this.keyOf(word, scope))) return this.textsOf(value, scope);
-    return [{ text: word.key === "DEFAULT" ? this.initialMode : unquote(word) }];
-  }
+function keyOf({ scope, name }: VariableName, { level }: VariableScope): string {
+  return scope === "user" ? `@${name}` : `${level} ${name}`;
+}
 
-  private declaredBy(tokens: Token[], scope: Scope): [string, PossibleText[]][] {
-    if (findKeys(tokens, ["FOR"], 0) >= 0) return [];
-    const at = findKeys(tokens, ["DEFAULT"], 0);
-    const texts = at < 0 ? [{ text: null }] : this.textsOf(tokens.slice(at + 1), scope);
-    return splitList(tokens.slice(1, at < 0 ? undefined : at)).map(([name]) => [
-      this.keyOf(name as Token, scope),
-      texts,
-    ]);
-  }
-
-  private selectedBy(tokens: Token[], scope: Scope): [string, PossibleText[]][] {
-    const into = findKeys(tokens, ["INTO"]);
-    if (into < 0) return [];
-    const isPlain = tokens[0]?.key === "SELECT" && findKeys(tokens, ["UNION"], 0) < 0;
-    const columns = isPlain ? splitList(untilFrom(tokens.slice(1, into))) : [];
-    return splitList(untilFrom(tokens.slice(into + 1))).map(([name], at) => {
-      const key = this.keyOf(name as Token, scope);
-      // A query that finds no row leaves the variable as it was.
-      const before = findKeys(tokens, ["FROM"], 0) < 0 ? [] : (this.values.get(key) ?? []);
-      return [key, union(this.textsOf(columns[at] ?? [], scope), before)];
-    });
-  }
+function keyOfToken(token: Token, scope: VariableScope): string {
+  const variable = variableOf(token);
+  return token.kind === Kind.Variable && variable.scope !== "user" ? `@@${variable.name}` : keyOf(variable, scope);
 }
 
 function absent(key: string): PossibleText[] {
   return /^@(?!@)/.test(key) ? TEXT_KNOWN_LATER : UNKNOWN_TEXT;
-}
-
-function untilFrom(tokens: Token[]): Token[] {
-  const end = findKeys(tokens, ["FROM"], tokens[0]?.depth);
-  return end < 0 ? tokens : tokens.slice(0, end);
 }

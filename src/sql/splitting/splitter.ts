@@ -145,7 +145,7 @@ export class Splitter {
     this.advance(next);
     if (statement.bytes.length === 0) return comments;
     repairText(statement, this.ending);
-    if (statement.head === "SET") this.modes.observe(tokenize(statement));
+    if (statement.head === "SET") this.modes.observe({ tokens: tokenize(statement) });
     return [...comments, statement];
   }
 

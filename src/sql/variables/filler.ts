@@ -5,11 +5,11 @@
 import { TokenHasher } from "../checksum.ts";
 import type { Mode } from "../mode.ts";
 import { ModeTracker } from "../splitting/mode-tracker.ts";
-import { countLines, Scanner } from "../splitting/scanner.ts";
+import { countLines, Kind, Scanner } from "../splitting/scanner.ts";
 import { readStatement } from "../splitting/statement-reader.ts";
 import { type Filling, SqlSyntaxError, type Statement, Trait } from "../statement.ts";
 import { applyEdits, type Edit } from "../text.ts";
-import { tokenize } from "../tokens.ts";
+import { tokenize, unquote } from "../tokens.ts";
 import { type Placeholder, placeholdersIn } from "./placeholders.ts";
 import { isSafeAsSql, problemOf, spell } from "./spelling.ts";
 
@@ -111,13 +111,17 @@ export class Filler {
 
   private follow(written: Statement, sent: Statement): void {
     const { unknown, inStrings } = this;
-    const text = sent.bytes.toString("latin1");
-    if (/['"][^'"]*\bSET\b[^'"]*\bsql_mode\b/i.test(text)) inStrings.add("sql_mode");
-    if (/['"][^'"]*\bSET\b[^'"]*\b(NAMES|character_set_client)\b/i.test(text)) inStrings.add("names");
+    const tokens = tokenize(sent);
+    for (const token of tokens) {
+      // A string may be only a piece of a statement, so it is searched and not parsed.
+      const text = token.kind === Kind.String ? unquote(token, sent.mode) : "";
+      if (/\bSET\b[^'"]*\bsql_mode\b/i.test(text)) inStrings.add("sql_mode");
+      if (/\bSET\b[^'"]*\b(NAMES|character_set_client)\b/i.test(text)) inStrings.add("names");
+    }
     if (sent.head === "EXECUTE") for (const name of inStrings) unknown.add(name);
     if (sent.head !== "SET") return;
-    if (written.head === "SET") this.asWritten.observe(tokenize(written));
-    for (const [name, how] of this.asSent.observe(tokenize(sent))) {
+    if (written.head === "SET") this.asWritten.observe({ tokens: tokenize(written) });
+    for (const [name, how] of this.asSent.observe({ tokens })) {
       if (how === "computed") unknown.add(name);
       if (how === "plain") unknown.delete(name);
     }

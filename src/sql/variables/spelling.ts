@@ -1,6 +1,8 @@
 /** Spells a value for the place of its placeholder, so that the server reads it as that text and never as SQL. */
+import { classify } from "../classify.ts";
 import { isUtf8Mode } from "../mode.ts";
 import { Kind, Scanner } from "../splitting/scanner.ts";
+import { statementSettings } from "../syntax/session/statements.ts";
 import type { Sql } from "../text.ts";
 import { unquote } from "../tokens.ts";
 import type { Holder, Placeholder } from "./placeholders.ts";
@@ -81,7 +83,7 @@ function problemInQuotes(value: string, place: Placeholder, holder: Holder, sql:
   )
     return "could join the character before it in this character set; use it after SET NAMES utf8mb4";
   if (value.includes("\\") && holder.quote !== "`") {
-    if (unknown.has("sql_mode") || /^SET\s+STATEMENT\b.*\bsql_mode\b/is.test(bytes.toString("latin1", 0, holder.start)))
+    if (unknown.has("sql_mode") || statementSettings(classify(sql)).some(({ name }) => name === "sql_mode"))
       return "has a backslash, and the sql_mode that decides how to escape it is not known here; set sql_mode to a plain string before this statement";
   }
   return undefined;
