@@ -2,6 +2,7 @@
 import { Kind } from "../splitting/scanner.ts";
 import type { ObjectName } from "../text.ts";
 import { isName, type Token, unquote } from "../tokens.ts";
+import { Span } from "./span.ts";
 
 export class Cursor {
   constructor(
@@ -23,6 +24,11 @@ export class Cursor {
 
   rest(): Token[] {
     return this.tokens.slice(this.at);
+  }
+
+  /** All that has been read since the cursor was at `from`. */
+  spanFrom(from: number): Span {
+    return new Span(this.tokens.slice(from, this.at));
   }
 
   /** Moves past the keys if they all come next, in this order. */

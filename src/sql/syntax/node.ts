@@ -6,8 +6,10 @@ import type { Classified } from "../classify.ts";
 import { type DataNode, parseDataStatement } from "./data/data-statement.ts";
 import { type ProgramNode, parseProgramNode } from "./programs/program-nodes.ts";
 import { parseSession, type SessionNode } from "./session/statements.ts";
+import type { TableNode } from "./tables/nodes.ts";
+import { parseTableStatement } from "./tables/statements.ts";
 
-export type Node = DataNode | ProgramNode | SessionNode | { type: "unknown" };
+export type Node = TableNode | DataNode | ProgramNode | SessionNode | { type: "unknown" };
 
 const parsed = new WeakMap<Classified, Node>();
 
@@ -21,5 +23,10 @@ export function nodeOf(statement: Classified): Node {
 }
 
 function parse(statement: Classified): Node {
-  return parseSession(statement) ?? parseDataStatement(statement) ?? parseProgramNode(statement) ?? { type: "unknown" };
+  return (
+    parseTableStatement(statement) ??
+    parseSession(statement) ??
+    parseDataStatement(statement) ??
+    parseProgramNode(statement) ?? { type: "unknown" }
+  );
 }

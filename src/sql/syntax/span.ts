@@ -1,6 +1,7 @@
 /** A part of a statement that the syntax tree does not take apart, such as an expression. */
+import type { Mode } from "../mode.ts";
 import type { Sql } from "../text.ts";
-import { namesIn, type Token } from "../tokens.ts";
+import { namesIn, type Token, unquote } from "../tokens.ts";
 
 export class Span {
   /** Only sql/ reads the tokens. */
@@ -18,6 +19,18 @@ export class Span {
   /** Every name and keyword in it, in lower case. Strings and comments do not count. */
   get names(): string[] {
     return namesIn(this.tokens);
+  }
+
+  /** Without comments, and with one space wherever the statement has any. */
+  get plainText(): string {
+    return this.tokens
+      .map(({ text, start }, at) => (start > (this.tokens[at - 1]?.end ?? start) ? ` ${text}` : text))
+      .join("");
+  }
+
+  /** What a literal or a name stands for, without quotes or spaces. A bare word comes in upper case. */
+  unquoted(mode?: Mode): string {
+    return this.tokens.map((token) => token.key || unquote(token, mode)).join("");
   }
 
   /** Exactly as the statement has it. */
