@@ -5,8 +5,8 @@ import { SqlSyntaxError, type Statement, Trait } from "../statement.ts";
 import { unquote } from "../tokens.ts";
 import { BlockTracker, MAX_NESTING } from "./blocks.ts";
 import { countLines, DOLLAR, Kind, lineEnd, Scanner } from "./scanner.ts";
-import { traitOfWord } from "./word-traits.ts";
 import { type LineEnding, lineEndingAt } from "./text-repair.ts";
+import { traitOfWord } from "./word-traits.ts";
 
 export interface LineComment {
   comment: string;

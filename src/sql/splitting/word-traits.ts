@@ -29,7 +29,8 @@ const BEFORE_A_NAME = ["INTO", "TABLE", "EXISTS", "REFERENCES", "INDEX"];
 
 /** For each length, a bit for each letter that one of the words starts with. */
 const INITIALS = new Int32Array(32);
-for (const word of WORDS.keys()) INITIALS[word.length] = (INITIALS[word.length] as number) | (1 << (word.charCodeAt(0) & 31));
+for (const word of WORDS.keys())
+  INITIALS[word.length] = (INITIALS[word.length] as number) | (1 << (word.charCodeAt(0) & 31));
 
 export function traitOfWord(bytes: Buffer, start: number, end: number, previousEnd: number): Trait | 0 {
   // This spares most words the making of a string.
