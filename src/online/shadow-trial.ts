@@ -6,16 +6,14 @@ import type { Database } from "../server/database.ts";
 import { Errno, errnoOf, isConnectionLost } from "../server/errno.ts";
 import type { ServerError } from "../server/wire/raw-query.ts";
 import type { Classified } from "../sql/classify.ts";
-import { quoteName, quoteObject } from "../sql/quote.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
-import { applyEdits, type Sql } from "../sql/text.ts";
-import { hasKeys } from "../sql/tokens.ts";
+import { quoteName } from "../sql/quote.ts";
+import type { Sql } from "../sql/text.ts";
 import { isAlgorithmRefused, serverAlgorithms } from "./algorithms.ts";
 import { CannotCopy, type CopySettings } from "./copy/copy-plan.ts";
 import { type CopyContext, CopySession } from "./copy/copy-session.ts";
 import { tryCutover } from "./cutover/trial.ts";
+import { onEmptyClone } from "./empty-clone.ts";
 import { isGalera } from "./obstacles.ts";
-import { targetEdit } from "./shadow/shadow-statement.ts";
 import { ShadowTable } from "./shadow/shadow-table.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
 
@@ -81,23 +79,10 @@ export async function needsShadowCopy(
   statement: Sql & { kind: Classified },
   table: TableName,
 ): Promise<boolean> {
-  const { control } = database;
-  const { kind, bytes, mode } = statement;
-  // On the empty table, these would reach other tables.
-  if (renamedTables(kind).length > 0 || hasKeys(kind.tokens, "REFERENCES") || hasKeys(kind.tokens, "PARTITION"))
-    return false;
-  const probe = quoteObject({ ...table, name: workNamesOf(table.name).of("try") });
-  const algorithms = serverAlgorithms(
-    { bytes: applyEdits(bytes, [targetEdit(kind, probe)]), mode },
-    database,
-    await isGalera(database),
-  );
-  if ((await control.send([`DROP TABLE IF EXISTS ${probe}`, `CREATE TABLE ${probe} LIKE ${quoteObject(table)}`])).error)
-    return false;
-  try {
-    for (const { text } of algorithms) if (!isAlgorithmRefused((await control.send([text])).error?.errno)) return false;
+  const refusesAll = await onEmptyClone(database, table, [statement], async ([alter]) => {
+    for (const { text } of serverAlgorithms(alter as Sql, database, await isGalera(database)))
+      if (!isAlgorithmRefused((await database.control.send([text])).error?.errno)) return false;
     return true;
-  } finally {
-    await control.send([`DROP TABLE IF EXISTS ${probe}`]);
-  }
+  });
+  return refusesAll === true;
 }

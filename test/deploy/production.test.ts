@@ -108,12 +108,31 @@ DROP TABLE t;`,
   await p.sql("CREATE TABLE t (id INT PRIMARY KEY, v VARCHAR(20), n INT, d DECIMAL(5,2))");
   const shown = await p.fails("up");
   expect(shown.match(/-- line.*/g)).toEqual([
-    "-- line 2 blocks writes:",
-    "-- line 5 loses data and blocks writes:",
+    ...(isMariadbFrom(11, 2)
+      ? ["-- line 5 loses data:"]
+      : ["-- line 2 blocks writes:", "-- line 5 loses data and blocks writes:"]),
     "-- line 9 loses data:",
   ]);
   expect(shown).toMatch(/MODIFY v VARCHAR\(30\);[\s\S]*! DROP TABLE t;[\s\S]*17 more statement/);
   expect(shown).not.toContain("hush");
+});
+
+test("approval lets the connected server say what blocks writes, as rehearse does", async () => {
+  const p = await withTable(
+    {
+      "1_a.sql": `ALTER TABLE t ADD v VARCHAR(20) CHARSET latin1;
+ALTER TABLE t ADD c INT DEFAULT (0);
+ALTER TABLE t MODIFY v VARCHAR(300) CHARSET latin1;
+ALTER TABLE t MODIFY a BIGINT;
+ALTER TABLE t ADD FULLTEXT (v);`,
+    },
+    { privileged: true, env: { MIGRATE_REQUIRE_APPROVAL: "true" } },
+  );
+  const marked = [...(await p.fails("up")).matchAll(/-- line (\d+) blocks writes/g)].map(([, line]) => Number(line));
+  const { statements } = await p.json("rehearse");
+  expect(marked).toEqual(statements.filter(({ blocksWrites }) => blocksWrites).map(({ line }) => line));
+  expect(marked).toContain(5);
+  expect(JSON.stringify(await p.sql("SHOW TABLES"))).not.toContain("try");
 });
 
 test("hooks run around work, and the after hook is told the outcome", async () => {

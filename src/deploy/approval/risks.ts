@@ -14,6 +14,7 @@ import { sqlOf } from "../../sql/text.ts";
 import { namesIn } from "../../sql/tokens.ts";
 import { Policy } from "../policy/policy.ts";
 import type { PlannedMigration } from "../preflight/plan.ts";
+import { ServerVerdict } from "./server-verdict.ts";
 
 export type Risk = "loses data" | "may lose data" | "blocks writes";
 
@@ -24,11 +25,13 @@ export async function risksOf(database: Database, plan: PlannedMigration[]): Pro
     database,
     plan.flatMap(({ script }) => script ?? []),
   );
+  const server = new ServerVerdict(database);
   const all: Map<number, Risk[]>[] = [];
   for (const { script, earlier } of plan) {
     const risks = new Map<number, Risk[]>();
     all.push(risks);
     examiner.startFile();
+    server.startFile(!script);
     if (!script) {
       policy.foreseeAnything();
       continue;
@@ -38,10 +41,15 @@ export async function risksOf(database: Database, plan: PlannedMigration[]): Pro
       risks.set(number, [rules.every((rule) => rule === UNSEEN_SQL) ? "may lose data" : "loses data"]);
     for (const statement of script.skim()) {
       const { number } = statement;
-      if (number <= done) continue;
+      if (number <= done) {
+        if (statement.kind.effect !== "ddl") server.observe(statement);
+        continue;
+      }
       const online = isOnline(statement, database.settings);
-      if (examiner.examine({ ...statement, online, allowed: [] }).length > 0)
+      const mayBlock = examiner.examine({ ...statement, online, allowed: [] }).length > 0;
+      if (mayBlock && !(await server.allowsWrites(statement)))
         risks.set(number, [...(risks.get(number) ?? []), "blocks writes"]);
+      server.observe(statement);
     }
   }
   return all;
