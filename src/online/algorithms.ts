@@ -1,4 +1,4 @@
-/** Chooses how an online statement runs: in one of the ways that the server has, or directly where there is little to copy. */
+/** Chooses how an online statement runs: by one of the server's own algorithms, or directly if there is little to copy. */
 import type { Connection } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
@@ -43,7 +43,7 @@ const REFUSALS = [
   Errno.TooManyRowVersions,
 ];
 
-/** Whether an error says only that the statement cannot run in the way that was asked for. */
+/** Whether an error says only that the server does not support the ALGORITHM or LOCK that was asked for. */
 export function isAlgorithmRefused(errno: number | undefined): boolean {
   return REFUSALS.includes(errno as Errno);
 }
@@ -52,7 +52,10 @@ export function isDuplicate(errno: number | undefined): boolean {
   return errno === Errno.Duplicate || errno === Errno.DuplicateOfUnknownValue;
 }
 
-/** A write that meets the primary key is refused before it is logged, so a false duplicate takes another unique key. */
+/**
+ * The server logs concurrent writes during an in-place ALTER, and replays even those that were undone. A write that conflicts
+ * on the primary key is rejected before it is logged, so a false duplicate needs another unique index.
+ */
 export function mayFindFalseDuplicates(
   { algorithm }: ServerAlgorithm,
   { indexes }: TableDefinition,
@@ -62,7 +65,10 @@ export function mayFindFalseDuplicates(
   return algorithm === "inplace" && hasUniqueIndex && server.capabilities.replaysUndoneWrites;
 }
 
-/** For clauses that a copy cannot stand in for. They either touch no row, or block in a way that nothing avoids. */
+/**
+ * Classifies the partition and tablespace clauses, which a shadow copy cannot perform. They either touch no row, or
+ * block writes unavoidably. Undefined for any other statement.
+ */
 export function partitionWork(
   kind: Classified,
   { options }: Pick<TableDefinition, "options">,

@@ -9,6 +9,7 @@ import { afterTableName, alterClauses, ddlOption } from "../sql/syntax/alter.ts"
 import { applyEdits, type Sql } from "../sql/text.ts";
 import { findKeys, type Token, tokenize, unquote } from "../sql/tokens.ts";
 
+/** An algorithm together with its lock. Null where the server does not tell. */
 export interface Method {
   algorithm: "instant" | "inplace" | "copy" | null;
   blocksWrites: boolean | null;
@@ -100,7 +101,7 @@ function sortsRows({ tokens }: Classified): boolean {
   return findKeys(tokens, ["ORDER", "BY"], 0) >= 0;
 }
 
-/** A new name for the table, or keys switched on or off. These take a short way, which refuses LOCK=NONE. */
+/** The statement only renames the table, or enables or disables its indexes. The server then refuses LOCK=NONE. */
 function onlyRenames(kind: Classified): boolean {
   const isLight = ([first, second]: Token[]) =>
     /^(ALGORITHM|LOCK|ENABLE|DISABLE)$/.test(first?.key ?? "") ||

@@ -1,4 +1,7 @@
-/** The reasons to refuse a shadow copy that can be known without starting it. Each message says the way out. */
+/**
+ * The reasons to refuse a shadow copy that can be known without starting it. Those that show only on the shadow table
+ * are thrown as `CannotCopy`, most of them in shadow/shadow-table.ts.
+ */
 import { Stop, type StopPlace } from "../executor/stop.ts";
 import { privilegesOf } from "../schema/visibility.ts";
 import { workNamesOf } from "../schema/work-names.ts";

@@ -1,6 +1,8 @@
 /**
- * Runs a statement that must not block writes: in the server's own way if it has one, and otherwise by a shadow copy.
- * This is where a copy meets the executor: its position goes into the journal, and its errors become stops.
+ * Runs a statement that must not block writes: by one of the server's algorithms if it can, and otherwise by a shadow
+ * copy. This is where a copy meets the executor: its position goes into the journal, and its errors become stops.
+ *
+ * Other folders use only the files directly in online/. The sub-folders are the insides of a shadow copy.
  */
 
 import { MigrateError, messageOf } from "../errors.ts";
@@ -35,7 +37,7 @@ import { isGalera, type Obstacle, OnlineRefusal, obstacleInFile, obstacleToCopy,
 import { isDenial, tryShadow } from "./shadow-trial.ts";
 import { readTable, type TableDefinition, type TableName } from "./table-definition.ts";
 
-/** A statement that no way of the server has done, with its table. */
+/** An online statement, with its table. */
 interface OnlineTarget {
   step: Step;
   statement: Runnable;
@@ -122,7 +124,10 @@ export class OnlineAlter implements OnlineChanger {
     });
   }
 
-  /** A shadow copy sees only committed rows, so it tells a true duplicate from a false one. Without it, the server's word stands. */
+  /**
+   * A shadow copy sees only committed rows, so it tells a true duplicate from a false one. If there can be no copy, the
+   * server's error is thrown.
+   */
   private async copyAfterDuplicate(target: OnlineTarget, duplicate: unknown): Promise<void> {
     const { operator, file } = this.executor.context;
     const suspicion = `${file}:${target.statement.line}: the server reports a duplicate, which a concurrent write can also cause`;
@@ -193,7 +198,7 @@ export class OnlineAlter implements OnlineChanger {
     } catch (second) {
       if (second !== error)
         session.context.operator.warn(
-          `${session.context.place}: could not tidy up after the copy: ${messageOf(second)}`,
+          `${session.context.place}: could not clean up after the copy: ${messageOf(second)}`,
         );
     }
     throw error;

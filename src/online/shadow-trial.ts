@@ -19,7 +19,7 @@ import type { TableDefinition, TableName } from "./table-definition.ts";
 
 const DENIALS = [Errno.DatabaseDenied, Errno.TableDenied, Errno.PrivilegeNeeded, Errno.UntrustedCreator];
 
-/** Throws what a copy's setup would. Call it on a workbench that has been entered. */
+/** Throws what a copy's setup would. Call it after `CopySession.enter`. */
 export async function tryShadow(
   session: CopySession,
   names: WorkNames,

@@ -47,7 +47,7 @@ export interface ForeignKey extends Omit<PrintedForeignKey, "sql" | "parent"> {
 
 /** What SHOW CREATE TABLE tells. */
 export interface PrintedTable {
-  /** Its columns, keys and constraints, each as the server prints it. */
+  /** Its columns, indexes and constraints, each as the server prints it. */
   elements: string[];
   /** All after the elements, without the counter. */
   options: string;

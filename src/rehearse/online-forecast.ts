@@ -89,6 +89,6 @@ async function askServer(
   const failure = report?.failure;
   if (failure && isRefused) throw invalidFile(failure.file, failure.line, failure.message);
   if (failure)
-    operator.warn(`${failure.file}:${failure.line}: this failed on an empty copy of the schema: ${failure.message}`);
+    operator.warn(`${failure.file}:${failure.line}: this failed on an empty scratch database: ${failure.message}`);
   return report?.statements ?? [];
 }

@@ -12,7 +12,7 @@ import { unconverted, withLostCharacters } from "./lost-characters.ts";
 import { type Definition, OBJECT_TYPES, parseObject, type SchemaObject, type View } from "./model/schema-object.ts";
 import { withReferenceSystems } from "./reference-systems.ts";
 import { otherDefiner, stableForm } from "./stable-form.ts";
-import { isWorkObject, refuseHalfSwapped } from "./work-objects.ts";
+import { isWorkObject, refuseDuringCutover } from "./work-objects.ts";
 
 /** The most that a SHOW CREATE takes in a packet, with a name of 64 characters. */
 const SHOW_BYTES = 256;
@@ -72,7 +72,7 @@ export async function readSchema(
   }
   await control.query("SET time_zone = DEFAULT");
   const tables = objects.flatMap(({ type, sql }) => (type === "TABLE" ? sql : []));
-  await refuseHalfSwapped(control, listed, tables);
+  await refuseDuringCutover(control, listed, tables);
   return withViewsInOrder(objects.sort((a, b) => OBJECT_TYPES.indexOf(a.type) - OBJECT_TYPES.indexOf(b.type)));
 }
 

@@ -1,4 +1,4 @@
-/** The names of the tables, triggers and keys that a shadow copy makes. All follow from the name of the table. */
+/** The names of the tables, triggers, indexes and constraints that a shadow copy makes. All follow from the name of the table. */
 
 export interface WorkNames {
   table: string;
@@ -37,7 +37,7 @@ export function shortHash(text: string): string {
 
 /**
  * The server takes locks in the order of names, and the application reaches the work tables through the table. So their
- * names must sort after the table's, or a swap and a write could deadlock.
+ * names must sort after the table's, or a cutover and a write could deadlock.
  */
 function baseOf(table: string): string {
   if (table.length <= LONGEST_BASE) return table;

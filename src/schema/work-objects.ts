@@ -14,10 +14,10 @@ export function isWorkObject([type, name, table]: Listed): boolean {
 }
 
 /**
- * Around its swap, a copy moves foreign keys and triggers between the table and its work tables. Leaving ours out would
- * then show a table that lacks some of its own, so the schema is not read at all.
+ * During its cutover, a shadow copy moves foreign keys and triggers between the table and its work tables. Leaving ours
+ * out would then show a table that lacks some of its own, so the schema is not read at all.
  */
-export async function refuseHalfSwapped(connection: Connection, listed: Listed[], tables: string[]): Promise<void> {
+export async function refuseDuringCutover(connection: Connection, listed: Listed[], tables: string[]): Promise<void> {
   const quoted = (sql: string) => [...sql.matchAll(/`((?:[^`]|``)+)`/g)].map(([, name = ""]) => name);
   let found = tables.flatMap(quoted).find(isWorkName);
   for (const [type, name, table] of listed) {
@@ -36,6 +36,6 @@ export async function refuseHalfSwapped(connection: Connection, listed: Listed[]
   if (!found) return;
   throw new MigrateError(
     "schema",
-    `An online change is in the middle of its swap, so keys and triggers are not where they belong (${found}). Try again once it has ended; \`migrate status\` says how to end one that has stopped.`,
+    `An online change is in the middle of its swap (the cutover), so foreign keys and triggers are not where they belong (${found}). Try again once it has ended; \`migrate status\` says how to end one that has stopped.`,
   );
 }

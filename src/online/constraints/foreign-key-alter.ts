@@ -11,13 +11,13 @@ import { IndexKeeper } from "./implicit-indexes.ts";
 export interface ForeignKeyOwner {
   table: TableName;
   implicitIndexes?: ImplicitIndexes | undefined;
-  /** Keys that it may hold under an interim name, if an earlier change was cut off. */
+  /** The foreign keys that it may hold under an interim name, if an earlier change was interrupted. */
   foreignKeys?: ForeignKey[];
 }
 
 const MOST_ALTERS = 6;
 
-/** `change` gives the wanted keys, given the present ones, and must leave those alone that it has made. */
+/** `change` returns the wanted foreign keys, given the present ones. It is called again with its own result. */
 export async function changeForeignKeys(
   session: CopySession,
   names: WorkNames,
@@ -27,7 +27,7 @@ export async function changeForeignKeys(
   const keeper = new IndexKeeper(session.capabilities, names, implicitIndexes);
   let isPinned = false;
 
-  /** The clauses of the next ALTER. None if the table has the wanted keys. */
+  /** The clauses of the next ALTER. None if the table has the wanted foreign keys. */
   const next = async (): Promise<{ clauses: string[]; fks: ForeignKey[] }> => {
     const printed = await readPrinted(session.connection, table);
     if (!printed) return { clauses: [], fks: [] };
@@ -40,11 +40,11 @@ export async function changeForeignKeys(
     let [dropped, added] = [lacking(own, wanted), lacking(wanted, own)];
     const pins = isPinned ? [] : keeper.pinningClauses(parts.keys, added, wanted);
     if (pins.length > 0) return { clauses: pins, fks };
-    const carriers = keeper.foreignKeysToAddAgain(parts.keys, added, lacking(wanted, added));
-    // One statement cannot drop a name and use it again, so such keys go by way of another name.
-    if (carriers.length > 0 || added.some((fk) => dropped.some(({ name }) => sameName(name, fk.name)))) {
-      dropped = [...dropped, ...carriers];
-      added = [...added, ...carriers].map((fk) => withWorkName(fk, names, "i"));
+    const addedAgain = keeper.foreignKeysToAddAgain(parts.keys, added, lacking(wanted, added));
+    // One statement cannot drop a name and use it again, so such foreign keys get an interim name first.
+    if (addedAgain.length > 0 || added.some((fk) => dropped.some(({ name }) => sameName(name, fk.name)))) {
+      dropped = [...dropped, ...addedAgain];
+      added = [...added, ...addedAgain].map((fk) => withWorkName(fk, names, "i"));
     }
     return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.keys, added, present)], fks };
   };
@@ -92,7 +92,10 @@ async function locksFor(
   return locksOn(session, tables, fks);
 }
 
-/** Write locks on those of the tables that exist. MySQL locks their parents by itself, but not those of keys to come. */
+/**
+ * Write locks on those of the tables that exist. MySQL locks their parents by itself, but not the parents of the foreign
+ * keys that are about to be added.
+ */
 export async function locksOn(
   session: CopySession,
   tables: TableName[],

@@ -1,6 +1,6 @@
 /**
- * Which foreign keys the table, its shadow and its children have at each stage of a copy. A key's name is unique in the
- * database, so two tables that need the same key hold it under different names.
+ * Which foreign keys the table, its shadow and its children have at each stage of a copy. A foreign key's name is unique
+ * in the database, so two tables that need the same one hold it under different names.
  */
 
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
@@ -9,7 +9,10 @@ import type { ChildTable, CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
 import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
 
-/** Keeps the copies of one key apart: the shadow's following and strict ones, the original's, an interim one, a helper. */
+/**
+ * The last letter of a work name, which tells the duplicates of one foreign key apart: `n` cascades into the shadow, `s`
+ * is enforced by the shadow, `o` stays on the original, `i` is an interim name, and `h` only gives an index its name.
+ */
 type Role = "n" | "s" | "o" | "i" | "h";
 
 export function cascades(action: string): boolean {
@@ -20,12 +23,12 @@ export function hasCascades(fks: ForeignKey[]): boolean {
   return fks.some(({ onDelete, onUpdate }) => cascades(onDelete) || cascades(onUpdate));
 }
 
-/** The key under a name of ours. */
+/** The foreign key under a name of ours. */
 export function withWorkName(fk: ForeignKey, names: WorkNames, role: Role): ForeignKey {
   return { ...fk, name: names.of(`fk_${shortHash(fk.name)}${role}`) };
 }
 
-/** The key under its own name again, if it is a stand-in for one of the known keys. */
+/** Undoes `withWorkName`, if the foreign key is one of the known ones. */
 export function withOriginalName(fk: ForeignKey, known: ForeignKey[], names: WorkNames, role: Role): ForeignKey {
   return { ...fk, name: known.find((each) => withWorkName(each, names, role).name === fk.name)?.name ?? fk.name };
 }
@@ -35,8 +38,8 @@ export function pointedAt<Fk extends ForeignKey>(fks: Fk[], from: TableName, to:
 }
 
 /**
- * The shadow's keys when the dual write begins. A cascade fires no trigger, so it must reach the shadow by a key of its
- * own. A key into the table itself points at the original, which is whole.
+ * The shadow's foreign keys when the dual write begins. A cascade fires no trigger, so it can reach the shadow only
+ * through a foreign key there. A self-referencing one points at the original, which has all rows.
  */
 export function cascadingForeignKeys(plan: CopyPlan, names: WorkNames): ForeignKey[] {
   return plan.foreignKeys
@@ -44,12 +47,12 @@ export function cascadingForeignKeys(plan: CopyPlan, names: WorkNames): ForeignK
     .map((fk) => withWorkName(asCascading(fk, plan), names, "n"));
 }
 
-/** The shadow's final keys, under names of ours. */
+/** The shadow's final foreign keys, under names of ours. */
 export function enforcedForeignKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
   return pointedAt(plan.foreignKeys, table, names.shadow).map((fk) => withWorkName(fk, names, "s"));
 }
 
-/** The original's keys once the shadow has their names. One that the statement drops holds until the cutover. */
+/** The original's foreign keys once the shadow has their names. One that the statement drops stays until the cutover. */
 export function handedOverForeignKeys(plan: CopyPlan, names: WorkNames, table: TableName): ForeignKey[] {
   return plan.original.foreignKeys.flatMap((fk) => {
     if (!isKept(fk, plan) || isSameTable(fk.parent, table)) return withWorkName(fk, names, "o");
@@ -57,7 +60,7 @@ export function handedOverForeignKeys(plan: CopyPlan, names: WorkNames, table: T
   });
 }
 
-/** The new keys whose rows no old key guards until the cutover. */
+/** The new foreign keys that no old one duplicates, so that nothing enforces them on the original. */
 export function unguardedForeignKeys({ foreignKeys, original }: CopyPlan): ForeignKey[] {
   const withoutActions = (fk: ForeignKey) => ({ ...fk, onDelete: "", onUpdate: "" });
   return foreignKeys.filter(
@@ -69,7 +72,7 @@ export function dropsForeignKeys(plan: CopyPlan): boolean {
   return !plan.original.foreignKeys.every((fk) => isKept(fk, plan));
 }
 
-/** The keys that the statement drops, and whose cascades therefore change rows of the table alone. */
+/** The cascading foreign keys that the statement drops. Their cascades change rows of the table, but not of the shadow. */
 export function droppedCascades(plan: CopyPlan): ForeignKey[] {
   const isCopied = (column: string) => plan.columns.some((each) => "from" in each && sameName(each.from.name, column));
   const changesCopiedRows = (fk: ForeignKey) =>
@@ -104,7 +107,7 @@ export function areSameForeignKeys(a: ForeignKey[], b: ForeignKey[]): boolean {
   return a.length === b.length && lacking(a, b).length === 0;
 }
 
-/** Those of the keys that are not among the others. */
+/** Those of the foreign keys that are not among the others. */
 export function lacking(fks: ForeignKey[], others: ForeignKey[]): ForeignKey[] {
   return fks.filter((fk) => !others.some((other) => fk.name === other.name && actsAlike(fk, other)));
 }
@@ -135,8 +138,8 @@ function isKept({ name }: ForeignKey, plan: CopyPlan): boolean {
 }
 
 /**
- * For a table that only follows another. It may hold a stale row, which must not stop the application, so what would
- * restrict cascades.
+ * Turns RESTRICT into CASCADE, for the table that the application is not using. That table may hold a stale row, which
+ * must not block a change to its parent.
  */
 function asCascading(fk: ForeignKey, { uncascadableColumns = [] }: CopyPlan): ForeignKey {
   if (fk.columns.some((column) => uncascadableColumns.includes(column))) return fk;

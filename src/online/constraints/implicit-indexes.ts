@@ -1,10 +1,10 @@
 /**
- * Keeps the indexes that the server made for foreign keys as they are, while those keys move. Each added key brings an
- * index of its own, which replaces such an implicit one under the key's name and in the last place.
+ * Preserves implicit indexes, those that the server made for foreign keys, while the foreign keys are moved. Adding a
+ * foreign key replaces its implicit index with one that has the foreign key's name and comes last.
  *
- * An index that comes back with the same definition is not built again. So the ALTER that adds keys also gives all later
- * indexes anew, in their order. An implicit one can only be given through a foreign key: where none of its name is
- * added, a helper is, which repeats another key and is dropped again.
+ * An index that is dropped and added with the same definition is not rebuilt. So the ALTER that adds foreign keys also
+ * adds all later indexes again, in their order. An implicit index can only be added through a foreign key. If none of
+ * its name is being added, a helper is: a duplicate of another foreign key, which is then dropped again.
  *
  * Where that cannot be done, the index is pinned: renamed to its own name, which makes it a declared one.
  */
@@ -64,7 +64,7 @@ export class IndexKeeper {
     this.foreignKeys = implicit?.foreignKeys ?? [];
   }
 
-  /** On a table of the application, a key counts as ours only if it has a name that we could have given it. */
+  /** On a table of the application, a foreign key counts as ours only if it has a name that we could have given it. */
   helpersAmong(present: ForeignKey[], isWorkTable: boolean): ForeignKey[] {
     return present.filter((fk) => {
       const index = this.implicitOn(fk.columns);
@@ -76,7 +76,7 @@ export class IndexKeeper {
     });
   }
 
-  /** To be run before the keys are added. */
+  /** To be run before the foreign keys are added. */
   pinningClauses(indexes: Key[], added: ForeignKey[], wanted: ForeignKey[]): string[] {
     const later = this.fromFirstReplaced(indexes, added);
     const pinned =
@@ -86,7 +86,7 @@ export class IndexKeeper {
     return pinned.map(({ name }) => `RENAME INDEX ${quoteName(name)} TO ${quoteName(name)}`);
   }
 
-  /** Those of the staying keys that must be added again, since only they can give an index its name. */
+  /** The staying foreign keys that must be added again, since only they can give an index its name. */
   foreignKeysToAddAgain(indexes: Key[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
     const named = this.givenAnew(indexes, added).map((index) => this.implicitOn(columnsOf(index))?.name ?? "");
     return staying.filter((fk) => named.some((name) => sameName(name, fk.name)));
@@ -102,7 +102,7 @@ export class IndexKeeper {
       if (own) naming.push(own);
       const isTaken = this.foreignKeys.some((fk) => sameName(fk.name, name));
       if (own || !isTaken) return `ADD ${constraintSql(own ?? { ...model, name })}`;
-      // On MariaDB the index has a name of ours until its key gets its own back. That server renames it without work.
+      // On MariaDB the index has a name of ours until its foreign key is renamed back, which renames the index for free.
       return this.server.namesIndexOfForeignKey
         ? `ADD FOREIGN KEY ${quoteName(name)} ${referenceSql(model)}`
         : `ADD ${constraintSql(withWorkName({ ...model, name }, this.names, "h"))}`;

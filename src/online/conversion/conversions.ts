@@ -32,7 +32,7 @@ export interface Conversion {
 }
 
 export interface Refusal {
-  wayOut: string;
+  remedy: string;
 }
 
 const NUMBERS: Family[] = ["integer", "decimal", "float"];
@@ -71,8 +71,8 @@ export function conversionOf(
   const change = { from: typeOf(from), to: typeOf(to), isStrict, modes, capabilities };
   const recipe = ruleFor(change)(change);
   const ofNull = nullRecipe(change, settings.timestamp);
-  if (recipe === "never") return { wayOut: "add a column of the new type, fill it in batches, and drop the old one" };
-  if (recipe === "inStrictMode" || ofNull === "inStrictMode") return { wayOut: "set a strict sql_mode before it" };
+  if (recipe === "never") return { remedy: "add a column of the new type, fill it in batches, and drop the old one" };
+  if (recipe === "inStrictMode" || ofNull === "inStrictMode") return { remedy: "set a strict sql_mode before it" };
   return {
     value: (sql) => {
       const isInTrigger = sql.startsWith("NEW.");
@@ -122,11 +122,11 @@ export function safeConversion(
   capabilities: Capabilities,
 ): Conversion {
   const conversion = conversionOf(from, to, settings, capabilities);
-  if (!("wayOut" in conversion)) return conversion;
+  if (!("remedy" in conversion)) return conversion;
   const described = ({ fullType, charset, isNullable }: ColumnDefinition) =>
     `${fullType}${charset && from.charset !== to.charset ? ` in ${charset}` : ""}${from.isNullable && !isNullable ? " NOT NULL" : ""}`;
   throw new CannotCopy(
-    `a copy might not convert ${from.name} from ${described(from)} to ${described(to)} as the server does; ${conversion.wayOut}`,
+    `a copy might not convert ${from.name} from ${described(from)} to ${described(to)} as the server does; ${conversion.remedy}`,
   );
 }
 

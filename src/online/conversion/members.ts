@@ -24,7 +24,7 @@ export const toEnum: ConversionRule = (change) => {
 export const toSet: ConversionRule = (change) => {
   const { from, to, isStrict } = change;
   if (to.charset === "binary" || hasHiddenMember(to)) return "never";
-  // Each server has its own way with a number that has too many bits.
+  // Each server treats a number that has too many bits differently.
   const mayBeNumber = from.family === "text" || from.members.some((member) => /^'[\s+-]*\d+'$/.test(member));
   if (mayBeNumber && !isStrict) return "inStrictMode";
   return {

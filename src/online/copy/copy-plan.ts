@@ -1,6 +1,6 @@
 /**
- * All that a shadow copy decides at its start. It is kept in the first row of the log table, so that a later run can
- * finish the copy or undo it from the database alone.
+ * All that a shadow copy decides at its start. It is stored as JSON in the first row of the log table, so that a later
+ * run, even of a later release, can finish the copy or undo it. So its fields must keep their names.
  */
 import type { CheckName } from "../../records/journal-entry.ts";
 import type { KeyColumn } from "../../server/catalog.ts";
@@ -8,7 +8,7 @@ import type { ColumnDefinition, ForeignKey, PrintedTable, TableName } from "../t
 
 export interface CopyPlan {
   original: Omit<PrintedTable, "parts">;
-  /** The unique index by which rows are found, and what its columns are in the shadow. */
+  /** The row key: the unique index by which rows are found, and what its columns are in the shadow. */
   key: { index: string; columns: (KeyColumn & { fullType: string; to: ColumnDefinition })[] };
   /** The shadow's columns that take a value: from a column of the original, or else a constant. */
   columns: ({ to: ColumnDefinition } & ({ from: ColumnDefinition } | { constant: string }))[];
@@ -24,7 +24,7 @@ export interface CopyPlan {
   /** MySQL's CHECK constraints that the shadow holds under a name of ours, since the table still has theirs. */
   checkNames?: CheckName[];
   triggers: UserTrigger[];
-  /** The shadow has an index only so that rows can be found by the key. */
+  /** The shadow has an extra index on the row key, which is dropped after the cutover. */
   hasKeyIndex: boolean;
   /** The value of AUTO_INCREMENT= in the statement. */
   counter: string | undefined;
@@ -45,6 +45,7 @@ export interface ImplicitIndexes {
   foreignKeys: ForeignKey[];
 }
 
+/** A trigger that the table had before the copy. */
 export interface UserTrigger {
   name: string;
   /** Its CREATE statement. */

@@ -18,12 +18,13 @@ import { literal, quoteName, quoteObject } from "../../sql/quote.ts";
 import type { ObjectName } from "../../sql/text.ts";
 import type { CopySettings } from "./copy-plan.ts";
 
-/** The copy has stopped for a passing reason. What it has done is kept for a resume. */
+/** The copy has stopped for a temporary reason, such as a lock timeout. Its work is kept for a resume. */
 export class Paused extends Error {}
 
 /** A table for LOCK TABLES. A bare name is one of the copy's database, to be written. */
 export type TableLock = string | { table: ObjectName; alias?: string; isForReading?: boolean };
 
+/** What a copy is given by the command that runs it. */
 export interface CopyContext {
   database: Database;
   session: Session;
@@ -45,7 +46,9 @@ const NO_LIMIT = "18446744073709551615";
 const YEAR_IN_SECONDS = 31_536_000;
 /** The copy locks no row that the application writes, so this is for the server's own tables, such as its statistics. */
 const INNER_WAIT_SECONDS = 50;
-/** For our DDL and the log triggers. A table may have a default, or be given a key, that a stricter mode rejects. */
+/**
+ * For our DDL and the log triggers. A table may have a default, or a value in its row key, that a stricter mode rejects.
+ */
 export const LAX_MODE = "ALLOW_INVALID_DATES";
 /** Should this process freeze while it holds a table, the server frees the table after so many seconds. */
 const LONGEST_IDLE_UNDER_LOCK = 5;
@@ -82,7 +85,7 @@ export class CopySession {
     return this.context.database.server.capabilities;
   }
 
-  /** Call first before `enter`. */
+  /** The first call must come before `enter`, which changes these settings. */
   async readFileSettings(): Promise<CopySettings> {
     const values = ["@@session.sql_mode", "@@session.time_zone", "@@session.timestamp", "@@foreign_key_checks + 0"];
     // In hex, since the file may have chosen any character set for results.
@@ -128,7 +131,7 @@ export class CopySession {
     await this.connection.query(`USE ${quoteName(this.databaseName)}`);
   }
 
-  /** For another copy on a workbench that has been entered. */
+  /** Switches to the settings of a second copy. Call it after `enter`. */
   async changeTo({ sqlMode, timeZone }: Pick<CopySettings, "sqlMode" | "timeZone">): Promise<void> {
     this.mode = copyingMode(sqlMode);
     const changes = { sql_mode: literal(this.mode), time_zone: literal(timeZone) };
@@ -162,7 +165,7 @@ export class CopySession {
     return this.runWithSettings({ sql_mode: literal(LAX_MODE), foreign_key_checks: 0 }, ...statements);
   }
 
-  /** Lends the connection to code that changes its sql_mode. */
+  /** Runs code that changes the connection's sql_mode, and sets ours again afterwards. */
   async restoringSqlMode<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
@@ -197,8 +200,8 @@ export class CopySession {
   }
 
   /**
-   * Does DDL with short lock waits, until it goes through. A try can end at any statement, so `work` must look at what
-   * exists each time, and do only what is missing. `table` is named if it has to wait.
+   * Runs DDL with short lock waits, and retries until it succeeds. A try can end at any statement, so `work` must look
+   * at what exists each time, and do only what is missing. `table` is for the notice that it is waiting.
    */
   async withLockRetry<T>(table: string, work: () => Promise<T>, meanwhile?: () => Promise<unknown>): Promise<T> {
     const { lockWait, context } = this;
@@ -255,7 +258,7 @@ export class CopySession {
     this.stopIfAsked();
   }
 
-  /** For what must not be left behind. */
+  /** Ignores a request to stop during the work, for clean-up that must finish. */
   async despiteSignal<T>(work: () => Promise<T>): Promise<T> {
     const wasCleaningUp = this.isCleaningUp;
     this.isCleaningUp = true;
@@ -274,7 +277,7 @@ export class CopySession {
     return Object.fromEntries(Object.keys(changes).map((name) => [name, this.settings[name] ?? "DEFAULT"]));
   }
 
-  /** For what must not be left undone. A cancel that was meant for the statement before can land on it. */
+  /** Repeats the statements if they are cancelled: a KILL QUERY that was meant for the statement before can hit them. */
   private async runDespiteCancel(...statements: string[]): Promise<void> {
     const { error } = await this.connection.send(statements);
     if (error?.errno === Errno.Interrupted) return this.runDespiteCancel(...statements);

@@ -1,6 +1,7 @@
 /**
- * Alters a table by copying it while the application writes: set up, copy, compare, cut over. The journal holds the phase and
- * the position, and the table is the truth until the cutover. So a copy that is cut off anywhere can go on, or be given up.
+ * Alters a table by copying it to a shadow table while the application writes: set up, copy the rows, compare, cut over.
+ * The journal holds the phase and the position, and the original is authoritative until the cutover. So a copy that is
+ * interrupted anywhere can be resumed or given up. In the journal, the cutover's phases are `swap` and `swapped`.
  */
 import { messageOf } from "../../errors.ts";
 import type { CheckName, CopyPosition } from "../../records/journal-entry.ts";
@@ -25,7 +26,7 @@ import { CannotCopy, type CopyPlan, type CopySettings } from "./copy-plan.ts";
 import { Paused } from "./copy-session.ts";
 import { WorkTables } from "./work-tables.ts";
 
-/** How a copy tells the world around it where it is. */
+/** How a copy records its progress and is throttled. */
 export interface CopyHooks {
   /** The statement that writes a position to the journal. */
   recordSql(position: CopyPosition): string;
@@ -61,7 +62,7 @@ export class ShadowCopy {
     // The dual write slows the application's writes, so a long wait must come before it.
     await snapshots.waitUntilEnded(() => copier.drain());
     await new Cutover(work, plan, copier, repairer, alters).run();
-    if (!(await this.finishIfCutOver())) throw new Error("the cutover is not to be seen");
+    if (!(await this.finishIfCutOver())) throw new Error("the cutover has ended, but the tables are not renamed");
   }
 
   async isCutOver(): Promise<boolean> {
@@ -109,7 +110,8 @@ export class ShadowCopy {
     const { sqlMode, timeZone } = await session.readFileSettings();
     const isAlike =
       timeZone === plan.settings.timeZone && sqlMode.includes("STRICT_") === plan.settings.sqlMode.includes("STRICT_");
-    // A plan without this field is of a release that converted rows in other ways, and lost the cascades of dropped keys.
+    // A plan without this field is from a release that converted rows differently, and lost the cascades of dropped
+    // foreign keys.
     const isOfOldRelease = plan.checkNames === undefined;
     if (isSame && isWhole && isAlike && !(isOfOldRelease && droppedCascades(plan).length > 0)) {
       await work.triggers.startLog(plan);
@@ -178,8 +180,9 @@ export class ShadowCopy {
   }
 
   /**
-   * Ends after a whole pass without a difference. One shows a write that no trigger saw, and there may be more. Returns
-   * the server's count of ALTERs at the start of that pass, unless an earlier run began it.
+   * Repeats until a whole pass finds no difference, since a difference shows a write that fired no trigger, and there
+   * may be more. Returns the server's count of ALTERs at the start of the last pass, unless an earlier run began that
+   * pass.
    */
   private async compare(plan: CopyPlan, copier: RowCopier, repairer: Repairer): Promise<number | undefined> {
     const { session } = this.work;

@@ -1,6 +1,6 @@
 /**
- * The objects of a shadow copy as a whole: making the log, and each way of taking them away again. Every method looks at
- * what exists and does only what is missing, in an order that leaves the application working if it is cut off anywhere.
+ * The work tables of a shadow copy: creating the log, moving foreign keys, and cleaning up. Every method looks at what
+ * exists and does only what is missing, in an order that leaves the application working if it is interrupted anywhere.
  */
 
 import { isWorkName, LOG_ID, LOG_PLAN, type WorkNames } from "../../schema/work-names.ts";
@@ -44,7 +44,7 @@ export class WorkTables {
     return (await readPrinted(this.session.connection, this.named(name))) !== undefined;
   }
 
-  /** The one RENAME takes the shadow away and brings the old table about. */
+  /** The cutover's RENAME is atomic: from then on the old table exists, and the shadow does not. */
   async isCutOver(): Promise<boolean> {
     return (await this.exists(this.names.old)) && !(await this.exists(this.names.shadow));
   }
@@ -75,7 +75,7 @@ export class WorkTables {
     return this.changeShadowForeignKeys(plan, () => cascadingForeignKeys(plan, this.names));
   }
 
-  /** With the dual write on. Says whether the statement adds any key that no old one stands in for. */
+  /** With the dual write on. Returns whether the statement adds a foreign key that the original does not enforce. */
   async addNewForeignKeysToShadow(plan: CopyPlan): Promise<boolean> {
     const { names, table } = this;
     const added = pointedAt(unguardedForeignKeys(plan), table, names.shadow).map((fk) => withWorkName(fk, names, "s"));
@@ -84,12 +84,12 @@ export class WorkTables {
     return added.length > 0;
   }
 
-  /** Gives the shadow its final keys and their names. It enforces them before the table lets go. */
+  /** Gives the shadow its final foreign keys and their names. It enforces them before the original stops doing so. */
   async handOverForeignKeys(plan: CopyPlan): Promise<void> {
     const { session, names, table } = this;
     const [original, fks] = [plan.original.foreignKeys, handedOverForeignKeys(plan, names, table)];
     await this.letShadowEnforce(plan);
-    // A key that someone has just added stays, and the cutover finds it.
+    // A foreign key that someone has just added stays, and the cutover finds it.
     await changeForeignKeys(session, names, { table }, (now) => [...lacking(now, [...original, ...fks]), ...fks]);
     await this.changeShadowForeignKeys(plan, () => pointedAt(plan.foreignKeys, table, names.shadow));
   }
@@ -102,7 +102,7 @@ export class WorkTables {
   async backToLogging(plan: CopyPlan): Promise<void> {
     const { session, names } = this;
     const holder = (await this.triggers.holder()) ?? names.table;
-    // A change that was cut off may have left a helper key, whose name another table is about to need.
+    // An interrupted change may have left a helper foreign key, whose name another table is about to need.
     for (const child of plan.children) await changeForeignKeys(session, names, child, (fks) => fks);
     await this.changeShadowForeignKeys(plan, (fks) => fks);
     const shadowForeignKeys = (await readPrinted(session.connection, this.named(names.shadow)))?.foreignKeys ?? [];
@@ -161,7 +161,10 @@ export class WorkTables {
       await session.ddl(`ALTER TABLE ${quoteName(names.table)} DROP INDEX ${quoteName(index)}, ALGORITHM=INPLACE`);
   }
 
-  /** The table lacks a key by our doing only if it has the stand-in, or if the shadow enforces the key in its place. */
+  /**
+   * Restores only the foreign keys that we took: those that the table has under a work name, or that the shadow enforces
+   * in its place. Someone else may have dropped the others.
+   */
   private takeForeignKeysBack(plan: CopyPlan, holder: string, shadowForeignKeys: ForeignKey[]): Promise<void> {
     const { session, names, table } = this;
     const original = pointedAt(plan.original.foreignKeys, table, holder);

@@ -1,8 +1,8 @@
 /**
- * Puts a filled shadow in the table's place: dual write, foreign keys, RENAME. Until that RENAME the table is the truth,
- * and all that is done here can be undone by `WorkTables.backToLogging`.
+ * Puts a filled shadow in the table's place: dual write, foreign keys, RENAME. Until that RENAME the original is
+ * authoritative, and all that is done here can be undone by `WorkTables.backToLogging`.
  *
- * The log goes on under the dual write, so that each row which a trigger wrote is confirmed against the table.
+ * Logging continues during the dual write, so that each row which a trigger wrote is checked against the original.
  */
 import { quoteName } from "../../sql/quote.ts";
 import { locksOn } from "../constraints/foreign-key-alter.ts";
@@ -59,7 +59,7 @@ export class Cutover {
     await this.recheck(isCompared ? "count" : "compare");
     await (await OldSnapshots.asOfNow(session, names)).waitUntilEnded(() => repairer.catchUp());
     await requireSameTable(work, plan, true);
-    // Until the shadow has a new foreign key, a parent can go that it needs.
+    // Until the shadow has a new foreign key, a parent row that it needs can be deleted.
     if (await work.addNewForeignKeysToShadow(plan)) {
       this.repairsChecked = repairer.repaired;
       await this.recheck("compare");
@@ -98,8 +98,9 @@ export class Cutover {
   }
 
   /**
-   * Keys that move ahead of the RENAME keep its lock short. But a key that replaces another would then act too early, and
-   * a child that has moved turns what IGNORE would pass over into an error. So those wait, unless the children are many.
+   * Moving foreign keys before the RENAME keeps its lock short. But one that replaces another would then act too early,
+   * and a child that points at the shadow turns what IGNORE would skip into an error. So those wait, unless the children
+   * are many.
    */
   private async moveForeignKeysAhead(): Promise<void> {
     const { plan } = this;
@@ -138,7 +139,8 @@ export class Cutover {
       await this.carryCounter(counter);
       if (!queued) {
         await session.connection.query(renameSql(work));
-        // To a snapshot from before the cutover the real triggers are still on the table, so the stand-ins would stay silent.
+        // A snapshot from before the cutover still sees the user's triggers on the table, so the interim ones would not
+        // act.
         if (plan.triggers.length > 0) await userTriggers.replaceInterimTriggers();
         await work.dropForeignKeysOfOldTable();
         return undefined;
@@ -192,7 +194,7 @@ export class Cutover {
     if (page.ids.length === KEYS_AT_ONCE) return "catch up";
     if (page.ids.length > 0) await repairer.confirm(page);
     const hasFailed = (await copier.log.failureIds()).length > 0;
-    // The log has the key that the row had then.
+    // The log has the row's old key, which a cascade may since have changed.
     if (hasFailed && canCascadeChangeRowKey(plan)) return "compare";
     const { alters, truncates } = await statementCounts(work.session);
     const isPartitioned = plan.original.options.includes("PARTITION BY");
@@ -221,7 +223,7 @@ export class Cutover {
       if (await repairer.comparison.haveSameCount()) return;
       if (hasCascade) {
         await repairer.removeExtraRows(catchUp);
-        // What the cascades of a dropped key delete from now on is left to the comparison under the cutover's lock.
+        // What a dropped foreign key deletes from now on is left to the comparison under the cutover's lock.
         if (droppedCascades(plan).length > 0 || (await repairer.comparison.haveSameCount())) return;
       }
       const mayRepair = round === 1 || hasCascade || (await copier.log.failureIds()).length > 0;

@@ -71,7 +71,7 @@ export class OldSnapshots {
     for (let what = await this.obstacles(); what; what = await this.obstacles()) {
       const waited = Date.now() - startedAt;
       if (waited > Math.max(NOTICE_AFTER_MS * 3, database.settings.ddlRetryMs))
-        throw new Paused(`the swap must wait for ${what}, and MIGRATE_DDL_RETRY is up`);
+        throw new Paused(`the cutover must wait for ${what}, and MIGRATE_DDL_RETRY is up`);
       if (waited > NOTICE_AFTER_MS && !hasTold) operator.notice(`${place}: waiting for ${what}...`);
       hasTold ||= waited > NOTICE_AFTER_MS;
       await meanwhile?.();
@@ -86,7 +86,10 @@ export class OldSnapshots {
   }
 }
 
-/** Rows of the log that are inserted and deleted at the moment in question, and one that stays as a sign for replicas. */
+/**
+ * Rows of the log that are inserted and deleted at the moment in question. InnoDB purges them once no older snapshot is
+ * left. One more row, the sign, stays and shows that a replica has applied that moment.
+ */
 class PurgeMarkers {
   private readonly sign = -Date.now() * (MARKERS + 1);
   private readonly ids = Array.from({ length: MARKERS }, (_, at) => this.sign - 1 - at);

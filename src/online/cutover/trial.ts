@@ -1,7 +1,7 @@
 /**
  * Tries the ALTERs of the cutover and the clean-up before a row is copied: on the shadow while it is empty, and on empty
  * clones of the table and its children. Some tables take no ALTER at all without a rebuild, such as one with a long
- * unique key on MariaDB.
+ * unique index on MariaDB.
  */
 
 import { privilegesOf } from "../../schema/visibility.ts";

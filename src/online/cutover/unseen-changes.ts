@@ -58,7 +58,7 @@ export async function requireSameChildren({ session, names, table }: WorkTables,
       (each) => isSameTable(each.table, child.table) && areSameForeignKeys(each.foreignKeys, child.foreignKeys),
     );
   if (children.length !== plan.children.length || !children.every(isKnown)) throw redefined();
-  // Moving a child's key can touch its others.
+  // Moving one foreign key of a child can add its others again.
   for (const { table: child, implicitIndexes } of plan.children) {
     const keys = (await readPrinted(session.connection, child))?.foreignKeys ?? [];
     if (implicitIndexes && !areSameForeignKeys(keys, implicitIndexes.foreignKeys)) throw redefined();
@@ -76,7 +76,7 @@ export class Sentinel {
     private readonly copier: RowCopier,
   ) {}
 
-  /** From each end of the key in turn, since an application may keep deleting at one. */
+  /** The first and the last row in turn, since an application may keep deleting at one end. */
   async choose(): Promise<void> {
     const { walk } = this.copier;
     this.isLast = !this.isLast;

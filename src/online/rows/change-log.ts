@@ -1,6 +1,7 @@
 /**
- * The log table of a copy. Its rows with a positive id are the keys that the application has changed, and which have yet
- * to be copied again or confirmed. Row 0 holds the plan, and the negative ids are for signals between us and the triggers.
+ * The log table of a copy. Each row with a positive id holds the key of a row that the application has changed, and that
+ * must be copied again or checked. Row 0 holds the plan, and the negative ids are for signals between us and the
+ * triggers.
  */
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";

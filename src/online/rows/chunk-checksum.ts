@@ -1,6 +1,6 @@
 /**
- * A quick first look at a range: one checksum of the table's rows and one of the shadow's. It takes half the time of
- * joining them. It is used only where equal values print alike and different ones differently.
+ * Compares a chunk by one checksum of the table's rows and one of the shadow's, which takes half the time of joining
+ * them. It is used only where equal values print alike and different ones differently.
  */
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
@@ -16,7 +16,7 @@ const INTEGER = /^(tiny|small|medium|big)?int$/;
 const PRINTS_EXACTLY = /^(decimal|date|datetime|time|year)$/;
 const BYTES = /^((var)?(char|binary)|\w*(text|blob))$/;
 
-/** The query that gives 1 if the range is alike in both tables, but for the rows in the log. Undefined if it cannot tell. */
+/** The query that gives 1 if the chunk is alike in both tables, but for the rows in the log. Undefined if it cannot tell. */
 export function sameChecksumSql(
   names: WorkNames,
   plan: CopyPlan,

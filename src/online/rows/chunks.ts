@@ -1,4 +1,4 @@
-/** Cuts a table into chunks of its key that each take about the same time. */
+/** Cuts a table into chunks by its row key, and sizes each so that it takes about the same time. */
 
 import type { KeyWalk } from "../../executor/batch/key-walk.ts";
 import type { CopySession } from "../copy/copy-session.ts";

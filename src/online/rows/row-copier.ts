@@ -1,5 +1,5 @@
 /**
- * Fills the shadow: chunk by chunk from the table, and key by key from the log. It never uses IGNORE or REPLACE, which
+ * Fills the shadow: chunk by chunk from the table, and row by row from the log. It never uses IGNORE or REPLACE, which
  * would turn a row that the new definition rejects into a lost row.
  *
  * It locks nothing that the application needs. It reads the table without locks, checks no foreign key, and writes the
@@ -19,7 +19,7 @@ import { anyOf, originalKey, originalMatch, shadowMatch } from "../shadow/column
 import { type ChangeLog, KEYS_AT_ONCE, type LogPage, type RowKey } from "./change-log.ts";
 import { shadowWalk } from "./extra-rows.ts";
 
-/** A duplicate whose other row cannot be found so often in a row is taken to be in the data. */
+/** A duplicate is taken to be in the data once this many searches have not found the conflicting row. */
 const MOST_FRUITLESS_TRIES = 5;
 
 export class RowCopier {
@@ -59,8 +59,9 @@ export class RowCopier {
   }
 
   /**
-   * A duplicate may be with a stale row, whose value has since moved to another. So the rows that are in the way join the
-   * statement. A duplicate among the rows that one statement has read is in the table itself.
+   * A duplicate may be with a stale row of the shadow, whose value has since moved to another row. So the conflicting
+   * rows are copied again in the same statement. A duplicate among the rows that one statement has read is in the table
+   * itself.
    */
   private async write(range: string | undefined, given: RowKey[], also: string[]): Promise<void> {
     const keys = new Map(given.map((key) => [key.join(), key]));
@@ -100,7 +101,7 @@ export class RowCopier {
     }
   }
 
-  /** Lets an upsert that is rolled back name the rows that it meets, whatever kind of unique key it is. */
+  /** Finds the rows of the shadow that an INSERT conflicts with, on any unique index, by an upsert that is rolled back. */
   private async conflictingRows(statements: string[]): Promise<RowKey[]> {
     const { plan, shadow } = this;
     const walk = shadowWalk(plan.key, `${shadow}.`);

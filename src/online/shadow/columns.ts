@@ -61,7 +61,7 @@ export function usableRowKeys(statement: Classified, table: TableDefinition): In
   return uniqueIndexes(table).filter((index) => !flawOf(index, statement, table));
 }
 
-/** Why the table has no usable key. */
+/** Why no index of the table can be the row key. */
 export function whyNoRowKey(statement: Classified, table: TableDefinition): string {
   const flaws = uniqueIndexes(table).map((index) => `${index.name} ${flawOf(index, statement, table)}`);
   return `a primary key, or a unique key of NOT NULL columns, that the statement keeps${flaws.length > 0 ? ` (${flaws.join("; ")})` : ""}`;
@@ -101,7 +101,7 @@ export function chooseRowKey(
     if (parts.length === index.columns.length) return { index: index.name, columns: parts };
   }
   throw new CannotCopy(
-    "it changes the key to a type in which the rows could not be found again; add another unique key first",
+    "it changes the key by which rows are copied to a type in which they could not be found again; add another unique key first",
   );
 }
 

@@ -19,7 +19,7 @@ export interface ShadowStatement {
   renamedForeignKeys: Map<string, string>;
 }
 
-/** Stands in for a clause that is left out. */
+/** Replaces a clause that is left out. */
 const NO_CHANGE = "ENABLE KEYS";
 
 export function forShadow(

@@ -118,7 +118,7 @@ export class ShadowTable {
     throw new CannotCopy("it gives a CHECK constraint a name that is still in use; choose another");
   }
 
-  /** The server numbers a key that has no name after the highest number that its table has. */
+  /** The server numbers a foreign key that has no name after the highest number that its table has. */
   private finalName({ name }: ForeignKey, renamed: Map<string, string>): string {
     const numberIn = (text: string, table: string) =>
       text.toLowerCase().startsWith(`${table}_ibfk_`.toLowerCase()) ? Number(text.slice(table.length + 6)) || 0 : 0;
@@ -135,7 +135,7 @@ export class ShadowTable {
     if (clauses.length > 0) await this.alter(clauses);
   }
 
-  /** The shadow had none of the keys that stay, so the server could not object to what the statement does to them. */
+  /** The shadow has none of the old foreign keys, so the server could not object to what the statement does to them. */
   private checkForeignKeyColumns(plan: CopyPlan, altered: TableDefinition): void {
     const kept = plan.foreignKeys.filter(({ isNew }) => !isNew);
     const incoming = [
@@ -175,7 +175,7 @@ export class ShadowTable {
   private async checkServer(plan: CopyPlan): Promise<void> {
     const { session, names, table, original } = this;
     const { key, foreignKeys } = plan;
-    // Under a BEFORE INSERT trigger, which that mirror needs, MySQL stores NULL for such a default.
+    // That dual write needs a BEFORE INSERT trigger, under which MySQL stores NULL for such a default.
     const derived = original.parts.columns.find((column) => /^\(.*`/s.test(column.default ?? ""));
     if (derived && (await ReplaceDualWrite.ifNeeded(session, names, plan)))
       throw new CannotCopy(
@@ -192,7 +192,7 @@ export class ShadowTable {
       );
   }
 
-  /** The cascades of such a key are found only by comparing all rows while the application waits. */
+  /** What a dropped foreign key cascades to is found only by comparing all rows while the application waits. */
   private async checkDroppedCascades(plan: CopyPlan): Promise<void> {
     const [key] = droppedCascades(plan);
     if (key && plan.children.length > 0)
@@ -212,7 +212,7 @@ export class ShadowTable {
     const final = pointedAt(plan.foreignKeys, table, names.shadow);
     const found =
       final.length > 0 && (await readImplicitIndexes(session, names, this.shadow, await this.read(), final));
-    // An index that the server makes for a foreign key takes that key's name, which in the shadow may be ours.
+    // An index that the server makes for a foreign key takes its name, which in the shadow may be ours.
     if (found) for (const index of found.indexes) index.name = renamed.get(index.name) ?? index.name;
     else await this.nameIndexes(await this.read(), renamed);
     plan.implicitIndexes = found || undefined;

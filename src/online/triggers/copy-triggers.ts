@@ -63,16 +63,16 @@ export class CopyTriggers {
   async startDualWrite(plan: CopyPlan): Promise<void> {
     const { session, names } = this;
     const present = await triggersOn(session, names.table);
-    const own = present.filter(({ name }) => !isWorkName(name));
+    const userTriggers = present.filter(({ name }) => !isWorkName(name));
     // MySQL loads no triggers for a table that it opened only to read, and PRECEDES would then not find them.
-    if (own.length > 0) await reopen(session, names.table);
+    if (userTriggers.length > 0) await reopen(session, names.table);
     else await outdatePreparedStatements(session, names.table);
     const replace = await ReplaceDualWrite.ifNeeded(session, names, plan);
     const isMissing = (event: WriteEvent | "REPLACE") =>
       !present.some(({ name }) => name === this.nameOf("mirror", event));
     const statements = EVENTS.filter(isMissing).map((event) => {
-      // One of the table's own may add a child row, whose parent must be in the shadow by then.
-      const first = own.find((each) => each.event === `AFTER ${event}`);
+      // One of the user's triggers may add a child row, whose parent must be in the shadow by then.
+      const first = userTriggers.find((each) => each.event === `AFTER ${event}`);
       const body = dualWriteBody(event, plan, names, session.capabilities, replace);
       return `CREATE ${this.headSql("mirror", event)} ${first ? `PRECEDES ${quoteName(first.name)}` : ""} BEGIN ${body} END`;
     });
@@ -159,7 +159,7 @@ export class CopyTriggers {
       DELETE: note("OLD"),
       UPDATE: `${note("OLD")} IF ${keyChangesSql(key)} THEN ${note("NEW")} END IF;`,
     }[event];
-    // Someone may rename a column of the key. The copy then stops, and the application must not.
+    // Someone may rename a column of the row key. The copy then stops, and the application must not.
     return `BEGIN DECLARE EXIT HANDLER FOR ${Errno.UnknownColumn} ${noteFailureSql(names)} ${notes} END;`;
   }
 }

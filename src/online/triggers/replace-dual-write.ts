@@ -1,7 +1,8 @@
 /**
- * Mirrors a REPLACE on a server that leaves the replaced row's children alone. Triggers see it as a DELETE and an INSERT,
- * and a DELETE in the shadow would cascade to the children that already point there. So a BEFORE INSERT trigger notes the
- * coming row in user variables, and the DELETE of a row whose referenced values come back skips the foreign keys.
+ * The dual write of a REPLACE, on a server that leaves the replaced row's children alone. Triggers see it as a DELETE
+ * and an INSERT, and a DELETE in the shadow would cascade to the children that already point there. So a BEFORE INSERT
+ * trigger notes the coming row in user variables, and the DELETE of a row whose referenced values come back skips the
+ * foreign keys.
  */
 
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
@@ -52,7 +53,7 @@ export class ReplaceDualWrite {
       return `(${this.variable} <=> ${STATEMENT} AND ${values.join(" AND ")})`;
     });
     const restore = "SET SESSION foreign_key_checks = migrate_checks;";
-    // Foreign keys are checked all or none, so a REPLACE that keeps only some of the values cannot be mirrored.
+    // Foreign keys are checked all or none, so a REPLACE that keeps only some of the values cannot be repeated.
     return `IF ${kept.join(" AND ")} THEN BEGIN
         DECLARE migrate_checks INT DEFAULT @@session.foreign_key_checks;
         DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ${restore} RESIGNAL; END;

@@ -1,9 +1,9 @@
 /**
- * Carries the table's own triggers across the cutover, so that each fires exactly once for every write, even after a crash.
+ * Carries the user's triggers across the cutover, so that each fires exactly once for every write, even after a crash.
  *
- * A trigger's name is unique in the database and stays with the original, so the shadow gets a stand-in for each. The
- * stand-in acts only while the real trigger is not on the table. That makes it silent before the cutover, active from the
- * instant of the cutover, and silent again from the instant that the real trigger is made anew.
+ * A trigger's name is unique in the database and stays with the original, so the shadow gets an interim trigger for
+ * each. That acts only while the user's trigger is not on the table: not before the cutover, then from the instant of
+ * the cutover until the instant that the user's trigger is created again.
  */
 
 import { isWorkName, shortHash, type WorkNames } from "../../schema/work-names.ts";
@@ -29,7 +29,7 @@ export async function readUserTriggers(session: CopySession, names: WorkNames): 
   return triggers;
 }
 
-/** Our triggers shift the places of the table's own, so the order counts only among those that fire together. */
+/** Our triggers shift the positions of the user's, so the order counts only among those that fire together. */
 export function areSameTriggers(a: UserTrigger[], b: UserTrigger[]): boolean {
   const firingOf = ({ sql, sqlMode }: UserTrigger) => {
     const tokens = tokenize(sqlOf(sql, modeOf(sqlMode)));

@@ -27,7 +27,7 @@ export function pairsOf(stage) {
             to,
             definition,
             ids: from.idsFor(to.column),
-            conversion: "wayOut" in found ? undefined : found,
+            conversion: "remedy" in found ? undefined : found,
           });
         }
   return pairs;
