@@ -2,7 +2,7 @@
 
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Position } from "../executor/checkpointer.ts";
-import { assignedIndirectly, type CodeReached } from "../executor/connection-state/code-reached.ts";
+import type { CodeReached } from "../executor/connection-state/code-reached.ts";
 import { parseSavedValues, type SavedValues } from "../executor/connection-state/saved-values.ts";
 import { freshState } from "../executor/connection-state/tracked-state.ts";
 import type { Executor } from "../executor/executor.ts";
@@ -13,14 +13,14 @@ import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Database } from "../server/database.ts";
 import { firstDifference, formatDigest } from "../sql/checksum.ts";
 import { hideValuesAndPieces, secretValues } from "../sql/secrets/values.ts";
-import { isPure } from "../sql/session/possible-texts.ts";
-import { asWritten, READS_DIAGNOSTICS, Trait } from "../sql/statement.ts";
-import { assignmentsOf, evaluate, variablesSetBy } from "../sql/syntax/assignments.ts";
-import { dynamicSqlOf } from "../sql/syntax/dynamic.ts";
+import { variablesAssignedBy } from "../sql/session/known-variables.ts";
+import { exactText, isPure } from "../sql/session/possible-texts.ts";
+import { asWritten, READS_DIAGNOSTICS } from "../sql/statement.ts";
+import { usesLastInsertId } from "../sql/syntax/session/state-functions.ts";
+import { assignmentsIn, dynamicSqlIn } from "../sql/syntax/session/statements.ts";
+import { userVariablesIn } from "../sql/syntax/session/variable-uses.ts";
 import { Span } from "../sql/syntax/span.ts";
-import { hasKeys, isUserVariable, namesIn, tokenize, variableName } from "../sql/tokens.ts";
 import { describeDifference } from "./advice.ts";
-import { KnownTexts } from "./lost-state/known-texts.ts";
 import { LostState, type Reading } from "./lost-state/lost-state.ts";
 import { NullVariables } from "./lost-state/null-variables.ts";
 import { type Preparation, restoreLocksAndVariables, restoreSettings } from "./restore-state.ts";
@@ -42,7 +42,6 @@ export class ResumePlan {
   private readonly named = new Map<string, number>();
   /** What cannot be brought back, as `kind name`. The rest of the file must set it anew or not need it. */
   private readonly lost = new Map<string, string>();
-  private readonly known = new KnownTexts();
   private readonly nulls: NullVariables | undefined;
   private last: ScriptStatement | undefined;
   private lockedIn: string;
@@ -125,31 +124,27 @@ export class ResumePlan {
     if (statement.head === "CALL") this.calls.add(statement.hash);
     const { saved } = this;
     if (!saved) return;
-    if (secretValues().size > 0)
-      this.known.follow(statement, [...assignedVariables(statement), ...hiddenVariables(statement, reading)]);
     const { replay, prepared } = saved.tracked;
     const { number } = statement;
     if (Object.values(replay).includes(number) || prepared.some((each) => each.statement === number))
       this.kept.set(number, statement);
     if (number === replay.lock) this.lockedIn = this.lostState.database;
-    for (const name of hiddenVariables(statement, reading)) {
+    for (const name of reading.hiddenVariables) {
       this.constants.delete(name);
       // Version 1.0.0 saved only the variables of the file and of its procedures.
       if (!saved.variables.has(name))
         this.lost.set(`variable ${name}`, `@${name}, whose value the journal does not have`);
     }
     if (statement.variables.length === 0 || ![...saved.variables.values()].includes(null)) return;
-    const assignments = assignmentsOf(statement.kind.tokens);
+    const assignments = assignmentsIn(statement.kind);
     const isConstant = assignments.every(
       ({ scope, value }) =>
-        scope === "user" &&
-        isPure(new Span(value)) &&
-        value.filter(isUserVariable).every((token) => this.constants.has(variableName(token))),
+        scope === "user" && isPure(value) && userVariablesIn(value).every((name) => this.constants.has(name)),
     );
     if (assignments.length > 0 && isConstant) {
       this.constantSets.push(statement);
       for (const { name } of assignments) this.constants.add(name);
-    } else for (const name of assignedVariables(statement)) this.constants.delete(name);
+    } else for (const name of variablesAssignedBy(statement)) this.constants.delete(name);
   }
 
   private checkDone(): void {
@@ -175,7 +170,7 @@ export class ResumePlan {
     }
     for (const [name, value] of saved.settings) {
       if (value !== null) continue;
-      const known = this.known.settings.get(name);
+      const known = this.lostState.knownSettings.get(name);
       if (known !== undefined) saved.settings.set(name, known);
       else
         this.lost.set(
@@ -183,7 +178,7 @@ export class ResumePlan {
           `the setting ${name}, which was not kept because it holds the value of a placeholder`,
         );
     }
-    const { settings, temporary, preparedByCode } = this.lostState;
+    const { settings, temporary, preparedByCode, knownTexts } = this.lostState;
     const clock = settings.clockAt(saved);
     if (clock !== "stopped") saved.settings.delete("timestamp");
     if (clock === "unknown")
@@ -192,9 +187,8 @@ export class ResumePlan {
       this.lost.set(`table ${name}`, `the temporary table ${name}, which went with the earlier connection`);
     for (const { name, statement, text } of saved.tracked.prepared) {
       const prepare = this.kept.get(statement);
-      const source = prepare && dynamicSqlOf(prepare.kind.tokens)?.source;
-      const known =
-        text ?? this.known.prepared.get(statement) ?? (source && evaluate(source, prepare.mode, () => undefined));
+      const source = prepare && dynamicSqlIn(prepare.kind)?.source;
+      const known = text ?? knownTexts.get(statement) ?? (source && exactText(source, prepare.mode));
       const context = prepare && settings.contextOf(prepare, saved);
       const variables = [...this.named].flatMap(([each, at]) => (at < statement ? each : []));
       if (known === undefined || known.includes("\uFFFD") || !context || preparedByCode.has(name)) {
@@ -238,7 +232,7 @@ export class ResumePlan {
         `statement ${number} has changed since it was resolved as having run. Put it back as it was`,
       );
     }
-    for (const name of [...assignedVariables(statement), ...hiddenVariables(statement, reading)])
+    for (const name of [...variablesAssignedBy(statement), ...reading.hiddenVariables])
       lost.set(`variable ${name}`, `@${name}, which statement ${number} may have set`);
     if (/^(INSERT|REPLACE)$/.test(head)) lost.set("insert id", `the LAST_INSERT_ID() of statement ${number}`);
   }
@@ -301,14 +295,14 @@ export class ResumePlan {
   /** What the statement sets whatever it was before, as keys of `lost`. */
   private stateSetBy(statement: ScriptStatement): string[] {
     const { kind, head } = statement;
-    const dynamic = dynamicSqlOf(kind.tokens);
-    const assignments = assignmentsOf(kind.tokens).filter(({ scope }) => scope === "user");
-    const values = assignments.flatMap(({ value }) => value.filter(isUserVariable).map(variableName));
+    const dynamic = dynamicSqlIn(kind);
+    const all = assignmentsIn(kind);
+    const assignments = all.filter(({ scope }) => scope === "user");
+    const values = assignments.flatMap(({ value }) => userVariablesIn(value));
     const defined = [
-      ...assignmentsOf(kind.tokens).flatMap(({ scope, name }) => (scope === "session" ? `setting ${name}` : [])),
+      ...all.flatMap(({ scope, name }) => (scope === "session" ? `setting ${name}` : [])),
       ...assignments.filter(({ name }) => !values.includes(name)).map(({ name }) => `variable ${name}`),
-      ...(kind.temporary &&
-      (head === "CREATE" ? !hasKeys(kind.tokens, "IF", "NOT", "EXISTS") : hasKeys(kind.tokens, "IF", "EXISTS"))
+      ...(kind.temporary && (head === "CREATE" ? !kind.isConditional : kind.isConditional)
         ? kind.targets.map(({ name }) => `table ${name.toLowerCase()}`)
         : []),
       ...(dynamic && dynamic.action !== "execute" ? [`prepared ${dynamic.name}`] : []),
@@ -321,19 +315,20 @@ export class ResumePlan {
 
   /** What the statement may read, as keys of `lost`. `executed` names the prepared statements that it runs. */
   private stateUsedBy(statement: ScriptStatement, reached: CodeReached, executed: string[]): string[] {
-    const { head } = statement;
+    const { head, kind } = statement;
     // A procedure or dynamic SQL may use a temporary table without the file naming it.
     const hidesNames = head === "CALL" || head === "EXECUTE";
+    const whole = Span.of(statement);
+    const mayBuildSql = kind.effect !== "write" && kind.effect !== "ddl";
     const namesInsertId =
-      /LAST_INSERT_ID/i.test(statement.bytes.toString("latin1")) ||
-      [reached.own, ...reached.indirect].some(({ tokens }) => hasKeys(tokens, "LAST_INSERT_ID"));
+      usesLastInsertId(whole, mayBuildSql) || [reached.own, ...reached.indirect].some((each) => usesLastInsertId(each));
     return [
       ...this.lost.keys().filter((key) => key.startsWith("setting ")),
       ...[...statement.variables, ...reached.variables].map((name) => `variable ${name}`),
-      ...reached.indirect.flatMap(({ tokens }) => namesIn(tokens)).map((name) => `table ${name}`),
+      ...reached.indirect.flatMap(({ tokens }) => new Span(tokens).names).map((name) => `table ${name}`),
       ...(hidesNames
         ? [...this.lost.keys()].filter((key) => key.startsWith("table "))
-        : namesIn(tokenize(statement)).map((name) => `table ${name}`)),
+        : whole.names.map((name) => `table ${name}`)),
       ...executed.map((name) => `prepared ${name}`),
       ...(namesInsertId ? ["insert id"] : []),
     ];
@@ -343,7 +338,7 @@ export class ResumePlan {
   private notePrepared({ kind }: ScriptStatement, { inner }: CodeReached): string[] {
     const used: string[] = [];
     const own = new Set<string>();
-    for (const { action, name } of [kind.tokens, ...inner].flatMap((tokens) => dynamicSqlOf(tokens) ?? [])) {
+    for (const { action, name } of [kind.tokens, ...inner].flatMap((tokens) => dynamicSqlIn({ tokens }) ?? [])) {
       if (name === undefined || own.has(name)) continue;
       const preparation = this.unneeded.get(name);
       if (preparation && action === "execute") this.preparations.set(name, preparation);
@@ -351,7 +346,7 @@ export class ResumePlan {
       else own.add(name);
     }
     // Stored code may not get to its PREPARE, so only the file's own ends the need.
-    const { action, name = "" } = dynamicSqlOf(kind.tokens) ?? {};
+    const { action, name = "" } = dynamicSqlIn(kind) ?? {};
     if (action) this.unneeded.delete(name);
     return used;
   }
@@ -365,26 +360,4 @@ export class ResumePlan {
       { file: this.script.path, line },
     );
   }
-}
-
-/** Those that stored code or dynamic SQL may give a new value. */
-function hiddenVariables({ head }: ScriptStatement, { kind, reached }: Reading): string[] {
-  if (head !== "EXECUTE") return assignedIndirectly(reached);
-  return assignedIndirectly({
-    ...reached,
-    indirect: [reached.own, ...reached.indirect],
-    inner: [kind.tokens, ...reached.inner],
-  });
-}
-
-/** The user variables that a statement may give a new value. */
-function assignedVariables({ head, kind, traits, variables }: ScriptStatement): string[] {
-  if (
-    traits & Trait.AssignsVariable ||
-    kind.effect === "opaque" ||
-    (kind.effect === "query" && hasKeys(kind.tokens, "INTO"))
-  ) {
-    return head === "EXECUTE" ? [] : variables;
-  }
-  return variablesSetBy(kind.tokens);
 }

@@ -27,6 +27,8 @@ export interface Classified {
   /** Of a CREATE, ALTER or DROP: `TABLE`, `VIEW`, `INDEX` and so on. */
   object?: string;
   temporary?: boolean;
+  /** The CREATE, ALTER or DROP says IF EXISTS or IF NOT EXISTS. */
+  isConditional?: boolean;
   /** The objects that DDL names. For an index, its table. */
   targets: ObjectName[];
   insertsValues?: boolean;
@@ -152,13 +154,13 @@ function definition(tokens: Token[]): Classified {
   const word = cursor.next()?.key ?? "";
   if (word === "PREPARE") return { effect: "session", tokens, targets: [] };
   const object = word === "SCHEMA" ? "DATABASE" : word === "TABLES" ? "TABLE" : word;
-  cursor.takeCondition();
+  const isConditional = cursor.takeCondition();
   if (object === "INDEX") cursor.at = findKeys(tokens, ["ON"], 0) + 1;
   const isList = tokens[0]?.key === "DROP" && object !== "INDEX";
   const targets = isList ? listedNames(cursor.rest()) : [cursor.objectName() ?? []].flat();
   // DDL on a temporary object does not commit, except for CREATE TEMPORARY SEQUENCE.
   const commits = !temporary || (object === "SEQUENCE" && tokens[0]?.key === "CREATE");
-  return { effect: commits ? "ddl" : "query", tokens, object, temporary, targets };
+  return { effect: commits ? "ddl" : "query", tokens, object, temporary, isConditional, targets };
 }
 
 export function headOf({ tokens }: Classified): string {

@@ -5,8 +5,9 @@ import { type Classified, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
-import { type Assignment, assignmentsOf, variablesSetBy } from "../../sql/syntax/assignments.ts";
 import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import type { Assignment } from "../../sql/syntax/session/set.ts";
+import { assignmentsIn, variablesSetIn } from "../../sql/syntax/session/statements.ts";
 import { sqlOf } from "../../sql/text.ts";
 import { hasKeys, isUserVariable, namesIn, type Token, tokenize, unquote, variableName } from "../../sql/tokens.ts";
 
@@ -67,7 +68,9 @@ export async function codeReachedBy(
   }
   const innerOf = ({ tokens, program }: Passage) => (program ? innerStatements(tokens) : [tokens]);
   const settingsIn = (statements: Token[][], locals: string[]) =>
-    statements.flatMap(assignmentsOf).filter(({ scope, name }) => scope === "session" && !locals.includes(name));
+    statements
+      .flatMap((tokens) => assignmentsIn({ tokens }))
+      .filter(({ scope, name }) => scope === "session" && !locals.includes(name));
   const isFromData = !fragments.some(({ tokens }) => STARTS_STATEMENT.test(tokens[0]?.key ?? ""));
   return {
     own,
@@ -104,7 +107,7 @@ export function variablesIn(tokens: Token[]): string[] {
 
 /** The user variables that stored code or dynamic SQL may give a new value. */
 export function assignedIndirectly({ indirect, inner }: Pick<CodeReached, "indirect" | "inner">): string[] {
-  const bySet = inner.flatMap(variablesSetBy);
+  const bySet = inner.flatMap((tokens) => variablesSetIn({ tokens }));
   const byCall = inner.filter(([head]) => head?.key === "CALL" || head?.key === "GET").flatMap(variablesIn);
   const byQuery = indirect.flatMap(({ tokens }) => {
     let isTarget = false;

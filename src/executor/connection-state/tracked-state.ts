@@ -1,14 +1,12 @@
 // Which parts of its connection a file has changed. The journal stores this with their values, for a resume.
 
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
-import { type Classified, headOf, is, listedNames } from "../../sql/classify.ts";
+import { headOf, is } from "../../sql/classify.ts";
 import { mentionsPassword } from "../../sql/secrets/redact.ts";
 import { hideValues } from "../../sql/secrets/values.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { renamedTables } from "../../sql/syntax/alter.ts";
-import { assignmentsOf } from "../../sql/syntax/assignments.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import { hasKeys, unquote } from "../../sql/tokens.ts";
+import type { SetNode } from "../../sql/syntax/session/set.ts";
+import { parseSession } from "../../sql/syntax/session/statements.ts";
+import { renamedTables } from "../../sql/syntax/tables/questions.ts";
 
 /** What stored code and dynamic SQL may leave in the connection that runs them. */
 export interface HiddenEffects {
@@ -99,13 +97,14 @@ export function withTemporary(state: TrackedState, { temporary }: HiddenEffects)
 /** The state after the statement; the same object if nothing changes. */
 export function track(state: TrackedState, statement: Runnable, hasSecrets: boolean): TrackedState {
   const kind = kindOf(statement);
-  const { effect, tokens, targets } = kind;
+  const { effect, targets } = kind;
   if (effect === "write") return state;
   const locking = (lock: number, locked: string[] = []) => ({ ...state, locked, replay: { ...state.replay, lock } });
-  if (effect === "lock")
+  const node = parseSession(kind);
+  if (node?.type === "lock-tables")
     return locking(
       statement.number,
-      listedNames(tokens.slice(2)).map(({ name }) => name),
+      node.tables.map(({ name }) => name),
     );
   if (effect === "unlock" || effect === "begin") return state.replay.lock ? locking(0) : state;
   if (state.locked.length > 0 && is(kind, "DROP", "TABLE") && !kind.temporary) {
@@ -113,9 +112,8 @@ export function track(state: TrackedState, statement: Runnable, hasSecrets: bool
     return locking(left.length > 0 ? (state.replay.lock ?? 0) : 0, left);
   }
   if (effect === "opaque") return { ...state, settings: [...new Set([...state.settings, ...SET_BY_PROCEDURES])] };
-  if (headOf(kind) === "USE" && tokens[1])
-    return { ...state, database: unquote(tokens[1]), movedAt: state.movedAt ?? statement.number };
-  if (headOf(kind) === "SET") return trackSettings(state, kind, statement.number);
+  if (node?.type === "use") return { ...state, database: node.database, movedAt: state.movedAt ?? statement.number };
+  if (node?.type === "set") return trackSettings(state, node, statement.number);
   if (kind.temporary || (kind.object === "TABLE" && state.temporary.length > 0)) {
     const names = targets.map(({ name }) => name.toLowerCase());
     const renamed = new Map(
@@ -125,11 +123,12 @@ export function track(state: TrackedState, statement: Runnable, hasSecrets: bool
     const created = kind.temporary && headOf(kind) === "CREATE" ? names : [];
     return { ...state, temporary: [...kept.map((name) => renamed.get(name) ?? name), ...created] };
   }
-  const { action, name, source } = dynamicSqlOf(tokens) ?? {};
+  if (node?.type !== "dynamic-sql") return state;
+  const { action, name, isLiteral } = node;
   if (name === undefined || action === "execute") return state;
   const prepared = state.prepared.filter((other) => other.name !== name);
   if (action === "prepare") {
-    const text = source?.[0]?.kind === Kind.String ? undefined : statement.dynamic?.bytes.toString();
+    const text = isLiteral ? undefined : statement.dynamic?.bytes.toString();
     const mayKeep =
       text !== undefined &&
       text.length <= MAX_STORED_VALUE &&
@@ -141,19 +140,19 @@ export function track(state: TrackedState, statement: Runnable, hasSecrets: bool
   return { ...state, prepared };
 }
 
-function trackSettings(state: TrackedState, { tokens }: Classified, number: number): TrackedState {
+function trackSettings(state: TrackedState, { assignments, transaction }: SetNode, number: number): TrackedState {
   const settings = new Set(state.settings);
   const replay = { ...state.replay };
-  for (const { scope, name, value, scoped } of assignmentsOf(tokens)) {
+  for (const { scope, name, isDefault, scoped } of assignments) {
     if (scope !== "session" || NOT_SETTINGS.test(name)) continue;
     if (name === "role") replay.role = number;
     else if (name === "transaction") {
-      if (scoped && hasKeys(tokens, "ISOLATION")) replay.isolation = number;
-      if (scoped && (hasKeys(tokens, "ONLY") || hasKeys(tokens, "WRITE"))) replay.access = number;
+      if (scoped && transaction?.isolation) replay.isolation = number;
+      if (scoped && transaction?.accessMode) replay.access = number;
       break;
     } else if (name === "names" || name === "character_set_connection")
       for (const each of CHARSET_SETTINGS) settings.add(each);
-    else if (value[0]?.key === "DEFAULT" && CHANGE_BY_THEMSELVES.includes(name)) settings.delete(name);
+    else if (isDefault && CHANGE_BY_THEMSELVES.includes(name)) settings.delete(name);
     else if (/^\w+$/.test(name)) settings.add(name);
     if (name === "max_join_size") settings.add("sql_big_selects");
   }

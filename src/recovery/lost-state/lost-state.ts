@@ -1,15 +1,22 @@
 // Reads a stopped file for the connection state that the journal cannot hold, and tells whether the rest needs it.
 
-import { type CodeReached, codeReachedBy, isDefinition } from "../../executor/connection-state/code-reached.ts";
+import {
+  assignedIndirectly,
+  type CodeReached,
+  codeReachedBy,
+  isDefinition,
+} from "../../executor/connection-state/code-reached.ts";
 import { looseStatement, type ScriptStatement } from "../../migrations/reading/script.ts";
 import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { type Classified, classifyTokens, headOf } from "../../sql/classify.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { renamedTables } from "../../sql/syntax/alter.ts";
-import { assignmentsOf, evaluate } from "../../sql/syntax/assignments.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import { literal } from "../../sql/quote.ts";
+import { secretValues } from "../../sql/secrets/values.ts";
+import { KnownVariables } from "../../sql/session/known-variables.ts";
+import { StringSources } from "../../sql/session/string-sources.ts";
+import { lockCallsIn, usesRandomSeeds, withoutConstantRows } from "../../sql/syntax/session/state-functions.ts";
+import { assignmentsIn, databaseUsedBy, dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { renamedTables } from "../../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { hasKeys, type Token, tokenize, unquote, variableName } from "../../sql/tokens.ts";
 import { NamedLocks } from "./named-locks.ts";
 import { SequenceValues } from "./sequence-values.ts";
 import { SettingHistory } from "./setting-history.ts";
@@ -18,10 +25,9 @@ import { SettingHistory } from "./setting-history.ts";
 export interface Reading {
   kind: Classified;
   reached: CodeReached;
+  /** The user variables that stored code or dynamic SQL may give a new value. */
+  hiddenVariables: string[];
 }
-
-/** Rows without one of these call no function and name no variable, and need not be read. */
-const HAS_EXPRESSION = /[^\s,]\s*\(|@|\bSELECT\b|VALUE\s+FOR|\.\s*(next|curr)val|DUPLICATE/i;
 
 export class LostState {
   readonly settings = new SettingHistory();
@@ -29,13 +35,17 @@ export class LostState {
   readonly temporary = new Map<string, string>();
   /** Statements that stored code has prepared since the file did. */
   readonly preparedByCode = new Set<string>();
+  /** The last value of each session setting, as SQL, for those that the journal withheld. Undefined where it was computed. */
+  readonly knownSettings = new Map<string, string | undefined>();
+  /** The text of each PREPARE, by its number, for the same purpose. */
+  readonly knownTexts = new Map<number, string | undefined>();
   /** The first statement that ran code which could not be read. */
   unseenAt: number | undefined;
   private readonly locks = new NamedLocks();
   private readonly sequences = new SequenceValues();
   private readonly prepared = new Map<string, ScriptStatement | undefined>();
-  /** For each variable, its text if that is known, and the strings that it was built from. */
-  private readonly texts = new Map<string, { value: string | undefined; strings: Token[] }>();
+  private readonly variables = new KnownVariables();
+  private readonly strings = new StringSources();
   private readonly newSeeds = new Set<string>();
 
   constructor(
@@ -48,41 +58,47 @@ export class LostState {
   /** To be called for each statement, in order. */
   async read(statement: ScriptStatement): Promise<Reading> {
     const { head, mode } = statement;
-    const dynamic = dynamicSqlOf(statement.kind.tokens);
-    const textOf = (tokens: Token[]) => evaluate(tokens, mode, (each) => this.texts.get(variableName(each))?.value);
-    const text = dynamic?.source && textOf(dynamic.source);
+    const dynamic = dynamicSqlIn(statement.kind);
+    const text = dynamic?.source && this.variables.textOf(dynamic.source, mode);
     const given = text === undefined ? undefined : looseStatement(text, statement);
-    const strings = statement.variables.flatMap((name) => this.texts.get(name)?.strings ?? []);
-    if (dynamic?.action === "prepare") {
-      this.prepared.set(dynamic.name ?? "", given);
-      this.texts.set(`prepared ${dynamic.name}`, { value: text, strings: [...strings, ...(dynamic.source ?? [])] });
-    }
+    if (dynamic?.action === "prepare") this.prepared.set(dynamic.name ?? "", given);
     const actual = (head === "EXECUTE" && (given ?? this.prepared.get(dynamic?.name ?? ""))) || statement;
     const { kind } = actual;
-    const hasMore =
-      kind.insertsValues && HAS_EXPRESSION.test(actual.bytes.toString("latin1", kind.tokens.at(-1)?.end ?? 0));
-    const tokens = isDefinition(kind) ? [] : hasMore ? tokenize(actual) : kind.tokens;
-    const sources = [...strings, ...(this.texts.get(`prepared ${dynamic?.name}`)?.strings ?? [])];
-    const reached = await codeReachedBy(this.code, kind, { tokens, database: this.database }, mode, sources);
+    const own = { tokens: isDefinition(kind) ? [] : withoutConstantRows(actual).tokens, database: this.database };
+    const sources = this.strings.of(statement.variables, dynamic?.name);
+    const reached = await codeReachedBy(this.code, kind, own, mode, sources.tokens);
+    const hiddenVariables = assignedIndirectly(
+      head === "EXECUTE"
+        ? { indirect: [reached.own, ...reached.indirect], inner: [kind.tokens, ...reached.inner] }
+        : reached,
+    );
 
     if (kind.object) await this.code.learn(kind, this.database);
-    if (head === "USE" && kind.tokens[1]) this.database = unquote(kind.tokens[1]);
-    const built = [...new Set([...strings, ...kind.tokens.filter((token) => token.kind === Kind.String)])].slice(-100);
-    const values = new Map(assignmentsOf(kind.tokens).map(({ name, value }) => [name, textOf(value)]));
-    if (head === "SET" || head === "SELECT" || head === "CALL") {
-      for (const name of statement.variables)
-        if (head !== "SET" || values.has(name)) this.texts.set(name, { value: values.get(name), strings: built });
+    this.database = databaseUsedBy(statement.kind) ?? this.database;
+    if (secretValues().size > 0) this.noteWithheld(statement, text);
+    this.variables.follow(statement, hiddenVariables);
+    this.strings.follow(statement);
+    return { kind, reached, hiddenVariables };
+  }
+
+  /** The journal withholds what may hold the value of a placeholder. The filled-in file may tell it again. */
+  private noteWithheld({ kind, mode, number }: ScriptStatement, dynamicText: string | undefined): void {
+    if (dynamicSqlIn(kind)?.action === "prepare") this.knownTexts.set(number, dynamicText);
+    for (const { scope, name, value } of assignmentsIn(kind)) {
+      if (scope !== "session") continue;
+      const text = this.variables.textOf(value, mode);
+      const plain = value.plainText.replaceAll(" ", "");
+      this.knownSettings.set(name, text !== undefined ? literal(text) : /^[\w.+-]+$/.test(plain) ? plain : undefined);
     }
-    return { kind, reached };
   }
 
   /** For a statement that has taken effect. */
   leave(statement: ScriptStatement, { kind, reached }: Reading): void {
-    this.settings.follow(statement, kind.tokens, reached.settings);
-    for (const { tokens } of [reached.own, ...reached.indirect]) this.locks.follow(tokens);
+    this.settings.follow(statement, assignmentsIn(kind), reached.settings);
+    for (const passage of [reached.own, ...reached.indirect]) this.locks.follow(passage);
     if (reached.isPartlyUnseen && statement.head !== "EXECUTE") this.unseenAt ??= statement.number;
-    if (statement.head === "PREPARE") this.preparedByCode.delete(dynamicSqlOf(kind.tokens)?.name ?? "");
-    for (const { action, name } of reached.inner.flatMap((tokens) => dynamicSqlOf(tokens) ?? []))
+    if (statement.head === "PREPARE") this.preparedByCode.delete(dynamicSqlIn(kind)?.name ?? "");
+    for (const { action, name } of reached.inner.flatMap((tokens) => dynamicSqlIn({ tokens }) ?? []))
       if (action === "prepare" && name !== undefined) this.preparedByCode.add(name);
     this.followTemporary(kind);
     // The journal has those of procedures. These are made by functions, triggers and dynamic SQL.
@@ -94,16 +110,11 @@ export class LostState {
   problemOf({ mode }: ScriptStatement, { kind, reached }: Reading): string | undefined {
     const passages = [reached.own, ...reached.indirect];
     const lock = this.locks.first;
-    if (
-      lock !== undefined &&
-      kind.effect !== "none" &&
-      !this.locks.settle(reached.own.tokens) &&
-      !this.takesLock(reached)
-    )
+    if (lock !== undefined && kind.effect !== "none" && !this.locks.settle(reached.own) && !this.takesLock(reached))
       return `would run without the lock ${lock}, which GET_LOCK() took on the earlier connection. Take it again, or release it, before this statement`;
-    for (const { name } of assignmentsOf(kind.tokens)) if (/^rand_seed\d$/.test(name)) this.newSeeds.add(name);
+    for (const { name } of assignmentsIn(kind)) if (/^rand_seed\d$/.test(name)) this.newSeeds.add(name);
     const isSeedLost = this.settings.seeds.size > 0 && this.newSeeds.size < 2;
-    if (isSeedLost && passages.some(({ tokens }) => hasKeys(tokens, "RAND", "(", ")")))
+    if (isSeedLost && passages.some(usesRandomSeeds))
       return "calls RAND(), whose seeds went with the earlier connection. Set rand_seed1 and rand_seed2 again before it";
     const sequence = mode.server?.hasSequences ? this.sequences.firstLostIn(kind, reached) : undefined;
     return (
@@ -113,7 +124,9 @@ export class LostState {
   }
 
   private takesLock({ indirect }: CodeReached): boolean {
-    return indirect.some(({ tokens }) => hasKeys(tokens, "GET_LOCK") && this.locks.settle(tokens));
+    return indirect.some(
+      (passage) => lockCallsIn(passage).some(({ action }) => action === "GET_LOCK") && this.locks.settle(passage),
+    );
   }
 
   private followTemporary(kind: Classified): void {

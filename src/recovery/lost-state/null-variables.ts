@@ -2,10 +2,10 @@
 // They differ in a statement that reads and assigns it: the first stays NULL to its end, and the second sees each new value.
 // information_schema could tell, but asking it at each checkpoint would change FOUND_ROWS() and fail under max_join_size.
 
-import { assignedIndirectly, type CodeReached, variablesIn } from "../../executor/connection-state/code-reached.ts";
+import { assignedIndirectly, type CodeReached, type Passage } from "../../executor/connection-state/code-reached.ts";
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
-import { variablesSetBy } from "../../sql/syntax/assignments.ts";
-import { isUserVariable, type Token, variableName } from "../../sql/tokens.ts";
+import { variablesSetIn } from "../../sql/syntax/session/statements.ts";
+import { assignedInExpressions, userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import type { Reading } from "./lost-state.ts";
 
 /** Works out from the file which of those variables had been set. */
@@ -36,21 +36,14 @@ export class NullVariables {
 /** The server makes the variable of a `:=` before it runs the statement, even if no row gets there. */
 function surelySetBy({ kind, reached }: Reading): string[] {
   if (kind.effect === "opaque" || kind.effect === "ddl") return [];
-  return [...variablesSetBy(kind.tokens), ...assignedInExpressions(reached.own.tokens)];
+  return [...variablesSetIn(kind), ...assignedInExpressions(reached.own)];
 }
 
 function readsWhileAssigning(name: string, reached: CodeReached): boolean {
-  const mentions = (tokens: Token[]) => variablesIn(tokens).filter((each) => each === name).length;
-  const naming = [reached.own, ...reached.indirect].filter(({ tokens }) => mentions(tokens) > 0);
-  if (naming.some(({ tokens }) => mentions(tokens) > 1 && assignedInExpressions(tokens).includes(name))) return true;
+  const mentions = (sql: Passage) => userVariablesIn(sql).filter((each) => each === name).length;
+  const naming = [reached.own, ...reached.indirect].filter((sql) => mentions(sql) > 0);
+  if (naming.some((sql) => mentions(sql) > 1 && assignedInExpressions(sql).includes(name))) return true;
   // Unlike a procedure, a function or a trigger runs in the middle of the statement that reads.
   const runsMidway = reached.indirect.some(({ program }) => program && program.type !== "PROCEDURE");
   return runsMidway && naming.length > 1 && assignedIndirectly(reached).includes(name);
-}
-
-/** `SET @a := …` assigns only once its value is known, so it is left out. */
-function assignedInExpressions(tokens: Token[]): string[] {
-  return tokens
-    .filter((token, at) => isUserVariable(token) && tokens[at + 1]?.key === ":" && tokens[at - 1]?.key !== "SET")
-    .map(variableName);
 }

@@ -3,12 +3,9 @@
 
 import type { CodeReached, Passage } from "../../executor/connection-state/code-reached.ts";
 import { type Classified, is } from "../../sql/classify.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { sequenceUsesIn } from "../../sql/syntax/session/state-functions.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { hasKeys, isName, namesIn, type Token, unquote } from "../../sql/tokens.ts";
-
-/** With one of these in it, a statement may not evaluate all of its expressions. */
-const MAY_SKIP = /^(IF|IFNULL|COALESCE|NVL2?|ELT|DECODE|CASE|AND|OR|&|\||FROM|WHERE|LIMIT|UPDATE|WHILE|LEAVE|HANDLER)$/;
 
 export class SequenceValues {
   private readonly drawn = new Set<string>();
@@ -16,8 +13,7 @@ export class SequenceValues {
   /** Follows a statement after the stop. Returns a sequence whose lost value it may read. */
   firstLostIn(kind: Classified, { own, indirect }: CodeReached): string | undefined {
     const [target] = kind.targets;
-    if (is(kind, "CREATE", "SEQUENCE") && target && !hasKeys(kind.tokens, "EXISTS"))
-      this.drawn.add(keyOf(target, own.database));
+    if (is(kind, "CREATE", "SEQUENCE") && target && !kind.isConditional) this.drawn.add(keyOf(target, own.database));
     const earlier = new Set(this.drawn);
     // A statement's own expressions come before its defaults and triggers, but not before its functions and views.
     const lost = lostIn(own, this.drawn);
@@ -33,41 +29,21 @@ export class SequenceValues {
 }
 
 /** Adds the certain draws to `drawn`. */
-function lostIn({ tokens, database, program }: Passage, drawn: Set<string>): string | undefined {
-  const maySkip = tokens.findIndex(({ key }) => MAY_SKIP.test(key));
-  for (const at of tokens.keys()) {
-    const use = useAt(tokens, at);
-    if (!use) continue;
-    const key = keyOf(use.sequence, database);
-    if (!use.draws && !drawn.has(key)) return use.sequence.name;
-    const end = program ? tokens.findIndex((token, index) => index > at && token.key === ";") : -1;
-    if (use.draws && (maySkip < 0 || (end >= 0 && maySkip > end))) drawn.add(key);
+function lostIn(passage: Passage, drawn: Set<string>): string | undefined {
+  for (const { sequence, draws, isCertain } of sequenceUsesIn(passage, passage.program !== undefined)) {
+    const key = keyOf(sequence, passage.database);
+    if (!draws && !drawn.has(key)) return sequence.name;
+    if (draws && isCertain) drawn.add(key);
   }
   return undefined;
 }
 
-/** `NEXTVAL(s)`, `NEXT VALUE FOR s` and `s.nextval` draw; `LASTVAL(s)`, `PREVIOUS VALUE FOR s` and `s.currval` read. */
-function useAt(tokens: Token[], at: number): { sequence: ObjectName; draws: boolean } | undefined {
-  const [first, second, third] = tokens.slice(at, at + 3);
-  const key = first?.key ?? "";
-  const isCall = (key === "NEXTVAL" || key === "LASTVAL") && second?.key === "(";
-  if (isCall || ((key === "NEXT" || key === "PREVIOUS") && second?.key === "VALUE" && third?.key === "FOR")) {
-    const sequence = new Cursor(tokens, at + (isCall ? 2 : 3)).objectName();
-    return sequence && { sequence, draws: key.startsWith("NEXT") };
-  }
-  if (!isName(first) || second?.key !== "." || !/^(next|curr)val$/i.test(third?.text ?? "")) return undefined;
-  const qualifier = tokens[at - 1]?.key === "." ? tokens[at - 2] : undefined;
-  const sequence = { database: qualifier && unquote(qualifier), name: unquote(first) };
-  return { sequence, draws: /^next/i.test(third?.text ?? "") };
-}
-
 /** Whether the statement inserts rows into the default's table, and lists its columns without that one. */
-function isDefaultTaken({ insertsValues, tokens }: Classified, { program }: Passage): boolean {
-  const list = tokens.findIndex(({ key }) => key === "(");
-  if (!insertsValues || program?.column === undefined || list < 0) return false;
-  return (
-    namesIn(tokens.slice(0, list)).at(-1) === program.name && !namesIn(tokens.slice(list)).includes(program.column)
-  );
+function isDefaultTaken(kind: Classified, { program }: Passage): boolean {
+  if (!kind.insertsValues || program?.column === undefined) return false;
+  const node = nodeOf(kind);
+  if (node.type !== "insert" || node.table?.name.toLowerCase() !== program.name) return false;
+  return node.values?.columns?.includes(program.column) === false;
 }
 
 function keyOf({ database, name }: ObjectName, current: string): string {

@@ -4,9 +4,8 @@
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
 import type { ScriptStatement } from "../../migrations/reading/script.ts";
 import { literal } from "../../sql/quote.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { type Assignment, assignmentsOf } from "../../sql/syntax/assignments.ts";
-import { isUserVariable, type Token, variableName } from "../../sql/tokens.ts";
+import { type Assignment, isConstant } from "../../sql/syntax/session/set.ts";
+import { soleVariableOf } from "../../sql/syntax/session/variable-uses.ts";
 
 /** Settings that the server may read when it prepares a statement, and keep. */
 const KEPT_BY_PREPARE = new Set(
@@ -25,15 +24,15 @@ export class SettingHistory {
   /** The last change of each setting that PREPARE keeps, oldest first. */
   private changes: Change[] = [];
   private readonly atPrepare = new Map<number, Change[]>();
-  private clock: { value: Token[]; isCertain: boolean } | undefined;
+  private clock: (Assignment & { isCertain: boolean }) | undefined;
   readonly seeds = new Set<string>();
 
-  /** `own` is the SET that ran, if it is one. `indirect` are assignments in code that the statement ran. */
-  follow(statement: ScriptStatement, own: Token[], indirect: Assignment[]): void {
+  /** `own` are the assignments of the SET that ran, if it is one. `indirect` are those in code that the statement ran. */
+  follow(statement: ScriptStatement, own: Assignment[], indirect: Assignment[]): void {
     if (statement.head === "PREPARE") this.atPrepare.set(statement.number, this.changes);
     // A routine gives its caller's sql_mode back.
     for (const each of indirect) if (each.name !== "sql_mode") this.add(each, false);
-    for (const each of assignmentsOf(own)) if (each.scope === "session") this.add(each, true);
+    for (const each of own) if (each.scope === "session") this.add(each, true);
   }
 
   /** Assignments that bring back what was in force at a PREPARE, in order; undefined if that is not known. */
@@ -58,21 +57,20 @@ export class SettingHistory {
     const isNoted = [...variables.values()].some((value) => Number(value) === stored);
     if (Number.isInteger(stored) || isNoted) return "stopped";
     if (!this.clock) return "running";
-    const { value, isCertain } = this.clock;
-    const [first] = value;
-    const text = value.map((token) => (token.key === "(" || token.key === ")" ? "" : token.text)).join("");
-    const given = first && isUserVariable(first) && value.length === 1 ? variables.get(variableName(first)) : text;
-    if (first?.key === "DEFAULT" || Number(given ?? Number.NaN) === 0) return "running";
+    const { value, isDefault, isCertain } = this.clock;
+    const text = value.plainText.replace(/[() ]/g, "");
+    const variable = soleVariableOf(value);
+    const given = variable?.scope === "user" ? variables.get(variable.name) : text;
+    if (isDefault || Number(given ?? Number.NaN) === 0) return "running";
     return isCertain && Number(text) > 0 && !Number.isNaN(stored) ? "stopped" : "unknown";
   }
 
-  private add({ name, value, words }: Assignment, isCertain: boolean): void {
-    if (name === "timestamp") this.clock = { value, isCertain };
+  private add(assignment: Assignment, isCertain: boolean): void {
+    const { name, value, words } = assignment;
+    if (name === "timestamp") this.clock = { ...assignment, isCertain };
     if (/^rand_seed\d$/.test(name)) this.seeds.add(name);
     if (!KEPT_BY_PREPARE.has(name)) return;
-    const isConstant = isCertain && value.every(({ kind }) => kind === Kind.Word || kind === Kind.String);
-    const text = value.map((token) => token.text).join(" ");
-    const sql = isConstant ? `${words ?? `${name} =`} ${text}` : undefined;
+    const sql = isCertain && isConstant(assignment) ? `${words ?? `${name} =`} ${value.plainText}` : undefined;
     this.changes = [...this.changes.filter((other) => other.name !== name), { name, sql }];
   }
 }

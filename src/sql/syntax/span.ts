@@ -1,11 +1,16 @@
 /** A part of a statement that the syntax tree does not take apart, such as an expression. */
 import type { Mode } from "../mode.ts";
 import type { Sql } from "../text.ts";
-import { namesIn, type Token, unquote } from "../tokens.ts";
+import { namesIn, type Token, tokenize, unquote } from "../tokens.ts";
 
 export class Span {
   /** Only sql/ reads the tokens. */
   constructor(readonly tokens: Token[]) {}
+
+  /** A whole statement, with the rows of an INSERT. */
+  static of(sql: Sql): Span {
+    return new Span(tokenize(sql));
+  }
 
   /** Where it starts and ends in the statement's bytes, for an `Edit`. */
   get start(): number {

@@ -25,8 +25,8 @@ export class DynamicFlow {
 
   /** Why the statement is refused, if it is. */
   add(statement: Statement): string | undefined {
-    const { head, filling, bytes } = statement;
-    if (head === "CREATE" && /\b(PREPARE|IMMEDIATE)\b/i.test(bytes.toString("latin1"))) this.noteRoutine(statement);
+    const { head, filling } = statement;
+    if (head === "CREATE") this.noteRoutine(statement);
     if ((this.held.size === 0 && !filling?.unsafeAsSql.length) || /^(INSERT|REPLACE)$/.test(head)) return undefined;
     const strings = new Map(filling?.unsafeAsSql.map(({ stringAt, name }) => [stringAt, name]));
     this.trustsQuote = statement.mode.backslashEscapes;
@@ -43,7 +43,9 @@ export class DynamicFlow {
   }
 
   private noteRoutine(statement: Statement): void {
-    const tokens = tokenize(statement);
+    // Most CREATE statements are of tables, and are not read to their end.
+    const tokens = tokenize(statement, ({ key }, count) => key === "TABLE" && count <= 5);
+    if (!tokens.some(({ key }) => key === "PREPARE" || key === "IMMEDIATE")) return;
     const name = tokens[tokens.findIndex(({ key }, at) => key === "(" && at > findKeys(tokens, ["PROCEDURE"])) - 1];
     if (isName(name)) this.dynamicRoutines.add(unquote(name).toLowerCase());
   }

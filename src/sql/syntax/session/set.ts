@@ -68,6 +68,11 @@ export function parseAssignments(list: Token[]): Assignment[] {
   });
 }
 
+/** Whether the value is only words, numbers and strings, so that it means the same on another connection. */
+export function isConstant({ value }: Assignment): boolean {
+  return value.tokens.every(({ kind }) => kind === Kind.Word || kind === Kind.String);
+}
+
 /** Takes `@name`, `@@name`, `@@scope.name` or a bare name. */
 export function variableOf(token: Token): VariableName {
   if (isUserVariable(token)) return { scope: "user", name: variableName(token), scoped: false };

@@ -1,5 +1,6 @@
 /** The nodes of the statements that are about the connection, and not about tables or rows. */
 import { type Classified, listedNames } from "../../classify.ts";
+import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName } from "../../text.ts";
 import { findKeys, hasKeys, splitList, type Token, unquote } from "../../tokens.ts";
 import { Span } from "../span.ts";
@@ -18,6 +19,8 @@ export interface DynamicSqlNode {
   name: string | undefined;
   /** The expression that gives the statement's text. */
   source: Span | undefined;
+  /** The source starts with a string, so the file itself has the text. */
+  isLiteral: boolean;
 }
 
 /** A DECLARE of variables. One of a cursor, a condition or a handler is not. */
@@ -76,6 +79,11 @@ export function assignmentsIn({ tokens }: Tokens): Assignment[] {
   return tokens[0]?.key === "SET" ? parseAssignments(tokens.slice(1)) : [];
 }
 
+/** The user variables that a SET statement assigns. */
+export function variablesSetIn(statement: Tokens): string[] {
+  return assignmentsIn(statement).flatMap(({ scope, name }) => (scope === "user" ? name : []));
+}
+
 /** What `SET STATEMENT … FOR` assigns for this statement alone. */
 export function statementSettings({ prefix }: Classified): Assignment[] {
   return prefix ? parseAssignments(prefix) : [];
@@ -94,6 +102,7 @@ export function dynamicSqlIn({ tokens }: Tokens): DynamicSqlNode | undefined {
     action,
     name: name && unquote(name).toLowerCase(),
     source: source && new Span(source),
+    isLiteral: source?.[0]?.kind === Kind.String,
   });
   if (head?.key === "PREPARE") return node("prepare", second, tokens.slice(3));
   if ((head?.key === "DEALLOCATE" || head?.key === "DROP") && second.key === "PREPARE" && third)

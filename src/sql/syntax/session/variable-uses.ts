@@ -30,6 +30,13 @@ export function soleVariableOf({ tokens: [first, second] }: Tokens): VariableNam
   return first?.kind === Kind.Variable && !second ? variableOf(first) : undefined;
 }
 
+/** The user variables that it assigns with `:=` while it runs. `SET @a := …` assigns only at its end, and is left out. */
+export function assignedInExpressions({ tokens }: Tokens): string[] {
+  return tokens
+    .filter((token, at) => isUserVariable(token) && tokens[at + 1]?.key === ":" && tokens[at - 1]?.key !== "SET")
+    .map(variableName);
+}
+
 /** What one statement assigns with `:=`, SELECT … INTO, FETCH, LOAD DATA or GET DIAGNOSTICS, in the order written. */
 export function inlineAssignmentsIn({ tokens }: Tokens): InlineAssignment[] {
   const head = tokens[0]?.key;
