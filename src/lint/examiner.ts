@@ -1,11 +1,9 @@
 /** Applies rules to statements, going by the files alone. deploy/policy/ asks the live database instead. */
 
 import { KnownTables } from "../analysis/known-tables.ts";
-import { type Routine, routineOf } from "../analysis/walk/routine.ts";
 import { Unfolder } from "../analysis/walk/unfolder.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
-import { type Classified, headOf, is } from "../sql/classify.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
+import { type Classified, is } from "../sql/classify.ts";
 import type { ObjectName, Sql } from "../sql/text.ts";
 import { namesIn } from "../sql/tokens.ts";
 import type { Hit, Rule } from "./rules/rule.ts";
@@ -13,8 +11,6 @@ import type { Hit, Rule } from "./rules/rule.ts";
 /** Takes statements in the order of running, since what a rule finds depends on the tables made before. */
 export class Examiner {
   private readonly tables: KnownTables;
-  /** Those of this file. A body counts when the file calls it. */
-  private readonly procedures = new Map<string, Routine>();
   private unfolder = new Unfolder("");
   /** The names in this file's statements, and the tables and views that it makes; in lower case. */
   private file: { named: Set<string>; made: Set<string> } | undefined;
@@ -34,7 +30,6 @@ export class Examiner {
 
   startFile(): void {
     this.tables.startFile();
-    this.procedures.clear();
     this.unfolder = new Unfolder("");
     if (this.file?.named.size === 0) this.namedEarlier = undefined;
     for (const name of this.file?.named ?? []) this.namedEarlier?.add(name);
@@ -46,7 +41,7 @@ export class Examiner {
     const allowed = this.unfolder.waiversOf(statement);
     const rules = this.rules.filter(({ name }) => !allowed.includes(name));
     const hits: (Hit & { rule: string })[] = [];
-    for (const { kind, sql, mode, gap, enters } of this.unfolder.unfold(statement)) {
+    for (const { kind, sql, gap } of this.unfolder.unfoldWithinFile(statement)) {
       const subject = {
         ...kind,
         sql,
@@ -61,9 +56,6 @@ export class Examiner {
       hits.push(...found.filter(({ message }) => !hits.some((earlier) => earlier.message === message)));
       if (gap) continue;
       this.observe(kind);
-      if (is(kind, "CREATE", "PROCEDURE")) this.procedures.set(nameOf(kind.targets[0]), routineOf(kind, mode, ""));
-      const called = headOf(kind) === "CALL" && this.procedures.get(nameOf(new Cursor(kind.tokens, 1).objectName()));
-      if (called) enters.push(called);
     }
     return hits;
   }

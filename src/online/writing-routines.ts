@@ -7,14 +7,14 @@ import { type Program, programOf } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { hasChildren } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
-import { classifyTokens } from "../sql/classify.ts";
+import type { Classified } from "../sql/classify.ts";
 import { literal } from "../sql/quote.ts";
-import { type BodyNode, bodyOf } from "../sql/syntax/body.ts";
 import { writtenTables } from "../sql/syntax/data/written-tables.ts";
-import { isName, type Token, unquote } from "../sql/tokens.ts";
+import type { BodyNode } from "../sql/syntax/programs/body.ts";
+import { nameUses } from "../sql/syntax/programs/name-uses.ts";
 import type { TableName } from "./table-definition.ts";
 
-interface Routine {
+interface ProcedureOrEvent {
   /** With its database, if that is not the table's. */
   name: string;
   isEvent: boolean;
@@ -22,8 +22,8 @@ interface Routine {
 }
 
 /** A statement or a condition of a program. The server locks tables for each on its own. */
-interface Part {
-  tokens: Token[];
+interface LockingUnit {
+  kind: Classified;
   home: string;
   isInLoop: boolean;
 }
@@ -46,7 +46,8 @@ export async function obstacleInRoutines(
   scratch?: string,
 ): Promise<string | undefined> {
   if (!database.server.capabilities.keepsTableListInRoutines) return undefined;
-  const isRehearsed = ({ isEvent, program }: Routine) => !!scratch && !isEvent && program.database === table.database;
+  const isRehearsed = ({ isEvent, program }: ProcedureOrEvent) =>
+    !!scratch && !isEvent && program.database === table.database;
   const failing = (await routinesThatFail(database, table)).filter((routine) => !isRehearsed(routine));
   if (scratch) failing.push(...(await routinesThatFail(database, { ...table, database: scratch })));
   if (failing.length === 0) return undefined;
@@ -54,9 +55,9 @@ export async function obstacleInRoutines(
   return `on this server, a loop that writes to ${table.name} would fail (error 1146) if it were running when the copy adds its triggers; drop ${[...names].join(" and ")} first, and create ${names.size > 1 ? "them" : "it"} again afterwards`;
 }
 
-async function routinesThatFail(database: Database, table: TableName): Promise<Routine[]> {
+async function routinesThatFail(database: Database, table: TableName): Promise<ProcedureOrEvent[]> {
   const writes = new Writes(database, table);
-  const failing = new Set<Routine>();
+  const failing = new Set<ProcedureOrEvent>();
   for (const routine of await readRoutines(database, table)) {
     if (!partsOf(routine.program).some(({ isInLoop }) => isInLoop)) continue;
     for (const part of await writes.partsThatWrite(routine.program))
@@ -66,7 +67,7 @@ async function routinesThatFail(database: Database, table: TableName): Promise<R
 }
 
 /** Those of the table's database, and of each database with a routine or an event that names it. One query if none. */
-async function readRoutines({ control }: Database, table: TableName): Promise<Routine[]> {
+async function readRoutines({ control }: Database, table: TableName): Promise<ProcedureOrEvent[]> {
   // An event that runs once is disabled as it starts.
   const all = `(SELECT routine_schema home, routine_name name, routine_type type, routine_definition body, sql_mode mode
       FROM information_schema.routines
@@ -89,14 +90,14 @@ async function readRoutines({ control }: Database, table: TableName): Promise<Ro
   }));
 }
 
-function partsOf({ tokens, database: home }: Program, isRepeated = false): Part[] {
-  const flatten = (nodes: BodyNode[], isInLoop: boolean): Part[] =>
+function partsOf({ nodes, database: home }: Program, isRepeated = false): LockingUnit[] {
+  const flatten = (nodes: BodyNode[], isInLoop: boolean): LockingUnit[] =>
     nodes.flatMap((node) =>
-      "opener" in node
-        ? flatten(node.arms.flat(), isInLoop || /^(WHILE|LOOP|REPEAT|FOR)$/.test(node.opener))
-        : { tokens: "statement" in node ? node.statement : node.control, home, isInLoop },
+      node.type === "block"
+        ? flatten(node.arms.flat(), isInLoop || node.form === "loop")
+        : { kind: node.kind, home, isInLoop },
     );
-  return flatten(bodyOf(tokens), isRepeated);
+  return flatten(nodes, isRepeated);
 }
 
 /** What the parts of programs do to one table. */
@@ -111,8 +112,8 @@ class Writes {
   }
 
   /** Its own, and those of the procedures that it calls. */
-  async partsThatWrite(program: Program): Promise<Part[]> {
-    const found: Part[] = [];
+  async partsThatWrite(program: Program): Promise<LockingUnit[]> {
+    const found: LockingUnit[] = [];
     for (const own of partsOf(program)) {
       const called = (await this.reachedBy(own)).filter(({ type }) => type === "PROCEDURE");
       for (const part of [own, ...called.flatMap((each) => partsOf(each, own.isInLoop))])
@@ -125,7 +126,7 @@ class Writes {
    * The server keeps the list only if the part already needed more than the tables that it names. A trigger for any event
    * does that, and so does a child with any action, even for an INSERT. A parent does not, nor does a view.
    */
-  async keepsTableList(part: Part): Promise<boolean> {
+  async keepsTableList(part: LockingUnit): Promise<boolean> {
     if (await this.writesThroughCode(part)) return true;
     if ((await this.reachedBy(part)).some(({ type }) => type === "FUNCTION")) return true;
     for (const table of [this.table, ...targetsOf(part)]) {
@@ -137,22 +138,21 @@ class Writes {
   }
 
   /** It names the table as its target, or a view of the table. */
-  private async writesItself(part: Part): Promise<boolean> {
+  private async writesItself(part: LockingUnit): Promise<boolean> {
     const targets = targetsOf(part);
     if (targets.length === 0) return false;
     if (targets.some((target) => this.isTable(target))) return true;
     const views = (await this.reachedBy(part)).filter(({ type }) => type === "VIEW");
     // The server stores a view with the database before each table.
-    const showsTable = ({ tokens }: Program) =>
-      tokens.some((token, at) => {
-        const [dot, name] = [tokens[at + 1], tokens[at + 2]];
-        return dot?.key === "." && isName(name) && this.isTable({ database: unquote(token), name: unquote(name) });
-      });
+    const showsTable = ({ span }: Program) =>
+      nameUses(span).some(
+        ({ qualifier, name }) => qualifier !== undefined && this.isTable({ database: qualifier, name }),
+      );
     return views.some((view) => targets.some((target) => isFor(view, target))) && views.some(showsTable);
   }
 
   /** By a stored function, or by the trigger of another table. */
-  private async writesThroughCode(part: Part): Promise<boolean> {
+  private async writesThroughCode(part: LockingUnit): Promise<boolean> {
     const reached = await this.reachedBy(part);
     const targets = [part, ...reached.flatMap((each) => partsOf(each))].flatMap(targetsOf);
     const writesView = reached.some((each) => each.type === "VIEW" && targets.some((target) => isFor(each, target)));
@@ -160,7 +160,7 @@ class Writes {
       // The search also finds the triggers of a table that is only read.
       const isFired = program.type === "TRIGGER" && (writesView || targets.some((target) => isFor(program, target)));
       if (!isFired && program.type !== "FUNCTION") continue;
-      const called = (await this.code.reachedBy(program.tokens, program.database)).filter(
+      const called = (await this.code.reachedBy(program.span, program.database)).filter(
         ({ type }) => type === "PROCEDURE",
       );
       for (const inner of [program, ...called].flatMap((each) => partsOf(each)))
@@ -169,8 +169,8 @@ class Writes {
     return false;
   }
 
-  private reachedBy({ tokens, home }: Part): Promise<Program[]> {
-    return this.code.reachedBy(tokens, home);
+  private reachedBy({ kind, home }: LockingUnit): Promise<Program[]> {
+    return this.code.reachedBy(kind, home);
   }
 
   private isTable({ database, name }: TableName): boolean {
@@ -179,8 +179,8 @@ class Writes {
   }
 }
 
-function targetsOf({ tokens, home }: Part): TableName[] {
-  return writtenTables(classifyTokens(tokens)).map(({ table }) => ({
+function targetsOf({ kind, home }: LockingUnit): TableName[] {
+  return writtenTables(kind).map(({ table }) => ({
     database: table.database ?? home,
     name: table.name,
   }));

@@ -53,7 +53,7 @@ async function mayLeaveTrace(database: Database, table: TableName, triggers: str
   const code = new StoredCode(database);
   for (const [, , , body = "", sqlMode] of triggers) {
     const trigger = programOf("TRIGGER", table.database, table.name, body, sqlMode);
-    const programs = [trigger, ...(await code.reachedBy(trigger.tokens, table.database))];
+    const programs = [trigger, ...(await code.reachedBy(trigger.span, table.database))];
     // What is called may be in a database that the account cannot see.
     const isUnsure = /\b(CALL|NEXTVAL|SETVAL|NEXT\s+VALUE)\b|\.\s*[`\w$]+\s*\(/i;
     if (programs.some(({ writes, isHidden, body }) => writes || isHidden || isUnsure.test(body))) return true;

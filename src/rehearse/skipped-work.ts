@@ -31,7 +31,7 @@ export class SkippedWork {
     if (kind.effect === "lock" && headOf(kind) === "FLUSH") return true;
     for (const table of tablesWorkedOn(kind)) if ((await this.hasRows(table, isElsewhere)) !== false) return true;
     if (kind.effect !== "opaque") return false;
-    const programs = await this.code.reachedBy(kind.tokens, this.realName);
+    const programs = await this.code.reachedBy(kind, this.realName);
     const isCall = headOf(kind) === "CALL";
     if (isCall && (isElsewhere || !programs.some(({ type }) => type === "PROCEDURE"))) return true;
     return mayHoldDdl(kind.tokens) || programs.some(mayRunDdl);
@@ -39,7 +39,7 @@ export class SkippedWork {
 
   async noteFills(kind: Classified): Promise<void> {
     if (kind.effect !== "write" && kind.effect !== "opaque") return;
-    for (const { tokens } of [kind, ...(await this.code.reachedBy(kind.tokens, this.realName))])
+    for (const { tokens } of [kind, ...(await this.code.reachedBy(kind, this.realName))])
       this.rows.noteFilledBy(tokens);
   }
 

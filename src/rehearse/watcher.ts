@@ -192,7 +192,7 @@ export class Watcher implements Probe {
     return {
       alternatives: [block.text],
       before: async () => {
-        programs = await this.code.reachedBy(tokens, scratch.name);
+        programs = await this.code.reachedBy({ tokens }, scratch.name);
         branchesOnRows = await this.guards.steer([kind, ...programs]);
         sites = [...block.sites, ...(await procedures.swapIn(programs, trace))];
       },
@@ -235,7 +235,7 @@ export class Watcher implements Probe {
     const mayBeUndone = kind.effect === "write" && (session.inTransaction || state.temporary.length > 0);
     if (!mayBeUndone) await rows.follow(kind);
     const runsQuery = /^(write|query|opaque)$/.test(kind.effect) || is(kind, "CREATE", "TABLE");
-    if (runsQuery) await this.noteFills([kind, ...(await this.code.reachedBy(kind.tokens, scratch.name))]);
+    if (runsQuery) await this.noteFills([kind, ...(await this.code.reachedBy(kind, scratch.name))]);
   }
 
   private async noteFills(code: { tokens: Token[] }[]): Promise<void> {

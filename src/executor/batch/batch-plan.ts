@@ -67,7 +67,7 @@ export async function planBatch(
   }
   // `(TABLE v)` reads as `FROM v` does.
   const asQuery = tokens.map((token) => (token.key === "TABLE" ? { ...token, key: "FROM" } : token));
-  const used = tokens.some(({ key }) => key === "(") ? await code.readBy(asQuery, current) : [];
+  const used = tokens.some(({ key }) => key === "(") ? await code.readBy({ tokens: asQuery }, current) : [];
   const reader = used.find((program) =>
     readsTable(program.tokens, name, { databases: { ofTable: database, home: program.database } }),
   );
@@ -75,13 +75,13 @@ export async function planBatch(
     program.database === current ? program.name : `${program.database}.${program.name}`;
   if (reader) return `${nameOf(reader)} reads ${name}, so later steps would see what earlier ones changed`;
   const fired = [...triggers];
-  for (const trigger of triggers) fired.push(...(await code.reachedBy(trigger.tokens, database)));
+  for (const trigger of triggers) fired.push(...(await code.reachedBy(trigger.span, database)));
   const sideEffect = await sideEffectProblem(control, {
     ...write,
     table: { database, name },
     tokens,
     read: used,
-    readByWhere: write.where ? await code.readBy(tokens.slice(tokens.indexOf(write.where)), current) : [],
+    readByWhere: write.where ? await code.readBy({ tokens: tokens.slice(tokens.indexOf(write.where)) }, current) : [],
     fired,
   });
   if (sideEffect) return sideEffect;

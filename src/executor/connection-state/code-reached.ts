@@ -48,7 +48,7 @@ export async function codeReachedBy(
 ): Promise<CodeReached> {
   const indirect: Passage[] = [];
   const reach = async ({ tokens, database }: Passage) => {
-    for (const program of await code.reachedBy(tokens, database)) {
+    for (const program of await code.reachedBy({ tokens }, database)) {
       if (!indirect.some((each) => each.program === program))
         indirect.push({ tokens: program.tokens, database: program.database, program });
     }
@@ -79,7 +79,10 @@ export async function codeReachedBy(
     settings: [
       ...settingsIn(block, declaredIn(own.tokens)),
       ...indirect.flatMap((each) =>
-        settingsIn(innerOf(each), [...(each.program?.parameters ?? []), ...declaredIn(each.tokens)]),
+        settingsIn(innerOf(each), [
+          ...(each.program?.parameters.map(({ name }) => name) ?? []),
+          ...declaredIn(each.tokens),
+        ]),
       ),
     ],
     variables: [own, ...indirect].flatMap(({ tokens }) => variablesIn(tokens)),

@@ -103,7 +103,7 @@ export class HiddenState {
           tables.set(name.toLowerCase(), head === "CREATE");
       }
       if (kind.effect !== "opaque") continue;
-      const reached = head === "CALL" ? await this.code.reachedBy(kind.tokens, database) : [];
+      const reached = head === "CALL" ? await this.code.reachedBy(kind, database) : [];
       const callee = reached.find(({ type }) => type === "PROCEDURE");
       if (callee && entered.has(callee)) continue;
       const body = callee

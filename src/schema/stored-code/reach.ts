@@ -8,8 +8,16 @@ import type { Database } from "../../server/database.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { type Statement, Trait } from "../../sql/statement.ts";
-import { hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
-import { bodyTokens, type Program, programOf } from "./program.ts";
+import { hasCallOrSubquery, type NameUse, nameUses } from "../../sql/syntax/programs/name-uses.ts";
+import { assignmentsIn } from "../../sql/syntax/session/statements.ts";
+import {
+  alterOf,
+  clausesOfType,
+  createTableOf,
+  renamedTables,
+  tableOptions,
+} from "../../sql/syntax/tables/questions.ts";
+import { blockOf, type Program } from "./program.ts";
 import { StoredCode } from "./stored-code.ts";
 
 export interface Reach {
@@ -25,8 +33,7 @@ export const NO_REACH: Reach = { programs: [], isUnseen: false, isNonTransaction
 
 type Classifiable = Statement & { kind: Classified };
 
-const DEFINES = /\b(CREATE|ALTER|DROP|RENAME|storage_engine|default_storage_engine)\b/i;
-const QUALIFIED_CALL = /\.\s*`?[^\s.,'()]+\s*\(/;
+const ANY_WRITE: NameUse["writes"] = ["INSERT", "UPDATE", "DELETE"];
 
 /** Keeps what it has read of the catalog until a statement may have changed it, so most statements cost no query. */
 export class ReachFinder {
@@ -35,8 +42,6 @@ export class ReachFinder {
   /** The lower-case names of the tables that cannot roll back, by database. */
   private readonly nonTransactional = new Map<string, Set<string>>();
   private defaultIsUnsafe: boolean;
-  /** What the last search needed, and has not been read yet. */
-  private wanted: (() => Promise<unknown>) | undefined;
 
   constructor(private readonly database: Database) {
     this.code = new StoredCode(database);
@@ -44,105 +49,54 @@ export class ReachFinder {
   }
 
   /** `current` is the database that the connection is in. */
-  async find(statement: Classifiable, current: string): Promise<Reach> {
-    for (;;) {
-      const reach = this.findIfKnown(statement, current);
-      if (reach) return reach;
-      await this.wanted?.();
-    }
+  find(statement: Classifiable, current: string): Promise<Reach> {
+    return this.code.whenKnown(() => this.findIfKnown(statement, current));
   }
 
   /** Undefined if the catalog must be read first. */
   findIfKnown(statement: Classifiable, current: string): Reach | undefined {
     if (!evaluates(statement)) return NO_REACH;
-    this.wanted = undefined;
-    const { kind } = statement;
-    const reach: Reach = { programs: [], isUnseen: false, isNonTransactional: false };
+    const { kind, mode } = statement;
+    const code = this.code.codeOf(statement, current);
+    if (!code) return undefined;
     const isBlock = kind.effect === "opaque" && headOf(kind) !== "CALL";
-    if (isBlock)
-      reach.programs.push(programOf("BLOCK", current, "", statement.bytes.toString(), statement.mode.sqlMode));
-    const tokens = this.valuesMatter(statement, current) ? tokenize(statement) : kind.tokens;
-    const writes = isBlock || (kind.effect === "write" && !kind.temporary);
-    const sourceAt = /^(INSERT|REPLACE)$/.test(headOf(kind)) ? startOfSource(tokens) : tokens.length;
-    const entered = new Map<Program, boolean>();
-    this.search(tokens.slice(0, sourceAt), current, writes, reach, entered);
-    this.search(tokens.slice(sourceAt), current, false, reach, entered);
-    reach.isUnseen ||= reach.programs.some(({ isHidden, tokens }) => isHidden || hasKeys(tokens, "EXECUTE"));
-    return this.wanted ? undefined : reach;
+    const isWrite = kind.effect === "write" && !kind.temporary;
+    // Every trigger of a table counts, since ON DUPLICATE KEY UPDATE may follow rows that are not read.
+    const uses = nameUses(code).map((use) => ({
+      ...use,
+      writes: isBlock || (isWrite && use.writes.length > 0) ? ANY_WRITE : [],
+    }));
+    const found = this.code.searchIfKnown({ uses, home: current, follows: "all" });
+    if (!found) return undefined;
+    let isNonTransactional = false;
+    for (const { database, name } of found.written) {
+      const tables = this.nonTransactional.get(database);
+      if (!tables) return this.code.want(() => this.loadNonTransactional(database));
+      isNonTransactional ||= tables.has(name);
+    }
+    const programs = found.programs.filter(({ type }) => type !== "VIEW");
+    if (isBlock) programs.unshift(blockOf(kind, mode, current));
+    const isUnseen = found.callsUnknown || programs.some((program) => program.isHidden || program.hasDynamicSql);
+    return { programs, isUnseen, isNonTransactional };
   }
 
   /** Forgets what a statement that has run may have changed. Most DDL changes nothing that matters here. */
   observe(statement: Classified, reach: Reach): void {
-    const { effect, tokens, object = "" } = statement;
-    if (headOf(statement) === "SET") this.defaultIsUnsafe ||= tokens.some(({ text }) => /storage_engine/i.test(text));
-    const mayDefine = effect === "opaque" && (reach.isUnseen || mentions(reach, DEFINES));
+    const { effect, object = "" } = statement;
+    this.defaultIsUnsafe ||= setsDefaultEngine(statement);
+    const mayDefine = effect === "opaque" && (reach.isUnseen || reach.programs.some(definesObjects));
     if (mayDefine || object === "DATABASE") {
       this.nonTransactional.clear();
       this.code.forget();
     }
     if (effect !== "ddl") return;
-    const renames = hasKeys(tokens, "RENAME");
+    const renames = renamedTables(statement).length > 0;
     if (renames || /^(TRIGGER|VIEW|FUNCTION|PROCEDURE|PACKAGE)$/.test(object)) this.code.forget();
     if (this.nonTransactional.size === 0) return;
-    const namesOtherEngine = tokens.some(
-      ({ key }, at) => key === "ENGINE" && !tokens.slice(at + 1, at + 3).some(({ text }) => /innodb/i.test(text)),
-    );
-    const mayAddTable = this.defaultIsUnsafe || namesOtherEngine || renames || hasKeys(tokens, "LIKE");
+    const mayAddTable = this.defaultIsUnsafe || renames || mayChooseOtherEngine(statement);
     for (const [database, tables] of this.nonTransactional) {
       if (mayAddTable || tables.size > 0) this.nonTransactional.delete(database);
     }
-  }
-
-  /** An INSERT's tokens end at VALUES, since the rest can be megabytes. It is read only if it may lead somewhere. */
-  private valuesMatter({ kind, traits, bytes }: Classifiable, current: string): boolean {
-    if (!kind.insertsValues || !(traits & (Trait.CallsFunction | Trait.MayBeSlow))) return false;
-    const programs = [...(this.contentsOf(current).programs?.values() ?? [])].flat();
-    return (
-      (traits & Trait.MayBeSlow) !== 0 ||
-      programs.some(({ type }) => type !== "TRIGGER" && type !== "VIEW" && type !== "PROCEDURE") ||
-      QUALIFIED_CALL.test(bytes.toString("latin1", kind.tokens.at(-1)?.end))
-    );
-  }
-
-  private search(tokens: Token[], home: string, writes: boolean, reach: Reach, entered: Map<Program, boolean>): void {
-    for (const [at, token] of tokens.entries()) {
-      if (!isName(token)) continue;
-      const name = unquote(token).toLowerCase();
-      const qualifier = tokens[at - 1]?.key === "." ? tokens[at - 2] : undefined;
-      const isCalled = tokens[at + 1]?.key !== "." && tokens[qualifier ? at - 3 : at - 1]?.key === "CALL";
-      let isFound = false;
-      for (const database of qualifier ? this.databasesNamed(unquote(qualifier)) : [home]) {
-        const { nonTransactional, programs } = this.contentsOf(database);
-        reach.isNonTransactional ||= writes && nonTransactional?.has(name) === true;
-        for (const program of programs?.get(name) ?? []) {
-          const isView = program.type === "VIEW";
-          const isRun =
-            program.type === "TRIGGER" ? writes : isView || isCalled || /[(.]/.test(tokens[at + 1]?.key ?? "");
-          isFound ||= isRun;
-          // Writing to a view leads further than reading it, so it is searched once for each.
-          const goesOnWriting = isView ? writes : program.writes;
-          if (!isRun || (entered.has(program) && (entered.get(program) || !goesOnWriting))) continue;
-          entered.set(program, goesOnWriting);
-          if (!isView) reach.programs.push(program);
-          this.search(bodyTokens(program), database, goesOnWriting, reach, entered);
-        }
-      }
-      reach.isUnseen ||= isCalled && !isFound;
-    }
-  }
-
-  private databasesNamed(name: string): string[] {
-    const databases = this.code.knownDatabases(name);
-    if (!databases) this.wanted ??= () => this.code.loadDatabases();
-    return databases ?? [];
-  }
-
-  private contentsOf(database: string) {
-    const nonTransactional = this.nonTransactional.get(database);
-    const programs = this.code.knownIn(database);
-    if (!nonTransactional) this.wanted ??= () => this.loadNonTransactional(database);
-    if (!programs) this.wanted ??= () => this.code.load(database);
-    return { nonTransactional, programs };
   }
 
   private async loadNonTransactional(database: string): Promise<void> {
@@ -155,7 +109,7 @@ export class ReachFinder {
 }
 
 export function mentions({ programs }: Reach, pattern: RegExp): boolean {
-  return programs.some(({ body }) => pattern.test(body));
+  return programs.some(({ body, span }) => pattern.test(body || span.plainText));
 }
 
 export function combined(reaches: Reach[]): Reach {
@@ -169,14 +123,25 @@ export function combined(reaches: Reach[]): Reach {
 /** Whether a function or a trigger that the statement names would run now, and is not only being defined. */
 function evaluates({ kind, traits }: Classifiable): boolean {
   if (kind.object !== undefined) return kind.object === "TABLE" && (traits & Trait.MayBeSlow) !== 0;
-  if (kind.effect === "session") return headOf(kind) === "SET" && hasKeys(kind.tokens, "(");
+  if (kind.effect === "session") return headOf(kind) === "SET" && hasCallOrSubquery(kind);
   return kind.effect === "write" || kind.effect === "query" || kind.effect === "opaque";
 }
 
-/** Where an INSERT's SELECT begins. The tables that are named from there on are only read. */
-function startOfSource(tokens: Token[]): number {
-  const at = tokens.findIndex(
-    ({ key }, at) => key === "SELECT" && tokens[at - 1]?.key !== "." && tokens[at + 1]?.key !== ".",
+function setsDefaultEngine(statement: Classified): boolean {
+  return assignmentsIn(statement).some(({ name }) => name.endsWith("storage_engine"));
+}
+
+function definesObjects({ statements }: Program): boolean {
+  return statements.some(({ kind }) => /^(CREATE|ALTER|DROP|RENAME)$/.test(headOf(kind)) || setsDefaultEngine(kind));
+}
+
+function mayChooseOtherEngine(statement: Classified): boolean {
+  const node = createTableOf(statement) ?? alterOf(statement);
+  return (
+    statement.object === "SEQUENCE" ||
+    createTableOf(statement)?.like !== undefined ||
+    // A partition can name the engine too.
+    clausesOfType(node, "partition-by", "partition", "unknown").length > 0 ||
+    tableOptions(node).some(({ name, value }) => name === "ENGINE" && value !== "INNODB")
   );
-  return at < 0 ? tokens.length : at;
 }

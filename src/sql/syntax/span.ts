@@ -3,6 +3,13 @@ import type { Mode } from "../mode.ts";
 import type { Sql } from "../text.ts";
 import { namesIn, type Token, tokenize, unquote } from "../tokens.ts";
 
+/** A span, a statement or a stored program, for the questions that can be asked of any SQL. */
+export type Code = Pick<Span, "tokens">;
+
+export function spanOf({ tokens }: Code): Span {
+  return new Span(tokens);
+}
+
 export class Span {
   /** Only sql/ reads the tokens. */
   constructor(readonly tokens: Token[]) {}

@@ -1,10 +1,12 @@
 /** Reads the body of a routine, trigger, event or compound statement as a tree of its branches and loops. */
 import { type Classified, classifyTokens } from "../../classify.ts";
-import { modeOf } from "../../mode.ts";
+import { type Mode, modeOf } from "../../mode.ts";
 import { BlockTracker, innerStatements } from "../../splitting/blocks.ts";
-import { sqlOf } from "../../text.ts";
-import { hasKeys, type Token, tokenize } from "../../tokens.ts";
-import { Span } from "../span.ts";
+import { Kind } from "../../splitting/scanner.ts";
+import { type Sql, sqlOf } from "../../text.ts";
+import { hasKeys, type Token, tokenize, unquote } from "../../tokens.ts";
+import { type Code, Span } from "../span.ts";
+import { oracleStatements } from "./oracle-syntax.ts";
 
 export type BodyNode = BodyBlock | BodyStatement | BodyControl;
 
@@ -35,23 +37,35 @@ export interface BodyControl {
 
 /** Each answer is worked out when it is first asked for. */
 export class Body {
+  private whole: Span | undefined;
   private tree: BodyNode[] | undefined;
   private flat: BodyStatement[] | undefined;
 
-  constructor(readonly span: Span) {}
+  constructor(
+    private readonly origin: Span | (() => Sql),
+    /** A package, or a routine under `sql_mode=ORACLE`. */
+    private readonly isOracleSyntax = false,
+  ) {}
 
+  get span(): Span {
+    this.whole ??= typeof this.origin === "function" ? new Span(tokenize(this.origin())) : this.origin;
+    return this.whole;
+  }
+
+  /** Under a CREATE header, which `innerStatements` needs. */
+  get tokens(): Token[] {
+    return [...HEADER, ...this.span.tokens];
+  }
+
+  /** For Oracle syntax, the tree is only roughly right. */
   get nodes(): BodyNode[] {
-    this.tree ??= treeOf(this.span.tokens, this.statements);
+    this.tree ??= treeOf(this.span.tokens, this.isOracleSyntax ? statementsOf(this.span) : this.statements);
     return this.tree;
   }
 
   /** Those of every branch, in the order of the text. */
   get statements(): BodyStatement[] {
-    this.flat ??= innerStatements([...HEADER, ...this.span.tokens]).map((tokens) => ({
-      type: "statement",
-      kind: classifyTokens(tokens),
-      span: new Span(tokens),
-    }));
+    this.flat ??= this.isOracleSyntax ? oracleStatements(this.span.tokens).map(statementOf) : statementsOf(this.span);
     return this.flat;
   }
 
@@ -65,8 +79,23 @@ export class Body {
   }
 }
 
+/** Each string, read as SQL, for dynamic SQL that may be made of it. It may be any piece of a statement, or none. */
+export function stringsAsSql({ tokens }: Code, mode: Mode): BodyStatement[] {
+  return tokens.flatMap((token) =>
+    token.kind === Kind.String ? statementOf(tokenize(sqlOf(unquote(token, mode), mode))) : [],
+  );
+}
+
 /** After these tokens, `BlockTracker` expects a body. */
-const HEADER = tokenize(sqlOf("CREATE EVENT e DO", modeOf()));
+const HEADER = tokenize(sqlOf("CREATE PROCEDURE ``()", modeOf()));
+
+function statementsOf({ tokens }: Span): BodyStatement[] {
+  return innerStatements([...HEADER, ...tokens]).map(statementOf);
+}
+
+function statementOf(tokens: Token[]): BodyStatement {
+  return { type: "statement", kind: classifyTokens(tokens), span: new Span(tokens) };
+}
 
 function treeOf(tokens: Token[], statements: BodyStatement[]): BodyNode[] {
   const byFirstToken = new Map(statements.map((statement) => [statement.span.tokens[0], statement]));

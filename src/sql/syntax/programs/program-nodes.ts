@@ -1,5 +1,5 @@
 /** The nodes for stored programs: the statement that defines one, a compound statement, and CALL. */
-import { type Classified, headOf, replacesObject } from "../../classify.ts";
+import { type Classified, headOf, listedNames, replacesObject } from "../../classify.ts";
 import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName } from "../../text.ts";
 import { findKeys, hasKeys, splitList, type Token } from "../../tokens.ts";
@@ -88,6 +88,16 @@ export function statementsIn(statement: Classified): BodyStatement[] {
   return !node || node.type === "call" || statement.object === "VIEW" ? [] : node.body.statements;
 }
 
+/** What a DROP of stored programs drops. */
+export function droppedPrograms(statement: Classified): { kind: ProgramKind; names: ObjectName[] } | undefined {
+  const { tokens, object = "", targets } = statement;
+  if (headOf(statement) !== "DROP" || !KINDS.test(object)) return undefined;
+  const cursor = new Cursor(tokens, 1);
+  if (!cursor.take("PACKAGE", "BODY")) return { kind: object as ProgramKind, names: targets };
+  cursor.takeCondition();
+  return { kind: "PACKAGE BODY", names: listedNames(cursor.rest()) };
+}
+
 function definitionOf(statement: Classified): CreateProgram | undefined {
   const { tokens, object } = statement;
   const cursor = new Cursor(tokens);
@@ -122,7 +132,7 @@ function definitionOf(statement: Classified): CreateProgram | undefined {
     isJavaScript: hasKeys(header, "LANGUAGE", "JAVASCRIPT"),
     parameters: splitList(list ?? []).map(parameterOf),
     firing,
-    body: new Body(new Span(cursor.rest())),
+    body: new Body(new Span(cursor.rest()), object === "PACKAGE"),
   };
 }
 
