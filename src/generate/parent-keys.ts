@@ -1,7 +1,7 @@
 /** Checks the foreign keys of the wanted schema, which was built without the server's checks so that any order works. */
 
 import { invalidFile } from "../migrations/reading/script.ts";
-import type { ForeignKey } from "../schema/model/keys.ts";
+import type { ForeignKey } from "../schema/model/constraints.ts";
 import type { Table } from "../schema/model/schema-object.ts";
 import { countLines } from "../sql/splitting/scanner.ts";
 import { isName, unquote } from "../sql/tokens.ts";
@@ -28,7 +28,7 @@ function faultOf({ parent, parentColumns }: ForeignKey, table: Table | undefined
   const lacking = parentColumns.find((each) => !table.columns.some(({ name }) => isSame(name, each)));
   if (lacking !== undefined) return `${table.name}.${lacking}, which the schema does not define`;
   const [first] = parentColumns;
-  if (first === undefined || table.keys.some(({ parts }) => isSame(parts[0]?.column, first))) return undefined;
+  if (first === undefined || table.indexes.some(({ parts }) => isSame(parts[0]?.column, first))) return undefined;
   return `${table.name}.${first}, with which no index starts`;
 }
 

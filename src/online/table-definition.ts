@@ -1,6 +1,6 @@
 /** Reads how one table is defined, in as much detail as copying it needs. */
 import { unconverted } from "../schema/lost-characters.ts";
-import type { ForeignKey as PrintedForeignKey } from "../schema/model/keys.ts";
+import type { ForeignKey as PrintedForeignKey } from "../schema/model/constraints.ts";
 import { parseTable, type TableParts } from "../schema/model/table.ts";
 import type { Connection } from "../server/connection.ts";
 import { Errno, errnoOf } from "../server/errno.ts";

@@ -5,11 +5,11 @@
 
 import { modeOf } from "../sql/mode.ts";
 import { Kind } from "../sql/splitting/scanner.ts";
+import { withPlainStrings } from "../sql/syntax/tables/printed.ts";
 import { type Sql, sqlOf } from "../sql/text.ts";
 import { tokenize, unquote } from "../sql/tokens.ts";
 import { diffLines } from "./diff-lines.ts";
 import { withMarks } from "./lost-characters.ts";
-import { withPlainStrings } from "./model/printed.ts";
 import { type Definition, type SchemaObject, sqlOfObject, type Table, type Trigger } from "./model/schema-object.ts";
 import { optionsInForce, tableSql } from "./model/table.ts";
 import { isSameCode } from "./same-code.ts";

@@ -6,7 +6,7 @@
 import type { Connection } from "../server/connection.ts";
 import { Errno } from "../server/errno.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
-import type { Key } from "./model/keys.ts";
+import type { Index } from "./model/constraints.ts";
 import type { Table } from "./model/schema-object.ts";
 import { parseTable, tableSql } from "./model/table.ts";
 
@@ -20,7 +20,7 @@ const MOST_KEYS = 64;
  */
 export async function findImplicitKeys(
   connection: Connection,
-  table: Pick<Table, "name" | "keys" | "options" | "partitioning">,
+  table: Pick<Table, "name" | "indexes" | "options" | "partitioning">,
   real: string,
   scratch: string,
   probeName = PROBE,
@@ -28,12 +28,12 @@ export async function findImplicitKeys(
   // A partitioned table takes no foreign key, and its copy could be large or lie elsewhere.
   if (table.partitioning) return { implicit: [] };
   // An implicit index outlives its foreign key, so a table without any may have one too.
-  const candidates = table.keys.filter(
+  const candidates = table.indexes.filter(
     ({ kind, parts, options }) =>
       kind === "KEY" && options === "" && parts.every((part) => part.column && !part.prefixLength && !part.descending),
   );
   const probe = quoteObject({ database: scratch, name: probeName });
-  const room = Math.max(1, MOST_KEYS - table.keys.length);
+  const room = Math.max(1, MOST_KEYS - table.indexes.length);
   const implicit: string[] = [];
   for (let from = 0; from < candidates.length; from += room) {
     const keys = candidates.slice(from, from + room);
@@ -55,7 +55,7 @@ export async function findImplicitKeys(
     // Where there is no room for the twin, the index has not given way.
     if (reply.error?.errno === Errno.TooManyKeys) continue;
     if (reply.error) return { implicit: [], problem: reply.error.message };
-    const left = parseTable(reply.results[3]?.rows[0]?.[1] ?? "").keys;
+    const left = parseTable(reply.results[3]?.rows[0]?.[1] ?? "").indexes;
     implicit.push(...keys.map(({ name }) => name).filter((name) => !left.some((key) => key.name === name)));
   }
   return { implicit };
@@ -66,20 +66,20 @@ export async function findImplicitKeys(
  * to a foreign key of its name. Where the table has no such key, one is made and dropped again, and its index stays.
  */
 export function withImplicitKeys(table: Table, names: string[]): string[] {
-  const implicit = table.keys.filter(({ name }) => names.includes(name));
-  const ownerOf = (key: Key) =>
+  const implicit = table.indexes.filter(({ name }) => names.includes(name));
+  const ownerOf = (key: Index) =>
     table.foreignKeys.find(
       ({ name, columns }) => name === key.name && columns.map(quoteName).join(", ") === columnsOf(key),
     );
   const helped = implicit.filter((key) => !ownerOf(key));
-  const helperOf = (key: Key) =>
+  const helperOf = (key: Index) =>
     `CONSTRAINT ${quoteName(key.name)} FOREIGN KEY (${columnsOf(key)}) REFERENCES ${PROBE} (${columnsOf(key)})`;
   const owners = implicit.map(ownerOf);
   const elements = [
     ...table.columns.map(({ sql }) => sql),
     // Of two implicit indexes on the same columns the later one stays, so the other foreign keys go first.
     ...table.foreignKeys.filter((key) => !owners.includes(key)).map(({ sql }) => sql),
-    ...table.keys.map((key) => (implicit.includes(key) ? (ownerOf(key)?.sql ?? helperOf(key)) : key.sql)),
+    ...table.indexes.map((key) => (implicit.includes(key) ? (ownerOf(key)?.sql ?? helperOf(key)) : key.sql)),
     ...[...table.periods, ...table.checks].map(({ sql }) => sql),
   ];
   // Other engines make the index, and forget the foreign key.
@@ -89,6 +89,6 @@ export function withImplicitKeys(table: Table, names: string[]): string[] {
   return drops.length > 0 ? [create, `ALTER TABLE ${quoteName(table.name)} ${drops.join(", ")}`] : [create];
 }
 
-function columnsOf({ parts }: Key): string {
+function columnsOf({ parts }: Index): string {
   return parts.map(({ column }) => quoteName(column ?? "")).join(", ");
 }

@@ -1,25 +1,25 @@
 /** Puts a table's keys in the order that MariaDB gives them in a new table, so that a schema prints the same once loaded. */
 
-import type { Key } from "./model/keys.ts";
+import type { Index } from "./model/constraints.ts";
 import { parseObject, type SchemaObject, type Table } from "./model/schema-object.ts";
 import { tableSql } from "./model/table.ts";
 
-const KINDS: Key["kind"][][] = [["PRIMARY"], ["UNIQUE"], ["KEY", "SPATIAL"], ["FULLTEXT"], ["VECTOR"]];
+const KINDS: Index["kind"][][] = [["PRIMARY"], ["UNIQUE"], ["KEY", "SPATIAL"], ["FULLTEXT"], ["VECTOR"]];
 
 export function withKeysInOrder(table: SchemaObject): SchemaObject {
   if (table.type !== "TABLE") return table;
-  const sorted = table.keys.toSorted((a, b) => compareKeys(table, a, b));
-  if (sorted.every((key, at) => key === table.keys[at])) return table;
-  const elements = table.elements.map((sql) => sorted[table.keys.findIndex((key) => key.sql === sql)]?.sql ?? sql);
+  const sorted = table.indexes.toSorted((a, b) => compareKeys(table, a, b));
+  if (sorted.every((key, at) => key === table.indexes[at])) return table;
+  const elements = table.elements.map((sql) => sorted[table.indexes.findIndex((key) => key.sql === sql)]?.sql ?? sql);
   return parseObject({ ...table, sql: tableSql(table.name, { elements, tail: table.tail }) });
 }
 
 /** Keys of one rank keep their order, which can decide by which of them InnoDB stores the rows. */
-function compareKeys({ columns, options }: Table, a: Key, b: Key): number {
-  const by = (rank: (key: Key) => number | boolean) => Number(rank(a)) - Number(rank(b));
+function compareKeys({ columns, options }: Table, a: Index, b: Index): number {
+  const by = (rank: (key: Index) => number | boolean) => Number(rank(a)) - Number(rank(b));
   if (a.kind !== "UNIQUE" || b.kind !== "UNIQUE") return by(({ kind }) => KINDS.findIndex((of) => of.includes(kind)));
   // The server puts long unique keys last, but in no steady order.
-  const isLong = (key: Key) => key.options.startsWith("USING HASH") && options.get("ENGINE") !== "MEMORY";
+  const isLong = (key: Index) => key.options.startsWith("USING HASH") && options.get("ENGINE") !== "MEMORY";
   if (isLong(a) && isLong(b)) return a.name < b.name ? -1 : 1;
   return (
     by(isLong) ||

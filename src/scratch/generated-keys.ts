@@ -102,7 +102,8 @@ export class GeneratedKeys {
  * heed. That leaves out foreign keys and renames checks. Undefined for a table that has a key, or a place of its own.
  */
 export function keylessCopy(table: Table, real: string, confined: string): string[] | undefined {
-  if (table.keys.some(({ kind }) => kind === "PRIMARY") || table.options.get("ENGINE") !== "InnoDB") return undefined;
+  if (table.indexes.some(({ kind }) => kind === "PRIMARY") || table.options.get("ENGINE") !== "InnoDB")
+    return undefined;
   if (/TABLESPACE|DIRECTORY/.test(table.tail)) return undefined;
   const { foreignKeys, checks } = parseTable(confined);
   const drops = checks.map((_, at) => `DROP CHECK ${quoteName(`${table.name}_chk_${at + 1}`)}`);

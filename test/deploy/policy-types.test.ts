@@ -1,11 +1,8 @@
 // The server is asked what each change of type does to awkward values. The policy must foresee every loss.
 import { expect, test } from "bun:test";
-import { columnDomainOf } from "../../src/schema/model/column-domain.ts";
+import { columnOfType } from "../../src/schema/model/column.ts";
 import { lossesOf } from "../../src/schema/model/conversion.ts";
 import { capabilitiesOf } from "../../src/server/capabilities.ts";
-import { modeOf } from "../../src/sql/mode.ts";
-import { sqlOf } from "../../src/sql/text.ts";
-import { tokenize } from "../../src/sql/tokens.ts";
 import { project, server } from "../support/shared.ts";
 
 const capabilities = capabilitiesOf((await server.sql("SELECT VERSION()"))[0][0]);
@@ -43,9 +40,8 @@ const TYPES = {
 const PAIRS = Object.keys(TYPES).flatMap((from) => Object.keys(TYPES).map((to) => [from, to]));
 
 function losses(from, to) {
-  const domainOf = (type) =>
-    columnDomainOf(tokenize(sqlOf(type, modeOf())), modeOf(), { charset: "utf8mb4", hasNotNullTimestamps: false });
-  return lossesOf(domainOf(from), domainOf(to), capabilities);
+  const columnOf = (type) => columnOfType("c", type, { charset: "utf8mb4" });
+  return lossesOf(columnOf(from), columnOf(to), capabilities);
 }
 
 /** Zeros that only fill up a fraction or a date make no other value. */

@@ -71,7 +71,7 @@ test("columns", () => {
 });
 
 test("keys, constraints, options and partitions", () => {
-  const { keys, foreignKeys, checks, options } = named("t");
+  const { indexes: keys, foreignKeys, checks, options } = named("t");
   expect(keys.map(({ kind, name }) => `${kind} ${name}`)).toEqual([
     "PRIMARY PRIMARY",
     "UNIQUE u,1",

@@ -38,15 +38,15 @@ export async function changeForeignKeys(
     const fks = [...present, ...wanted, ...keeper.foreignKeys];
     if (helpers.length > 0) return { clauses: helpers.map(dropSql), fks };
     let [dropped, added] = [lacking(own, wanted), lacking(wanted, own)];
-    const pins = isPinned ? [] : keeper.pinningClauses(parts.keys, added, wanted);
+    const pins = isPinned ? [] : keeper.pinningClauses(parts.indexes, added, wanted);
     if (pins.length > 0) return { clauses: pins, fks };
-    const addedAgain = keeper.foreignKeysToAddAgain(parts.keys, added, lacking(wanted, added));
+    const addedAgain = keeper.foreignKeysToAddAgain(parts.indexes, added, lacking(wanted, added));
     // One statement cannot drop a name and use it again, so such foreign keys get an interim name first.
     if (addedAgain.length > 0 || added.some((fk) => dropped.some(({ name }) => sameName(name, fk.name)))) {
       dropped = [...dropped, ...addedAgain];
       added = [...added, ...addedAgain].map((fk) => withWorkName(fk, names, "i"));
     }
-    return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.keys, added, present)], fks };
+    return { clauses: [...dropped.map(dropSql), ...keeper.addingClauses(parts.indexes, added, present)], fks };
   };
 
   const alterAll = async () => {

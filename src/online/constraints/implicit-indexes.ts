@@ -10,7 +10,7 @@
  */
 
 import { findImplicitKeys } from "../../schema/implicit-keys.ts";
-import type { Key } from "../../schema/model/keys.ts";
+import type { Index } from "../../schema/model/constraints.ts";
 import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
@@ -38,7 +38,7 @@ export async function readImplicitIndexes(
     ),
   );
   if (problem) return undefined;
-  const indexes = parts.keys
+  const indexes = parts.indexes
     .filter(({ name }) => implicit.includes(name))
     .map((index) => ({ name: index.name, columns: columnsOf(index) }));
   const needHelpers = indexes.filter(
@@ -77,7 +77,7 @@ export class IndexKeeper {
   }
 
   /** To be run before the foreign keys are added. */
-  pinningClauses(indexes: Key[], added: ForeignKey[], wanted: ForeignKey[]): string[] {
+  pinningClauses(indexes: Index[], added: ForeignKey[], wanted: ForeignKey[]): string[] {
     const later = this.fromFirstReplaced(indexes, added);
     const pinned =
       this.implicit && later.every(isPlain)
@@ -87,12 +87,12 @@ export class IndexKeeper {
   }
 
   /** The staying foreign keys that must be added again, since only they can give an index its name. */
-  foreignKeysToAddAgain(indexes: Key[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
+  foreignKeysToAddAgain(indexes: Index[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
     const named = this.givenAnew(indexes, added).map((index) => this.implicitOn(columnsOf(index))?.name ?? "");
     return staying.filter((fk) => named.some((name) => sameName(name, fk.name)));
   }
 
-  addingClauses(indexes: Key[], added: ForeignKey[], present: ForeignKey[]): string[] {
+  addingClauses(indexes: Index[], added: ForeignKey[], present: ForeignKey[]): string[] {
     const naming: ForeignKey[] = [];
     const later = this.givenAnew(indexes, added).flatMap((index) => {
       const [implicit, model] = [this.implicitOn(columnsOf(index)), this.modelFor(index, [...added, ...present])];
@@ -110,13 +110,13 @@ export class IndexKeeper {
     return [...added.filter((fk) => !naming.includes(fk)).map((fk) => `ADD ${constraintSql(fk)}`), ...later];
   }
 
-  private givenAnew(indexes: Key[], added: ForeignKey[]): Key[] {
+  private givenAnew(indexes: Index[], added: ForeignKey[]): Index[] {
     const later = this.fromFirstReplaced(indexes, added);
     return later.every(isPlain) ? later : [];
   }
 
   /** The server keeps unique and full-text indexes apart, so their places do not change. */
-  private fromFirstReplaced(indexes: Key[], added: ForeignKey[]): Key[] {
+  private fromFirstReplaced(indexes: Index[], added: ForeignKey[]): Index[] {
     const ordinary = indexes.filter(({ kind }) => kind === "KEY" || kind === "SPATIAL");
     const first = ordinary.findIndex((index) => this.implicitOn(columnsOf(index)) && isReplacedByOneOf(index, added));
     return first < 0 ? [] : ordinary.slice(first);
@@ -127,21 +127,21 @@ export class IndexKeeper {
     return this.implicit?.indexes.find((index) => sameColumns(index.columns, columns));
   }
 
-  private modelFor(index: Key, fks: ForeignKey[]): ForeignKey | undefined {
+  private modelFor(index: Index, fks: ForeignKey[]): ForeignKey | undefined {
     return [...fks, ...this.foreignKeys].find(({ columns }) => sameColumns(columns, columnsOf(index)));
   }
 }
 
 /** Whether its printed text gives the very same index. */
-function isPlain({ kind, options, parts }: Key): boolean {
+function isPlain({ kind, options, parts }: Index): boolean {
   return kind === "KEY" && !options.includes("?") && parts.every(({ column }) => column !== undefined);
 }
 
-function isReplacedByOneOf(index: Key, fks: ForeignKey[]): boolean {
+function isReplacedByOneOf(index: Index, fks: ForeignKey[]): boolean {
   return fks.some(({ columns }) => sameColumns(columns.slice(0, index.parts.length), columnsOf(index)));
 }
 
-function columnsOf({ parts }: Key): string[] {
+function columnsOf({ parts }: Index): string[] {
   return parts.map(({ column, prefixLength, descending, sql }) => (prefixLength || descending ? sql : (column ?? sql)));
 }
 

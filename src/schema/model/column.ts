@@ -1,21 +1,21 @@
-/** A column of a table as data, parsed from its line in SHOW CREATE TABLE. */
+/** A column of a table as data, from a file, from SHOW CREATE TABLE or from information_schema. */
 
-import { hasKeys, type Token, unquote } from "../../sql/tokens.ts";
-import { clausesOf, type Printed } from "./printed.ts";
+import { modeOf } from "../../sql/mode.ts";
+import { quoteName } from "../../sql/quote.ts";
+import type { Span } from "../../sql/syntax/span.ts";
+import type { ColumnNode } from "../../sql/syntax/tables/nodes.ts";
+import { parsePrintedColumn } from "../../sql/syntax/tables/printed.ts";
+import { type ColumnType, columnTypeOf, familyOf, ownEncoding } from "./column-type.ts";
+import { DEFAULT_ENCODING, type Encoding } from "./encoding.ts";
+import { type DefinitionSource, textOf } from "./source.ts";
 
-/** Expressions and comments are SQL text, as the server prints them. */
-export interface Column {
+/** Expressions and comments are SQL text. */
+export interface Column extends ColumnType {
   name: string;
-  /** The whole definition, with the name. */
+  /** The whole definition, with the name, as it was printed or last declared. */
   sql: string;
-  /** As `int`. */
-  type: string;
-  /** As `int(10) unsigned`. */
-  fullType: string;
-  /** The column's own, or else the table's. Undefined for a type that holds no text. */
-  charset: string | undefined;
-  /** Undefined also where the server leaves out the default collation of the character set. */
-  collation: string | undefined;
+  /** It may compare values in another way than its table's default collation does. */
+  hasOwnCollation: boolean;
   isNullable: boolean;
   default: string | undefined;
   onUpdate: string | undefined;
@@ -29,47 +29,46 @@ export interface Column {
   others: string[];
 }
 
-const ATTRIBUTES =
-  /^(CHARACTER|COLLATE|NOT|NULL|DEFAULT|ON|GENERATED|VIRTUAL|STORED|AUTO_INCREMENT|INVISIBLE|COMMENT|CHECK|COMPRESSED|SRID|WITH|WITHOUT|COLUMN_FORMAT|STORAGE|REF_SYSTEM_ID|(SECONDARY_)?ENGINE_ATTRIBUTE)$/;
-const TEXT_TYPES = /^((var)?char|(tiny|medium|long)?text|enum|set)$/;
-
-export function parseColumn(printed: Printed, element: Token[], table: Pick<Column, "charset" | "collation">): Column {
-  const [typeTokens = [], ...attributes] = clausesOf(
-    element.slice(1),
-    ({ key }, clause) => ATTRIBUTES.test(key) && !(clause.length === 1 && /^(NOT|DEFAULT)$/.test(clause[0]?.key ?? "")),
-  );
-  const rest = new Set(attributes);
-  /** What follows the keys, in the attribute that starts with them. */
-  const take = (...keys: string[]) => {
-    const found = attributes.find((attribute) => keys.every((key, at) => attribute[at]?.key === key));
-    if (found) rest.delete(found);
-    return found?.slice(keys.length);
-  };
-  const textAfter = (...keys: string[]) => {
-    const tokens = take(...keys);
-    return tokens && printed.text(tokens);
-  };
-  const type = typeTokens[0]?.text.toLowerCase() ?? "";
-  const [ownCollation, ownCharset] = [textAfter("COLLATE"), textAfter("CHARACTER", "SET")];
-  const inherited = TEXT_TYPES.test(type) && !ownCharset && !ownCollation ? table : undefined;
-  const expression = textAfter("GENERATED", "ALWAYS", "AS");
-  take("NULL");
-  take("VIRTUAL");
+/** `table` is the table's default encoding. */
+export function columnOf(node: ColumnNode, source: DefinitionSource, table: Encoding): Column {
+  const text = (span: Span | undefined) => span && textOf(span, source);
+  const type = columnTypeOf(node, textOf(node.dataType.span, source), source.mode, table);
+  const generated = node.generated && { ...node.generated, expression: textOf(node.generated.expression, source) };
+  const own = ownEncoding(node);
+  const isBinary = node.dataType.modifiers.includes("BINARY") || ["bytes", "json"].includes(familyOf(type));
   return {
-    name: unquote(element[0] as Token),
-    sql: printed.whole(element),
-    type,
-    fullType: printed.text(typeTokens),
-    charset: ownCharset ?? ownCollation?.split("_")[0] ?? inherited?.charset,
-    collation: ownCollation ?? inherited?.collation,
-    isNullable: !take("NOT", "NULL") && !hasKeys(element, "AS", "ROW"),
-    default: textAfter("DEFAULT"),
-    onUpdate: textAfter("ON", "UPDATE"),
-    generated: expression === undefined ? undefined : { expression, isStored: take("STORED") !== undefined },
-    isAutoIncrement: take("AUTO_INCREMENT") !== undefined,
-    isInvisible: take("INVISIBLE") !== undefined,
-    comment: textAfter("COMMENT"),
-    check: textAfter("CHECK"),
-    others: [...rest].map((attribute) => printed.whole(attribute)),
+    name: node.name,
+    sql: textOf(node.span, source),
+    ...type,
+    hasOwnCollation: isBinary || !!own.charset || !!own.collation,
+    isNullable: node.nullability !== "NOT NULL" && !isRowTime(generated),
+    default: text(node.default),
+    onUpdate: text(node.onUpdate),
+    generated,
+    isAutoIncrement: node.isAutoIncrement,
+    isInvisible: node.isInvisible,
+    comment: text(node.comment),
+    check: text(node.constraints.find((constraint) => constraint.type === "add-check")?.check.expression),
+    others: node.others.map((span) => textOf(span, source)),
   };
+}
+
+/** A column of which only the name and type are known, as `information_schema.columns` has them in `column_type`. */
+export function columnOfType(name: string, fullType: string, table = DEFAULT_ENCODING): Column {
+  return columnOf(parsePrintedColumn(`${quoteName(name)} ${fullType}`) as ColumnNode, { mode: modeOf() }, table);
+}
+
+/** Whether it has a default other than NULL. */
+export function hasDefault(column: Column): boolean {
+  return column.default !== undefined && column.default.toUpperCase() !== "NULL";
+}
+
+/** Whether its values are computed when they are read, and not stored. */
+export function isVirtual({ generated }: Column): boolean {
+  return !!generated && !generated.isStored && !isRowTime(generated);
+}
+
+/** The two columns in which MariaDB keeps the period of a row's version. */
+function isRowTime(generated: Column["generated"]): boolean {
+  return /^ROW (START|END)/i.test(generated?.expression ?? "");
 }

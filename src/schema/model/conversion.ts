@@ -4,7 +4,10 @@
  */
 
 import type { Capabilities } from "../../server/capabilities.ts";
-import type { ColumnDomain, Domain } from "./column-domain.ts";
+import type { Column } from "./column.ts";
+import { type ColumnType, charsetOf, familyOf, isText } from "./column-type.ts";
+import { bytesPerCharacter, holdsCharacters } from "./encoding.ts";
+import { type ValueRange, valueRangeOf } from "./value-range.ts";
 
 export interface Loss {
   /** What may happen to the values. */
@@ -13,7 +16,7 @@ export interface Loss {
   isRejectedIfStrict: boolean;
 }
 
-type Of<Family> = Extract<Domain, { family: Family }>;
+type Of<Family> = Extract<ValueRange, { family: Family }>;
 
 const silently = (what: string): Loss => ({ what, isRejectedIfStrict: false });
 const unlessStrict = (what: string): Loss => ({ what, isRejectedIfStrict: true });
@@ -22,38 +25,60 @@ const REINTERPRETED = silently("values may not survive the conversion");
 const CUT = unlessStrict("values that do not fit are cut");
 const WRAPPED = silently("MySQL 5.7 cuts values that do not fit, even in strict mode");
 
-const BLOB_TYPE = /TEXT|BLOB|^LONG/i;
-const ALL_OF_UNICODE = /^(utf8mb4|utf16|utf16le|utf32|gb18030)$/;
-const BASIC_PLANE = /^(utf8mb3|ucs2)$/;
-const GEOMETRY = /^(GEOM\w+|(MULTI)?(POINT|LINESTRING|POLYGON))$/;
+const BLOB_TYPE = /(text|blob)$/;
 /** The characters that a value takes as text, without a fraction. */
 const TEXT_LENGTHS: Record<string, number> = {
-  YEAR: 4,
-  DATE: 10,
-  TIME: 10,
-  DATETIME: 19,
-  TIMESTAMP: 19,
-  UUID: 36,
-  INET4: 15,
-  INET6: 39,
+  year: 4,
+  date: 10,
+  time: 10,
+  datetime: 19,
+  timestamp: 19,
+  uuid: 36,
+  inet4: 15,
+  inet6: 39,
 };
 
-export function lossesOf(old: ColumnDomain, next: ColumnDomain, server?: Capabilities): Loss[] {
+export function lossesOf(old: Column, next: Column, server?: Capabilities): Loss[] {
   // The values of a generated column can be computed again.
-  if (old.isGenerated) return [];
-  if (next.isGenerated) return [silently("its values are replaced by computed ones")];
-  const nulls = old.isNullable && !next.isNullable && (next.fillsNulls ? silently : unlessStrict)("NULLs are replaced");
-  const characters = !holdsCharacters(next, old) && unlessStrict(`characters that ${next.charset} lacks are replaced`);
-  const loss = valueLoss(old, next);
-  const wraps = loss === CUT && server?.wrapsBlobLengths && [old, next].every(({ shown }) => BLOB_TYPE.test(shown));
-  return [wraps ? WRAPPED : loss, characters, nulls].flatMap((loss) => loss || []);
+  if (old.generated) return [];
+  if (next.generated) return [silently("its values are replaced by computed ones")];
+  // These two put a value of their own in the place of NULL, in any mode.
+  const fillsNulls = next.isAutoIncrement || next.type === "timestamp";
+  const nulls = old.isNullable && !next.isNullable && (fillsNulls ? silently : unlessStrict)("NULLs are replaced");
+  const wraps = server?.wrapsBlobLengths && [old, next].every(({ type }) => BLOB_TYPE.test(type));
+  return [...typeLosses(old, next).map((loss) => (wraps && loss === CUT ? WRAPPED : loss)), ...(nulls ? [nulls] : [])];
 }
 
-function valueLoss(old: ColumnDomain, next: ColumnDomain): Loss | undefined {
-  const [from, to] = [old.domain, next.domain];
+/**
+ * Whether the new type holds every value of the old one, so that the change neither alters a value nor fails on one. If
+ * the old type is not known, only the widest types surely do.
+ */
+export function holdsAllValues(next: ColumnType, old: ColumnType | undefined): boolean {
+  if (!old) return next.type === "longtext" || next.type === "longblob";
+  // A character set that is not known may be the largest.
+  const from = isText(old) ? { ...old, charset: old.charset ?? "utf8mb4" } : old;
+  const to = isText(next) ? { ...next, charset: next.charset ?? charsetOf(from) ?? "utf8mb4" } : next;
+  return typeLosses(from, to).length === 0 && !mayBeRejected(old, next);
+}
+
+/** The server checks these values in every mode, so the statement fails and nothing is lost. */
+function mayBeRejected(old: ColumnType, next: ColumnType): boolean {
+  if (old.type === next.type) return false;
+  if (next.type === "binary") return valueRangeOf(old).family === "other";
+  return next.type === "json" || (familyOf(next) === "geometry" && next.type !== "geometry");
+}
+
+function typeLosses(old: ColumnType, next: ColumnType): Loss[] {
+  const [from, to] = [charsetOf(old), charsetOf(next)];
+  const characters = from && !holdsCharacters(to, from) && unlessStrict(`characters that ${to} lacks are replaced`);
+  return [valueLoss(old, next), characters].flatMap((loss) => loss || []);
+}
+
+function valueLoss(old: ColumnType, next: ColumnType): Loss | undefined {
+  const [from, to] = [valueRangeOf(old), valueRangeOf(next)];
   switch (to.family) {
     case "exact":
-      if (from.family === "time" && from.name === "YEAR") return to.max < 2155n ? CUT : undefined;
+      if (from.family === "time" && from.name === "year") return to.max < 2155n ? CUT : undefined;
       if (from.family !== "exact") return from.family === "float" ? ROUNDED : REINTERPRETED;
       if (to.scale < from.scale) return ROUNDED;
       if (to.min <= from.min && to.max >= from.max) return undefined;
@@ -68,12 +93,12 @@ function valueLoss(old: ColumnDomain, next: ColumnDomain): Loss | undefined {
       return from.family === "members" ? memberLoss(from, to) : REINTERPRETED;
     case "other":
       if (from.family !== "other") return from.family === "string" ? CUT : REINTERPRETED;
-      if (GEOMETRY.test(from.name) && GEOMETRY.test(to.name)) return undefined;
+      if (familyOf(old) === "geometry" && familyOf(next) === "geometry") return undefined;
       return from.name === to.name && from.parameters === to.parameters ? undefined : REINTERPRETED;
   }
 }
 
-function floatLoss(from: Domain, to: Of<"float">): Loss | undefined {
+function floatLoss(from: ValueRange, to: Of<"float">): Loss | undefined {
   const room = to.digits === undefined ? Number.POSITIVE_INFINITY : to.digits - (to.scale ?? 0);
   if (from.family === "float") {
     if (to.bits < from.bits || (to.scale ?? 99) < (from.scale ?? 99)) return ROUNDED;
@@ -87,11 +112,11 @@ function floatLoss(from: Domain, to: Of<"float">): Loss | undefined {
 }
 
 function timeLoss(from: Of<"time">, to: Of<"time">): Loss | undefined {
-  const holdsMoment = (name: string) => name === "DATETIME" || name === "TIMESTAMP";
-  if (from.name !== to.name && !(holdsMoment(to.name) && (holdsMoment(from.name) || from.name === "DATE")))
+  const holdsMoment = (name: string) => name === "datetime" || name === "timestamp";
+  if (from.name !== to.name && !(holdsMoment(to.name) && (holdsMoment(from.name) || from.name === "date")))
     return holdsMoment(from.name) ? silently("a part of each value is dropped") : REINTERPRETED;
   if (to.fraction < from.fraction) return silently("fractions of a second are dropped");
-  return to.name === "TIMESTAMP" && from.name !== to.name ? CUT : undefined;
+  return to.name === "timestamp" && from.name !== to.name ? CUT : undefined;
 }
 
 function memberLoss(from: Of<"members">, to: Of<"members">): Loss | undefined {
@@ -102,51 +127,41 @@ function memberLoss(from: Of<"members">, to: Of<"members">): Loss | undefined {
   return from.isSet && !to.isSet ? CUT : undefined;
 }
 
-function stringLoss(old: ColumnDomain, next: ColumnDomain, to: Of<"string">): Loss | undefined {
-  const from = old.domain;
-  const isBinary = next.charset === "binary";
+function stringLoss(old: ColumnType, next: ColumnType, to: Of<"string">): Loss | undefined {
+  const from = valueRangeOf(old);
+  const [oldCharset, nextCharset] = [charsetOf(old), charsetOf(next)];
+  const isBinary = nextCharset === "binary";
   // A number is rounded to the room that it gets, and a FLOAT to six digits.
   if (from.family === "float") return from.bits === 53 && to.size >= 64 && !from.scale ? undefined : ROUNDED;
   if (from.family === "exact" && from.isBit) return REINTERPRETED;
   const wasFixed = from.family === "string" && from.isFixed;
-  if (to.isFixed && isBinary && !(wasFixed && old.charset === "binary" && from.size >= to.size))
+  if (to.isFixed && isBinary && !(wasFixed && oldCharset === "binary" && from.size >= to.size))
     return from.family === "other" ? undefined : silently("values are padded with zero bytes");
   if (to.isFixed && from.family === "string" && !wasFixed) return silently("trailing spaces are dropped");
   const length = lengthAsText(from);
   if (!to.inBytes && !isBinary) return to.size < length ? CUT : undefined;
-  const keepsBytes = isBinary || old.charset === next.charset || !old.charset || !next.charset;
-  const isCounted = from.family === "string" && from.inBytes && keepsBytes;
-  const needed = isCounted ? length : length * widthOf((isBinary ? old : next).charset);
+  const isCounted = from.family === "string" && from.inBytes && keepsBytes(oldCharset, nextCharset);
+  const needed = isCounted ? length : length * bytesPerCharacter(isBinary ? oldCharset : nextCharset);
   return to.size >= needed || to.size >= 2 ** 32 - 1 ? undefined : CUT;
 }
 
-function lengthAsText(domain: Exclude<Domain, Of<"float">>): number {
-  switch (domain.family) {
+function lengthAsText(range: Exclude<ValueRange, Of<"float">>): number {
+  switch (range.family) {
     case "string":
-      return domain.size;
+      return range.size;
     case "exact":
-      return String(domain.max).length + Number(domain.min < 0n) + (domain.scale && domain.scale + 1);
+      return String(range.max).length + Number(range.min < 0n) + (range.scale && range.scale + 1);
     case "members":
-      return domain.isSet ? domain.members.join().length : Math.max(...domain.members.map(({ length }) => length));
+      return range.isSet ? range.members.join().length : Math.max(...range.members.map(({ length }) => length));
     case "time":
-      return (TEXT_LENGTHS[domain.name] ?? 0) + (domain.fraction && domain.fraction + 1);
+      return (TEXT_LENGTHS[range.name] ?? 0) + (range.fraction && range.fraction + 1);
     case "other":
-      return TEXT_LENGTHS[domain.name] ?? 2 ** 32 - 1;
+      return TEXT_LENGTHS[range.name] ?? 2 ** 32 - 1;
   }
 }
 
-/** The most bytes that a character takes. */
-function widthOf(charset = "binary"): number {
-  if (/^(binary|ascii|latin\d|cp(8|125)\d+|koi8.|greek|hebrew)$/.test(charset)) return 1;
-  return BASIC_PLANE.test(charset) ? 3 : 4;
-}
-
-function holdsCharacters({ charset: next }: ColumnDomain, { charset: old }: ColumnDomain): boolean {
+/** Whether each character has the same bytes in both. A character set that is not known counts as unchanged. */
+function keepsBytes(old: string | undefined, next: string | undefined): boolean {
   if (!old || !next || old === next || next === "binary") return true;
-  if (old === "binary") return false;
-  return (
-    ALL_OF_UNICODE.test(next) ||
-    (BASIC_PLANE.test(next) && !ALL_OF_UNICODE.test(old)) ||
-    (old === "ascii" && next !== "swe7")
-  );
+  return (old === "utf8mb3" && next === "utf8mb4") || (old === "ascii" && next.startsWith("utf8"));
 }

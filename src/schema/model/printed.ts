@@ -1,7 +1,6 @@
 /** A definition as the server prints it, from which the parsers in this folder cut their parts. */
 
-import { modeOf } from "../../sql/mode.ts";
-import { applyEdits, type Sql, sqlOf } from "../../sql/text.ts";
+import type { Sql } from "../../sql/text.ts";
 import { type Token, tokenize } from "../../sql/tokens.ts";
 
 export class Printed {
@@ -28,22 +27,6 @@ export class Printed {
     if (gaps.lastIndexOf("/*") <= gaps.lastIndexOf("*/")) return text;
     return bytes.toString("utf8", tokens[0]?.start, bytes.indexOf("*/", tokens.at(-1)?.end) + 2);
   }
-}
-
-/**
- * A part of a table without the character sets of its strings, where those cannot change what the strings say. MySQL
- * prints that of the connection at first, and may print the table's after any ALTER.
- */
-export function withPlainStrings(text: string): string {
-  if (!/_\w+'/.test(text)) return text;
-  const sql = sqlOf(text, modeOf());
-  const tokens = tokenize(sql);
-  const edits = tokens.flatMap(({ text: charset, start, end }, at) => {
-    const string = tokens[at + 1]?.text ?? "";
-    const isIdle = /^_utf8(mb[34])?$/.test(charset) || (/^_(latin\d|ascii)$/.test(charset) && /^[ -~]*$/.test(string));
-    return isIdle && string.startsWith("'") ? { start, end, text: "" } : [];
-  });
-  return applyEdits(sql.bytes, edits).toString();
 }
 
 /** Cuts the tokens before each one that starts a clause and is no deeper in parentheses than the first. */

@@ -60,10 +60,10 @@ export function withoutUnsure({ expected, live }: Sides, { unsureObjects, unsure
     if (unsureObjects.has(`${object.type} ${object.name}`)) return [];
     const names = object.type === "TABLE" && unsureParts.get(object.name);
     if (!names) return object;
-    const { columns, keys, foreignKeys, checks, elements, tail } = object as Table;
+    const { columns, indexes, foreignKeys, checks, elements, tail } = object as Table;
     const isNamed = (name: string) => names.includes(name.toLowerCase());
     const parts = [
-      ...[...columns, ...keys, ...checks].filter(({ name }) => isNamed(name)),
+      ...[...columns, ...indexes, ...checks].filter(({ name }) => isNamed(name)),
       ...foreignKeys.filter(({ name, parent }) => isNamed(name) || (parent.database && isNamed(parent.database))),
     ];
     const left = elements.filter((element) => !parts.some(({ sql }) => sql === element));

@@ -46,13 +46,13 @@ export class KeyPinner implements Probe {
     );
     for (const name of rows.map(([table]) => String(table))) {
       const [[, printed] = []] = await control.query(`SHOW CREATE TABLE ${quoteName(name)}`);
-      const { keys, foreignKeys } = parseTable(printed ?? "");
+      const { indexes: keys, foreignKeys } = parseTable(printed ?? "");
       const moved = foreignKeys.filter(({ parent }) => name === altered || parent.name === altered);
       const real = this.live.filter((object) => object.type === "TABLE").find((table) => table.name === name);
       // Renaming an index to its own name makes it a declared one.
       const clauses = keys
         .filter(({ kind, parts }) => kind === "KEY" && moved.some(({ columns }) => columns[0] === parts[0]?.column))
-        .filter((key) => this.pinning === "all" || real?.keys.some((other) => other.name === key.name))
+        .filter((key) => this.pinning === "all" || real?.indexes.some((other) => other.name === key.name))
         .map((key) => `RENAME INDEX ${quoteName(key.name)} TO ${quoteName(key.name)}`);
       if (clauses.length > 0) await control.send([`ALTER TABLE ${quoteName(name)} ${clauses.join(", ")}`]);
     }

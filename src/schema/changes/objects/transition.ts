@@ -148,7 +148,7 @@ function newParts(old: Table, wanted: Table, changesCount: boolean): string[] {
     parts.filter(({ name, sql }) => !had.some((each) => each.name === name && (!changesCount || each.sql === sql)));
   const kinds = [
     newAmong(old.columns, wanted.columns),
-    newAmong(old.keys, wanted.keys),
+    newAmong(old.indexes, wanted.indexes),
     newAmong(old.periods, wanted.periods),
   ];
   return kinds.flat().map(({ name }) => name);

@@ -1,7 +1,8 @@
 /** Puts together the ALTER of one table, and the few that the server wants apart from it. */
 
 import { quoteName } from "../../../sql/quote.ts";
-import type { Check, ForeignKey } from "../../model/keys.ts";
+import { columnsIn } from "../../../sql/syntax/tables/printed.ts";
+import type { Check, ForeignKey } from "../../model/constraints.ts";
 import type { Change, ChangePlan } from "../change.ts";
 import { columnClauses } from "./columns.ts";
 import { keyClauses } from "./keys.ts";
@@ -10,7 +11,7 @@ import { optionClauses } from "./options.ts";
 import { partitionChanges } from "./partitions.ts";
 import { risksIn } from "./risks.ts";
 import type { TablePair } from "./table-pair.ts";
-import { alterSql, columnsIn, isSameText } from "./text.ts";
+import { alterSql, isSameText } from "./text.ts";
 
 /** What was decided with all tables in view. */
 export interface Constraints {
@@ -41,7 +42,7 @@ export function alterationOf(pair: TablePair, constraints: Constraints): ChangeP
     ...options.clauses,
   ];
   const changes = keys.beforehand.map((clause) => alter(old, [clause]));
-  if (!next.isVersioned && old.partitioning?.scheme.startsWith("PARTITION BY SYSTEM_TIME")) {
+  if (!next.isVersioned && old.partitioning?.method === "SYSTEM_TIME") {
     // Versioning cannot end while the partitions rest on it.
     changes.push(alter(old, ["REMOVE PARTITIONING"]));
     if (!next.partitioning) ending = undefined;

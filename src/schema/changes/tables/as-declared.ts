@@ -1,18 +1,17 @@
 /** Gives a wanted table back what its stable form leaves out. That makes no difference, but what is written keeps it. */
 
-import { findKeys } from "../../../sql/tokens.ts";
+import { parsePrintedColumn } from "../../../sql/syntax/tables/printed.ts";
 import type { Table } from "../../model/schema-object.ts";
 import { parseTable } from "../../model/table.ts";
-import { rewritten, tokensOf } from "./text.ts";
+import { rewritten } from "./text.ts";
 
 /** MySQL remembers that a column names its collation, even if that is the table's. */
 export function withOwnCollations(table: Table): Table {
   if (!table.printed?.includes(" CHARACTER SET ")) return table;
   const declared = parseTable(table.printed).columns;
-  const has = (sql: string, ...keys: string[]) => findKeys(tokensOf(sql), keys, 0) >= 0;
   return rewritten(table, table.name, (sql) => {
     const { fullType, charset, collation, sql: printed = "" } = declared[table.elements.indexOf(sql)] ?? {};
-    if (!collation || has(sql, "COLLATE") || !has(printed, "CHARACTER", "SET")) return sql;
+    if (!collation || parsePrintedColumn(sql)?.collation || !parsePrintedColumn(printed)?.charset) return sql;
     return sql.replace(`\` ${fullType}`, (head) => `${head} CHARACTER SET ${charset} COLLATE ${collation}`);
   });
 }

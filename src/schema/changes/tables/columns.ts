@@ -2,11 +2,10 @@
 
 import type { Capabilities } from "../../../server/capabilities.ts";
 import { quoteName } from "../../../sql/quote.ts";
-import { applyEdits } from "../../../sql/text.ts";
-import { findKeys } from "../../../sql/tokens.ts";
-import type { Column } from "../../model/column.ts";
-import { isVirtual, type TablePair } from "./table-pair.ts";
-import { isSameText, tokensOf, withName } from "./text.ts";
+import { withoutEncoding } from "../../../sql/syntax/tables/printed.ts";
+import { type Column, isVirtual } from "../../model/column.ts";
+import type { TablePair } from "./table-pair.ts";
+import { isSameText, withName } from "./text.ts";
 
 /** Types whose literal default ALTER COLUMN sets and drops as a whole definition would. */
 const PLAIN_TYPES = /^(\w*int|decimal|float|double|(var)?char|enum|set|date|time|year)$/;
@@ -60,8 +59,9 @@ export function columnClauses(pair: TablePair): { drops: string[]; changes: stri
 function editOf(pair: TablePair, old: Column, next: Column): string | undefined {
   const carried = pair.carriedOver(old.sql, true);
   if (carried === undefined || !hasSameCollation(old, next)) return redefinition(old, next);
-  const [before, after] = [withoutCollation(withName(old, next.name, carried)), withoutCollation(next.sql)];
-  const joinsTable = withoutCollation(old.sql) !== old.sql && after === next.sql;
+  // Whether a column's text names its collation depends on its table's default.
+  const [before, after] = [withoutEncoding(withName(old, next.name, carried)), withoutEncoding(next.sql)];
+  const joinsTable = withoutEncoding(old.sql) !== old.sql && after === next.sql;
   if (joinsTable && pair.capabilities.remembersOwnCollation) return redefinition(old, next);
   if (isSameText(before, after)) return old.name === next.name ? undefined : renaming(old, next, pair.capabilities);
   const bare = (sql: string, column: Column) => sql.replace(` DEFAULT ${column.default}`, "");
@@ -81,17 +81,6 @@ function redefinition(old: Column, next: Column): string {
 
 export function hasSameCollation(a: Column, b: Column): boolean {
   return a.charset === b.charset && a.collation === b.collation;
-}
-
-/** Whether a column's text names its collation depends on its table's default. */
-function withoutCollation(sql: string): string {
-  if (!/COLLATE|CHARACTER SET/.test(sql)) return sql;
-  const tokens = tokensOf(sql);
-  const edits = [["CHARACTER", "SET"], ["COLLATE"]].flatMap((keys) => {
-    const at = findKeys(tokens, keys, 0);
-    return at < 0 ? [] : { start: tokens[at - 1]?.end ?? 0, end: tokens[at + keys.length]?.end ?? 0, text: "" };
-  });
-  return applyEdits(Buffer.from(sql), edits).toString();
 }
 
 /** The most items that are in order already. Among equals, the choice that has the most of the preferred ones. */

@@ -4,12 +4,13 @@
  * own statement where an order allows that, and otherwise into one before or after all others.
  */
 
-import type { ForeignKey } from "../../model/keys.ts";
+import type { ForeignKey } from "../../model/constraints.ts";
+import { columnsOf } from "../../model/constraints.ts";
+import { folded, named } from "../../model/names.ts";
 import type { Table } from "../../model/schema-object.ts";
 import { hasSameCollation } from "./columns.ts";
-import { columnsOf, startsWith } from "./keys.ts";
+import { startsWith } from "./keys.ts";
 import type { TablePair } from "./table-pair.ts";
-import { folded, named } from "./text.ts";
 
 /** A table that is created has no `old`, and one that is dropped no `next`. Only one that stays has a `pair`. */
 export interface TableWork {
@@ -92,7 +93,7 @@ function disturbs(table: TableWork | undefined, columns: string[]): boolean {
 /** Whether a key can refer to these columns both before and after the table's change. */
 function isReady(parent: TableWork, columns: string[]): boolean {
   const servingKeys = (table: Table | undefined) =>
-    table?.keys.flatMap((key) => (startsWith(columnsOf(key), columns) ? key.sql : [])).join();
+    table?.indexes.flatMap((key) => (startsWith(columnsOf(key), columns) ? key.sql : [])).join();
   return !disturbs(parent, columns) && servingKeys(parent.old) === servingKeys(parent.next);
 }
 

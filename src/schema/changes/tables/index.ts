@@ -4,7 +4,8 @@
  */
 
 import { quoteName } from "../../../sql/quote.ts";
-import type { Check } from "../../model/keys.ts";
+import type { Check } from "../../model/constraints.ts";
+import { folded } from "../../model/names.ts";
 import type { Table } from "../../model/schema-object.ts";
 import { tableSql } from "../../model/table.ts";
 import type { Change, ChangePlan, Circumstances } from "../change.ts";
@@ -13,7 +14,6 @@ import { tailWithCounter, withOwnCollations } from "./as-declared.ts";
 import { type Schedule, scheduleTables, type TableWork } from "./foreign-keys.ts";
 import { type Renamed, renameFirst } from "./renames.ts";
 import { TablePair } from "./table-pair.ts";
-import { folded } from "./text.ts";
 
 export function tableChanges(from: Table[], to: Table[], circumstances: Circumstances): ChangePlan {
   const { capabilities } = circumstances;

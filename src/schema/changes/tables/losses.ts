@@ -1,11 +1,9 @@
 /** Says what the ALTER of a table does to the values that it holds. */
 
-import { modeOf } from "../../../sql/mode.ts";
-import type { Column } from "../../model/column.ts";
-import { charsetNamed, columnDomainOf } from "../../model/column-domain.ts";
+import { type Column, isVirtual } from "../../model/column.ts";
+import { hasMembers } from "../../model/column-type.ts";
 import { lossesOf } from "../../model/conversion.ts";
-import { isVirtual, type TablePair } from "./table-pair.ts";
-import { tokensOf } from "./text.ts";
+import type { TablePair } from "./table-pair.ts";
 
 export function lossesIn(pair: TablePair): string[] {
   const { old, next } = pair;
@@ -17,9 +15,9 @@ export function lossesIn(pair: TablePair): string[] {
       return `the computed values of ${name}`;
     if (column.sql === successor.sql && column.charset === successor.charset) return [];
     // Once a column is no longer computed, its values are data like any other.
-    const before = { ...domainOf(column), isGenerated: !!column.generated && !!successor.generated };
+    const before = successor.generated ? column : { ...column, generated: undefined };
     const types = column.fullType === successor.fullType ? "" : ` (${shown(column)} to ${shown(successor)})`;
-    const found = lossesOf(before, domainOf(successor), pair.capabilities).map(({ what, isRejectedIfStrict }) =>
+    const found = lossesOf(before, successor, pair.capabilities).map(({ what, isRejectedIfStrict }) =>
       isRejectedIfStrict ? `${what} (in strict mode the statement fails instead)` : what,
     );
     if (successor.isAutoIncrement && !column.isAutoIncrement) found.push("a 0 is replaced by a new number");
@@ -32,11 +30,6 @@ export function lossesIn(pair: TablePair): string[] {
   return losses;
 }
 
-function domainOf({ sql, charset }: Column) {
-  const defaults = { charset: charset && charsetNamed(charset), hasNotNullTimestamps: false };
-  return columnDomainOf(tokensOf(sql).slice(1), modeOf(), defaults);
-}
-
 function shown({ type, fullType }: Column): string {
-  return /^(enum|set)$/.test(type) ? type : fullType;
+  return hasMembers({ type }) ? type : fullType;
 }

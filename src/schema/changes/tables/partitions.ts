@@ -3,13 +3,11 @@
  * be done to some partitions alone is done by PARTITION BY, which fails rather than lose a row.
  */
 
-import { Cursor } from "../../../sql/syntax/cursor.ts";
-import { findKeys, isName, splitList, unquote } from "../../../sql/tokens.ts";
-import type { Partitioning } from "../../model/table.ts";
+import { spanOfText } from "../../../sql/syntax/tables/printed.ts";
+import { named } from "../../model/names.ts";
+import type { Partition, Partitioning } from "../../model/partitioning.ts";
 import type { TablePair } from "./table-pair.ts";
-import { named, nameList, tokensOf } from "./text.ts";
-
-type Partition = Partitioning["partitions"][number];
+import { nameList } from "./text.ts";
 
 /** The server takes each only as an ALTER of its own. */
 export interface PartitionStep {
@@ -22,14 +20,12 @@ export interface PartitionStep {
 export function partitionChanges(pair: TablePair): { ending?: string; steps: PartitionStep[] } {
   const [old, next] = [pair.old.partitioning, pair.next.partitioning];
   if (!next) return old ? { ending: "REMOVE PARTITIONING", steps: [] } : { steps: [] };
-  const names = tokensOf(old?.scheme ?? "").filter(isName);
+  const { names } = spanOfText(old?.scheme ?? "");
   // The bounds must fit the type of their column, so the two change together.
   const changes = (name: string) =>
     pair.isRenamed(name) ||
     (old?.sql !== next.sql && named(pair.old.columns, name)?.fullType !== pair.successorOf(name)?.fullType);
-  const hasSameBasis =
-    !names.some((token) => changes(unquote(token))) &&
-    pair.old.options.get("ENGINE") === pair.next.options.get("ENGINE");
+  const hasSameBasis = !names.some(changes) && pair.old.options.get("ENGINE") === pair.next.options.get("ENGINE");
   const steps = old && hasSameBasis ? stepsBetween(old, next) : undefined;
   return steps ? { steps } : { ending: next.sql.replace(/\n */g, "\n  "), steps: [] };
 }
@@ -37,20 +33,20 @@ export function partitionChanges(pair: TablePair): { ending?: string; steps: Par
 function stepsBetween(old: Partitioning, next: Partitioning): PartitionStep[] | undefined {
   if (old.sql === next.sql) return [];
   const [before, after] = [old, next].map(({ scheme }) => /^(.*)\sPARTITIONS (\d+)$/s.exec(scheme));
-  if (before && after && before[1] === after[1] && /^PARTITION BY (LINEAR )?(HASH|KEY)/.test(old.scheme)) {
+  if (before && after && before[1] === after[1] && (old.method === "HASH" || old.method === "KEY")) {
     if (old.partitions.length + next.partitions.length > 0) return undefined;
     const more = Number(after[2]) - Number(before[2]);
     return [{ clause: more > 0 ? `ADD PARTITION PARTITIONS ${more}` : `COALESCE PARTITION ${-more}` }];
   }
   if (old.scheme !== next.scheme) return undefined;
-  if (old.scheme.startsWith("PARTITION BY RANGE")) return rangeSteps(old.partitions, next.partitions);
-  if (old.scheme.startsWith("PARTITION BY LIST")) return listSteps(old.partitions, next.partitions);
+  if (old.method === "RANGE") return rangeSteps(old.partitions, next.partitions);
+  if (old.method === "LIST") return listSteps(old.partitions, next.partitions);
   return undefined;
 }
 
 /** Both lists are cut at each bound that they share, and each stretch that differs is changed by itself. */
 function rangeSteps(old: Partition[], next: Partition[]): PartitionStep[] | undefined {
-  const boundOf = (partition: Partition | undefined) => (partition ? valuesOf(partition).join() : "");
+  const boundOf = (partition: Partition | undefined) => partition?.values.join() ?? "";
   const places = new Map(next.map((partition, at) => [boundOf(partition), at]));
   const stretches: [Partition[], Partition[]][] = [];
   let [oldAt, nextAt] = [0, 0];
@@ -77,12 +73,12 @@ function isAbove(bound: string, other: string): boolean {
 
 function listSteps(old: Partition[], next: Partition[]): PartitionStep[] | undefined {
   // A partition for all other values may hold rows that belong to any new one.
-  if ([...old, ...next].some((partition) => valuesOf(partition).length === 0)) return undefined;
-  const wanted = new Set(next.flatMap(valuesOf));
-  const gone = old.filter((each) => !named(next, each.name) && !valuesOf(each).some((value) => wanted.has(value)));
+  if ([...old, ...next].some(({ values }) => values.length === 0)) return undefined;
+  const wanted = new Set(next.flatMap(({ values }) => values));
+  const gone = old.filter((each) => !named(next, each.name) && !each.values.some((value) => wanted.has(value)));
   const left = old.filter((partition) => !gone.includes(partition));
   // REORGANIZE PARTITION discards the rows of a value that is no longer listed, without a word.
-  if (left.length === 0 || !left.flatMap(valuesOf).every((value) => wanted.has(value))) return undefined;
+  if (left.length === 0 || !left.flatMap(({ values }) => values).every((value) => wanted.has(value))) return undefined;
   let [start, end] = [0, 0];
   while (start < left.length && left[start]?.sql === next[start]?.sql) start++;
   while (start + end + 1 < left.length && left.at(-1 - end)?.sql === next.at(-1 - end)?.sql) end++;
@@ -99,15 +95,4 @@ function replace(old: Partition[], next: Partition[]): PartitionStep[] {
   if (next.length >= old.length) return [{ clause }];
   const merged = names.filter((name) => !named(next, name)).join(", ");
   return [{ clause, note: `The rows of ${merged} are kept. To discard them, write DROP PARTITION instead.` }];
-}
-
-/** What follows VALUES LESS THAN or VALUES IN. Empty for MariaDB's DEFAULT partition. */
-function valuesOf({ sql }: Partition): string[] {
-  const tokens = tokensOf(sql);
-  const at = findKeys(tokens, ["VALUES"], 0);
-  if (at < 0) return [];
-  const cursor = new Cursor(tokens, at + 1);
-  if (!cursor.take("IN")) cursor.take("LESS", "THAN");
-  const values = cursor.parenthesized();
-  return values ? splitList(values).map((value) => value.map(({ text }) => text).join("")) : ["MAXVALUE"];
 }

@@ -1,13 +1,15 @@
 /** The renames that go ahead of all other changes, and the tables as the server has them afterwards. */
 
 import { quoteName, quoteObject } from "../../../sql/quote.ts";
-import type { ForeignKey } from "../../model/keys.ts";
+import { columnsIn, withColumnsRenamed } from "../../../sql/syntax/tables/printed.ts";
+import type { ForeignKey } from "../../model/constraints.ts";
+import { folded } from "../../model/names.ts";
 import type { Table } from "../../model/schema-object.ts";
 import type { Change, Circumstances } from "../change.ts";
 import { alter } from "./alteration.ts";
 import { renaming } from "./columns.ts";
 import { isFunctional } from "./keys.ts";
-import { columnsIn, folded, nameList, rewritten, withColumnsRenamed, withName } from "./text.ts";
+import { nameList, rewritten, withName } from "./text.ts";
 
 type Names = Map<string, string>;
 
@@ -95,7 +97,7 @@ function isUnderForeignKey(name: string, names: Names, tables: Table[]): boolean
 }
 
 function isInExpression(table: Table, names: Names): boolean {
-  const functional = table.keys.filter(isFunctional);
+  const functional = table.indexes.filter(isFunctional);
   const parts = [...table.columns, ...table.checks, ...functional];
   return parts.some(({ sql }) => columnsIn(sql).some((column) => names.has(column)));
 }

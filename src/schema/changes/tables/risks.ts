@@ -1,10 +1,10 @@
 /** Says where the ALTER of a table works on an empty one, such as that of the proof, but not on one with rows. */
 
 import type { Column } from "../../model/column.ts";
-import type { ForeignKey } from "../../model/keys.ts";
-import { columnsOf } from "./keys.ts";
+import type { ForeignKey } from "../../model/constraints.ts";
+import { columnsOf } from "../../model/constraints.ts";
+import { named } from "../../model/names.ts";
 import type { TablePair } from "./table-pair.ts";
-import { named } from "./text.ts";
 
 const REMEDY = "Add it as NULL, fill it, and then change it.";
 
@@ -16,7 +16,7 @@ export function risksIn({ next, origins }: TablePair, newForeignKeys: ForeignKey
   };
   const unfilled = filled.filter((column) => !column.isNullable && column.default === undefined);
   const hasForeignKey = ({ name }: Column) => newForeignKeys.some(({ columns }) => columns.includes(name));
-  const uniques = next.keys.filter((key) => /^(PRIMARY|UNIQUE)$/.test(key.kind) && columnsOf(key).every(isConstant));
+  const uniques = next.indexes.filter((key) => /^(PRIMARY|UNIQUE)$/.test(key.kind) && columnsOf(key).every(isConstant));
   return [
     ...unfilled.flatMap((column) => {
       const fault = hasForeignKey(column) ? "its foreign key may refuse" : faultOfEmptyValue(column);

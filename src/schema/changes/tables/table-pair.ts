@@ -1,9 +1,10 @@
 /** A table that stays, in its old and its wanted form, and what becomes of each of its columns. */
 
 import type { Capabilities } from "../../../server/capabilities.ts";
-import type { Column } from "../../model/column.ts";
+import { columnsIn, withColumnsRenamed } from "../../../sql/syntax/tables/printed.ts";
+import { type Column, isVirtual } from "../../model/column.ts";
+import { folded, named } from "../../model/names.ts";
 import type { Table } from "../../model/schema-object.ts";
-import { columnsIn, folded, named, withColumnsRenamed } from "./text.ts";
 
 export class TablePair {
   /** The old form of each wanted column that has one. */
@@ -59,8 +60,4 @@ export class TablePair {
     const successor = this.successorOf(oldName);
     return !!successor && this.origins.get(successor)?.name !== successor.name;
   }
-}
-
-export function isVirtual({ generated }: Column): boolean {
-  return !!generated && !generated.isStored && !/^ROW (START|END)/.test(generated.expression);
 }

@@ -24,10 +24,9 @@ const FIXED_PHRASES: [keys: string[], body: ClauseBody][] = [
 const AFTER_LISTED_NAME = /^(,|\.|ASC|DESC|INTO|TABLESPACE|QUICK|FAST|MEDIUM|EXTENDED|CHANGED|FOR|USE_FRM)$/;
 
 export function clauseOf(body: ClauseBody, tokens: Token[]): TableClause {
-  const isConditional = [
-    ["IF", "EXISTS"],
-    ["IF", "NOT", "EXISTS"],
-  ].some((keys) => findKeys(tokens, keys, tokens[0]?.depth) >= 0);
+  const isConditional = tokens.some(
+    ({ key, depth }, at) => key === "IF" && depth === tokens[0]?.depth && tokens[at + 1]?.key !== "(",
+  );
   return { ...body, span: new Span(tokens), isConditional };
 }
 

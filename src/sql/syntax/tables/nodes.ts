@@ -68,7 +68,7 @@ export interface TruncateTableNode {
 /** `isConditional` stands for IF EXISTS or IF NOT EXISTS. The clauses of one `ADD (a INT, b INT)` share their span. */
 export type TableClause = ClauseBody & { span: Span; isConditional: boolean };
 
-export type ClauseOf<Type extends TableClause["type"]> = Extract<TableClause, { type: Type }>;
+export type ClauseOf<Type extends TableClause["type"]> = TableClause & { type: Type };
 
 export type ClauseBody =
   | { type: "add-column"; column: ColumnNode }
@@ -87,7 +87,8 @@ export type ClauseBody =
   | { type: "alter-index"; name: string; isHidden: boolean }
   | { type: "alter-check"; name: string; nameSpan: Span; isEnforced: boolean }
   /** MariaDB's `PERIOD FOR name (start, end)`. */
-  | { type: "add-period" | "drop-period"; name: string }
+  | { type: "add-period"; name: string }
+  | { type: "drop-period"; name: string }
   /** WITH SYSTEM VERSIONING counts as adding it. */
   | { type: "add-versioning" | "drop-versioning" }
   | { type: "rename-table"; to: ObjectName }

@@ -33,13 +33,15 @@ function readCreateTable(cursor: Cursor, ifNotExists: boolean): CreateTableNode 
   const node = { type: "create-table" as const, ...readTableName(cursor), ifNotExists };
   if (cursor.take("LIKE") || cursor.take("(", "LIKE"))
     return { ...node, like: cursor.objectName(), elements: undefined, query: undefined, clauses: [] };
-  const rest = cursor.rest();
+  return { ...node, like: undefined, ...readTableDefinition(cursor.rest()) };
+}
+
+/** All after the name of the table. */
+export function readTableDefinition(rest: Token[]): Pick<CreateTableNode, "elements" | "query" | "clauses"> {
   const queryAt = rest.findIndex((_, at) => startsQuery(rest, at));
   const definition = new Cursor(queryAt < 0 ? rest : rest.slice(0, queryAt));
   const list = definition.parenthesized();
   return {
-    ...node,
-    like: undefined,
     elements: list && definition.spanFrom(0),
     query: queryAt < 0 ? undefined : new Span(rest.slice(queryAt)),
     clauses: [
@@ -49,9 +51,9 @@ function readCreateTable(cursor: Cursor, ifNotExists: boolean): CreateTableNode 
   };
 }
 
-/** All of these words are reserved, so none can be a name or the value of an option. */
+/** All of these words are reserved, so none can be a name. */
 function startsQuery(tokens: Token[], at: number): boolean {
-  if (tokens[at]?.depth !== 0) return false;
+  if (tokens[at]?.depth !== 0 || tokens[at - 1]?.key === "=") return false;
   const cursor = new Cursor(tokens, at);
   if (["IGNORE", "REPLACE", "AS"].includes(cursor.key())) return true;
   cursor.skip("(");
