@@ -2,7 +2,10 @@
 
 import { type Classified, changesTable, headOf, is, replacesObject } from "../sql/classify.ts";
 import { afterTableName, renamedTables } from "../sql/syntax/alter.ts";
+import { assignmentsIn } from "../sql/syntax/session/statements.ts";
 import { tableChanges } from "../sql/syntax/table-changes.ts";
+import type { AlterTableNode } from "../sql/syntax/tables/nodes.ts";
+import { alterOf } from "../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../sql/text.ts";
 import { hasKeys, type Token, unquote } from "../sql/tokens.ts";
 import { AlterSettings } from "./blocking/settings.ts";
@@ -10,8 +13,8 @@ import { encodingClauses } from "./encoding.ts";
 import { hasKey, reshape, type Shape, UNKNOWN_SHAPE } from "./table-shape.ts";
 
 interface Table {
-  /** Made by this file. `maybe` after IF NOT EXISTS: it could be older and hold data. */
-  isNew: boolean | "maybe";
+  /** Made by this file. IF NOT EXISTS counts as making it unless an earlier file has it, to avoid false alarms. */
+  isNew: boolean;
   /** Undefined if the files do not tell. */
   hasKey: boolean | undefined;
   shape: Shape;
@@ -31,9 +34,6 @@ export class KnownTables {
   /** What the file has set so far. */
   settings = new AlterSettings();
 
-  /** With `trustsCreate`, CREATE TABLE IF NOT EXISTS counts as making the table, unless an earlier file has it. */
-  constructor(private readonly trustsCreate: boolean) {}
-
   startFile(): void {
     this.database = "";
     this.settings = new AlterSettings();
@@ -43,22 +43,12 @@ export class KnownTables {
     }
   }
 
-  /** No running application knows a table that this file made. */
-  isNew(name: ObjectName | undefined): boolean {
-    return !!this.get(name)?.isNew;
-  }
-
-  /** Whether it may hold rows from before this file. */
-  mayHoldData(name: ObjectName | undefined): boolean {
-    return this.get(name)?.isNew !== true;
+  mayHoldData(name: ObjectName): boolean {
+    return !this.get(name)?.isNew;
   }
 
   isNewColumn(name: ObjectName | undefined, column: string): boolean {
     return this.get(name)?.newColumns.has(column.toLowerCase()) ?? false;
-  }
-
-  definitionOf(name: ObjectName | undefined, column: string): Token[] | undefined {
-    return this.shapeOf(name).columns.get(column.toLowerCase())?.definition;
   }
 
   shapeOf(name: ObjectName | undefined): Shape {
@@ -69,7 +59,7 @@ export class KnownTables {
    * Returns a function that tells, at the end of the file, whether the table still lacks a key, even if it was
    * renamed.
    */
-  lacksKeyLater(name: ObjectName | undefined): () => boolean {
+  lacksPrimaryKeyLater(name: ObjectName | undefined): () => boolean {
     let table: Table | undefined;
     this.afterStatement.push(() => {
       table = this.get(name);
@@ -84,7 +74,7 @@ export class KnownTables {
     else if (target && is(statement, "CREATE", "TABLE")) this.create(target, statement);
     else if (target && changesTable(statement)) this.alter(target, statement);
     else if (statement.object === "DATABASE") this.observeDatabase(statement);
-    else this.settings = this.settings.after(statement.tokens);
+    else this.settings = this.settings.with(assignmentsIn(statement));
     for (const callback of this.afterStatement.splice(0)) callback();
     for (const { from, to } of renamedTables(statement)) {
       this.tables.set(this.keyOf(to), this.get(from) ?? unknownTable());
@@ -99,7 +89,7 @@ export class KnownTables {
     const isCopy = cursor.take("LIKE") || cursor.take("(", "LIKE");
     const shape = isCopy ? this.copyOf(cursor.objectName()) : this.declaredShape(name, statement);
     this.tables.set(this.keyOf(name), {
-      isNew: isConditional && !statement.temporary && !this.trustsCreate ? "maybe" : true,
+      isNew: true,
       hasKey: isCopy ? undefined : hasKey(shape, "PRIMARY"),
       shape,
       newColumns: new Set(),
@@ -132,7 +122,7 @@ export class KnownTables {
       else table.newColumns.delete(change.name);
     }
     if (hasKey(table.shape, "PRIMARY")) table.hasKey = true;
-    else if (hasKeys(statement.tokens, "DROP", "PRIMARY", "KEY")) table.hasKey = false;
+    else if (dropsPrimaryKey(alterOf(statement))) table.hasKey = false;
   }
 
   private observeDatabase({ tokens, targets: [target] }: Classified): void {
@@ -150,6 +140,10 @@ export class KnownTables {
   private get(name: ObjectName | undefined): Table | undefined {
     return name && this.tables.get(this.keyOf(name));
   }
+}
+
+export function dropsPrimaryKey(alter: AlterTableNode | undefined): boolean {
+  return !!alter?.clauses.some((clause) => clause.type === "drop-index" && clause.name.toUpperCase() === "PRIMARY");
 }
 
 function unknownTable(): Table {

@@ -31,7 +31,7 @@ export function lint(
   isChosen: (migration: Migration) => boolean,
   tables?: Set<string>,
 ): Finding[] {
-  const examiner = new Examiner(RULES, "lint");
+  const examiner = new Examiner(RULES);
   // Of two files with one version, a chosen one gets the finding.
   const duplicates = duplicateVersions(migrations.toSorted((a, b) => Number(isChosen(a)) - Number(isChosen(b))));
   return migrations.slice(0, migrations.findLastIndex(isChosen) + 1).flatMap((migration) => {

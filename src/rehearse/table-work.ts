@@ -6,12 +6,11 @@
 import { partitionWork } from "../online/algorithms.ts";
 import { type Method, methodsToTry } from "../online/alter-methods.ts";
 import type { Capabilities } from "../server/capabilities.ts";
-import { type Classified, changesTable, classify, headOf, listedNames } from "../sql/classify.ts";
+import { type Classified, changesTable, classify, headOf } from "../sql/classify.ts";
 import { quoteObject } from "../sql/quote.ts";
-import { alterClauses } from "../sql/syntax/alter.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
+import { listedTables } from "../sql/syntax/maintenance.ts";
+import { alterOf, clausesOfType } from "../sql/syntax/tables/questions.ts";
 import { type ObjectName, type Sql, sqlOf } from "../sql/text.ts";
-import { hasKeys } from "../sql/tokens.ts";
 import type { TableState } from "./table-state.ts";
 
 export type Attempt = Method & { text: Buffer };
@@ -24,7 +23,7 @@ export interface TableWork {
   isStandIn: boolean;
 }
 
-/** What was seen of one piece of work on the copy. */
+/** What was seen of one piece of work in the scratch database. */
 export interface Observation {
   state: TableState;
   /** Undefined if the statement ran only as it was written. */
@@ -35,13 +34,7 @@ const MAINTENANCE = ["OPTIMIZE", "REPAIR", "CHECK", "ANALYZE", "CHECKSUM"];
 
 export function tablesWorkedOn(kind: Classified): ObjectName[] {
   if (changesTable(kind)) return kind.targets.slice(0, 1);
-  const isLock = kind.effect === "lock";
-  if (!isLock && !maintenanceOf(kind)) return [];
-  const cursor = new Cursor(kind.tokens, 1);
-  cursor.skip("NO_WRITE_TO_BINLOG", "LOCAL");
-  if (!cursor.take("TABLE") && !cursor.take("TABLES")) return [];
-  // What follows UPDATE or DROP HISTOGRAM is a list of columns.
-  return listedNames(cursor.rest()).slice(0, hasKeys(kind.tokens, "HISTOGRAM", "ON") ? 1 : undefined);
+  return kind.effect === "lock" || maintenanceOf(kind) ? listedTables(kind) : [];
 }
 
 export function tableWorkOf(sql: Sql, server: Capabilities, copiesByDefault: boolean): TableWork[] {
@@ -58,8 +51,10 @@ export function tableWorkOf(sql: Sql, server: Capabilities, copiesByDefault: boo
 
 export function methodOf(kind: Classified, { state, accepted }: Observation, server: Capabilities): Method {
   // Other engines than InnoDB build their indexes again, whatever option the server has accepted.
-  const buildsKeys = state.engine !== "InnoDB" && alterClauses(kind).some(([first]) => first?.key === "ENABLE");
-  const method = buildsKeys ? { algorithm: null, blocksWrites: true } : (accepted ?? knownMethod(kind, state, server));
+  const buildsIndexes = state.engine !== "InnoDB" && clausesOfType(alterOf(kind), "enable-keys").length > 0;
+  const method = buildsIndexes
+    ? { algorithm: null, blocksWrites: true }
+    : (accepted ?? knownMethod(kind, state, server));
   return state.engine === null ? { ...method, blocksWrites: false } : method;
 }
 
@@ -83,5 +78,5 @@ function maintenanceOf(kind: Classified): string | undefined {
 }
 
 function partitionVerb(kind: Classified): string {
-  return alterClauses(kind).find((clause) => clause[1]?.key === "PARTITION")?.[0]?.key ?? "";
+  return clausesOfType(alterOf(kind), "partition")[0]?.action ?? "";
 }

@@ -1,8 +1,7 @@
 /** Follows the settings of a file's connection that decide whether an ALTER copies its table. */
 
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { assignmentsOf, systemVariable } from "../../sql/syntax/assignments.ts";
-import { findKeys, isUserVariable, type Token, unquote, variableName } from "../../sql/tokens.ts";
+import type { Assignment, VariableName } from "../../sql/syntax/session/set.ts";
+import { soleVariableOf } from "../../sql/syntax/session/variable-uses.ts";
 
 /** Never changed in place. A value that cannot be known counts as the server's default. */
 export class AlterSettings {
@@ -23,27 +22,21 @@ export class AlterSettings {
     );
   }
 
-  /** The settings after a statement. */
-  after(tokens: Token[]): AlterSettings {
-    const assignments = assignmentsOf(tokens).filter(({ scope }) => scope !== "global");
+  with(all: Assignment[]): AlterSettings {
+    const assignments = all.filter(({ scope }) => scope !== "global");
     if (assignments.length === 0) return this;
     const values = new Map(this.values);
-    for (const { scope, name, value } of assignments)
-      values.set(scope === "user" ? `@${name}` : name, this.read(value));
+    for (const assignment of assignments) values.set(keyOf(assignment), this.read(assignment));
     return new AlterSettings(values);
   }
 
-  /** The settings while a statement runs, which `SET STATEMENT … FOR` may change. */
-  during(tokens: Token[]): AlterSettings {
-    if (tokens[1]?.key !== "STATEMENT") return this;
-    return this.after(tokens.slice(0, findKeys(tokens, ["FOR"], 0)).toSpliced(1, 1));
+  private read({ value, literal }: Assignment): string | undefined {
+    const variable = soleVariableOf(value);
+    if (!variable) return literal?.toUpperCase();
+    return variable.scope === "global" ? undefined : this.values.get(keyOf(variable));
   }
+}
 
-  private read([token, more]: Token[]): string | undefined {
-    if (!token || more) return undefined;
-    if (isUserVariable(token)) return this.values.get(`@${variableName(token)}`);
-    if (token.kind !== Kind.Variable) return unquote(token).toUpperCase();
-    const { scope, name } = systemVariable(token);
-    return scope === "session" ? this.values.get(name) : undefined;
-  }
+function keyOf({ scope, name }: VariableName): string {
+  return scope === "user" ? `@${name}` : name;
 }

@@ -2,16 +2,15 @@
 
 import { isOnline } from "../../executor/online-statements.ts";
 import { Examiner } from "../../lint/examiner.ts";
-import { BLOCKING_RULES } from "../../lint/rules/index.ts";
-import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
+import { BLOCKING_RULES, UNSEEN_SQL } from "../../lint/rules/index.ts";
 import type { Script } from "../../migrations/reading/script.ts";
 import { listTables } from "../../server/catalog.ts";
 import type { Database } from "../../server/database.ts";
 import { classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { quoteName } from "../../sql/quote.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import { sqlOf } from "../../sql/text.ts";
-import { namesIn } from "../../sql/tokens.ts";
 import { Policy } from "../policy/policy.ts";
 import type { PlannedMigration } from "../preflight/plan.ts";
 import { ServerVerdict } from "./server-verdict.ts";
@@ -55,13 +54,13 @@ export async function risksOf(database: Database, plan: PlannedMigration[]): Pro
   return all;
 }
 
-/** The live definitions stand in for the earlier files, which may be gone or may never have told all. */
+/** The live definitions are read in place of the earlier files, which may be gone or may never have told all. */
 async function examinerOfLiveTables(database: Database, scripts: Script[]): Promise<Examiner> {
   const named = new Set<string>();
   for (const script of scripts)
     for (const { kind } of script.skim())
-      if (kind.effect !== "write") for (const name of namesIn(kind.tokens)) named.add(name);
-  const examiner = new Examiner(BLOCKING_RULES, "policy");
+      if (kind.effect !== "write") for (const name of spanOf(kind).names) named.add(name);
+  const examiner = new Examiner(BLOCKING_RULES);
   examiner.startFile();
   for (const { name, isView } of await listTables(database.control, database.name)) {
     if (isView || !named.has(name.toLowerCase())) continue;

@@ -11,8 +11,8 @@ import { isGalera } from "../../online/obstacles.ts";
 import { readPrinted } from "../../online/table-definition.ts";
 import type { Database } from "../../server/database.ts";
 import { changesTable } from "../../sql/classify.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import type { Sql } from "../../sql/text.ts";
-import { namesIn } from "../../sql/tokens.ts";
 
 /** Takes the statements of a plan in order. */
 export class ServerVerdict {
@@ -39,7 +39,7 @@ export class ServerVerdict {
     const { database } = this;
     if (!this.earlier || this.hasOwnSettings || !changesTable(statement.kind)) return false;
     const table = tableOf(statement.kind, database.name, database);
-    const earlier = this.earlier.filter(({ kind }) => namesIn(kind.tokens).includes(table.name.toLowerCase()));
+    const earlier = this.earlier.filter(({ kind }) => spanOf(kind).names.includes(table.name.toLowerCase()));
     const altersIt = ({ kind }: AlterStatement) =>
       changesTable(kind) && Bun.deepEquals(tableOf(kind, database.name, database), table);
     // Galera holds up the cluster's writes for as long as DDL takes.

@@ -3,8 +3,8 @@
  * knows which tables and columns the file has made, and so hold nothing from before.
  */
 
+import type { TableContents } from "../../analysis/hazards/hazard.ts";
 import type { Part } from "../../analysis/walk/unfolder.ts";
-import type { Holdings } from "../../lint/rules/loss-rule.ts";
 import { headOf, is, replacesObject } from "../../sql/classify.ts";
 import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/syntax/alter.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
@@ -28,7 +28,7 @@ const UNKNOWN_SHAPE: TableShape = {
   hasNotNullTimestamps: false,
 };
 
-export class LiveTables implements Holdings {
+export class LiveTables implements TableContents {
   /** Undefined for a table that is absent. */
   private readonly shapes = new Map<string, TableShape | undefined>();
   private readonly made = new Map<string, Made>();
@@ -52,7 +52,7 @@ export class LiveTables implements Holdings {
   }
 
   /** Something that cannot be foreseen will have run. */
-  blur(): void {
+  markUnknown(): void {
     this.isCatalogVague = true;
     for (const key of this.shapes.keys()) this.vague.add(key);
   }

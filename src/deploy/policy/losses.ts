@@ -1,15 +1,10 @@
 /** Finds the data that one simple statement loses, given the tables that it meets and its `sql_mode`. */
 
+import { dataLosses } from "../../analysis/hazards/data-loss.ts";
+import type { Hazard } from "../../analysis/hazards/hazard.ts";
 import type { Part } from "../../analysis/walk/unfolder.ts";
-import { deleteAll } from "../../lint/rules/delete-all.ts";
-import { dropColumn } from "../../lint/rules/drop-column.ts";
-import { dropDatabase } from "../../lint/rules/drop-database.ts";
-import { dropPartition } from "../../lint/rules/drop-partition.ts";
-import { dropRows } from "../../lint/rules/drop-rows.ts";
-import { dropTable } from "../../lint/rules/drop-table.ts";
-import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
-import { narrowColumn } from "../../lint/rules/narrow-column.ts";
-import { truncate } from "../../lint/rules/truncate.ts";
+import { UNSEEN_SQL } from "../../lint/rules/index.ts";
+import { whyRowsAreDropped } from "../../lint/rules/loses-data.ts";
 import { lossesOf } from "../../schema/model/conversion.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import { is, replacesObject } from "../../sql/classify.ts";
@@ -20,12 +15,10 @@ import { alteredShape, unlistedValues } from "./table-shape.ts";
 
 export interface Objection {
   /** The name that waives it. */
-  rule: string;
+  rule: Hazard["type"] | typeof UNSEEN_SQL;
   /** What the statement's own words do not say. */
   why?: string | undefined;
 }
-
-const LOSS_RULES = [dropTable, dropDatabase, dropColumn, dropPartition, dropRows, truncate, deleteAll];
 
 export function lossesIn(
   { kind, mode }: Part,
@@ -33,16 +26,14 @@ export function lossesIn(
   isStrict: boolean,
   server: Capabilities,
 ): Objection[] {
-  // Rows that are deleted in batches are lost all the same.
-  const objections: Objection[] = LOSS_RULES.flatMap((rule) =>
-    rule
-      .check({ ...kind, batched: false }, tables)
-      .map(({ message }) => ({ rule: rule.name, why: rule === dropRows ? message : undefined })),
-  );
+  const objections: Objection[] = dataLosses(kind, tables).map((loss) => ({
+    rule: loss.type,
+    why: loss.type === "drop-rows" ? whyRowsAreDropped(loss) : undefined,
+  }));
   const [table] = kind.targets;
   // A sequence replaces a table of its name too.
   const replaced = is(kind, "CREATE", "SEQUENCE") && replacesObject(kind) && tables.shapeOf(table);
-  if (replaced && !replaced.columns.has("next_not_cached_value")) objections.push({ rule: dropTable.name });
+  if (replaced && !replaced.columns.has("next_not_cached_value")) objections.push({ rule: "drop-table" });
   const shape = is(kind, "ALTER", "TABLE") && tables.shapeOf(table);
   if (!shape) return objections;
   const redefines = (clause: Token[]) => changedColumn(clause)?.definition.length || hasKeys(clause, "CONVERT", "TO");
@@ -53,16 +44,16 @@ export function lossesIn(
     if (old === next || old.isVague || tables.isNewColumn(table, from)) continue;
     if (hasIgnore(kind) && old.hasOwnCollation && !next.hasOwnCollation && next.charset !== undefined) {
       const why = `${table?.name}.${from} loses its collation, and IGNORE deletes the rows that then clash in a unique key.`;
-      objections.push({ rule: dropRows.name, why });
+      objections.push({ rule: "drop-rows", why });
     }
     const loss = lossesOf(old, next, server).find(({ isRejectedIfStrict }) => !isRejectedIfStrict || leniency);
     if (!loss) continue;
     const change = old.shown === next.shown ? "changes" : `goes from ${old.shown} to ${next.shown}`;
     const why = `${table?.name}.${from} ${change}: ${loss.what}${loss.isRejectedIfStrict ? `, ${leniency}` : ""}.`;
-    objections.push({ rule: narrowColumn.name, why });
+    objections.push({ rule: "narrow-column", why });
   }
   const [unlisted] = unlistedValues(shape, kind);
   if (unlisted !== undefined)
-    objections.push({ rule: dropPartition.name, why: `No new partition takes the rows with the value ${unlisted}.` });
+    objections.push({ rule: "drop-partition", why: `No new partition takes the rows with the value ${unlisted}.` });
   return objections;
 }

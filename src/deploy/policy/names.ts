@@ -4,7 +4,7 @@ import type { Database } from "../../server/database.ts";
 import type { ObjectName } from "../../sql/text.ts";
 
 export class Names {
-  /** `home` is where the migrations run: a scratch copy, in a rehearsal. */
+  /** `home` is where the migrations run: a scratch database, in a rehearsal. */
   constructor(
     readonly database: Database,
     readonly home = database.name,

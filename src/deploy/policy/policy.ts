@@ -6,7 +6,7 @@
 import { type Part, Unfolder } from "../../analysis/walk/unfolder.ts";
 import { MigrateError } from "../../errors.ts";
 import type { Guard } from "../../executor/interceptor.ts";
-import { UNSEEN_SQL } from "../../lint/rules/loss-rule.ts";
+import { UNSEEN_SQL } from "../../lint/rules/index.ts";
 import type { Runnable, Script } from "../../migrations/reading/script.ts";
 import type { Database } from "../../server/database.ts";
 import type { Session } from "../../server/session.ts";
@@ -17,6 +17,7 @@ import type { PossibleText } from "../../sql/session/possible-texts.ts";
 import { isPure } from "../../sql/session/possible-texts.ts";
 import { SQL_MODE } from "../../sql/session/session-variables.ts";
 import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import { LivePrograms } from "./live-programs.ts";
 import { LiveTables, type Moment } from "./live-tables.ts";
 import { lossesIn, type Objection } from "./losses.ts";
@@ -31,7 +32,7 @@ export class Policy {
   private unfolder!: Unfolder;
   private file = "";
 
-  /** `home` is where the migrations run: a scratch copy, in a rehearsal. */
+  /** `home` is where the migrations run: a scratch database, in a rehearsal. */
   constructor(
     private readonly database: Database,
     home?: string,
@@ -77,7 +78,7 @@ export class Policy {
 
   /** Ahead of the run, in the place of a code migration. */
   foreseeAnything(): void {
-    this.tables.blur();
+    this.tables.markUnknown();
     this.programs.blur(true);
   }
 
@@ -174,9 +175,7 @@ function refusalOf(file: string, statement: Runnable, objections: (Objection & {
   const rules = [...new Set(objections.map(({ rule }) => rule))];
   const reasons = objections.flatMap(({ rule, why, part: { routine, sql, kind, mode } }) => {
     if (rule === UNSEEN_SQL) return `What ${routine?.title ?? "it"} does cannot be told: ${why}.`;
-    const text = Buffer.from(
-      kind.tokens.map(({ text, start }, at) => (kind.tokens[at - 1]?.end === start ? text : ` ${text}`)).join(""),
-    );
+    const text = Buffer.from(spanOf(kind).plainText);
     const inner = routine ? `In ${routine.title}: ${preview({ bytes: text, mode })}` : `It runs: ${preview(sql)}`;
     return [routine || sql !== statement ? inner : [], why ?? []].flat();
   });

@@ -1,36 +1,22 @@
-/** The list of lint rules. A new rule is a file in this folder and an entry in `RULES`. */
+/**
+ * The list of lint rules, in the order of their findings. Most put a hazard of analysis/hazards/ into words. A new rule
+ * is written in this folder, and listed in `RULES`.
+ */
 
 import { didYouMean } from "../../config/suggest.ts";
 import { invalidFile, type ScriptStatement } from "../../migrations/reading/script.ts";
-import { blockingAlter } from "./blocking-alter.ts";
-import { blocksWrites } from "./blocks-writes.ts";
-import { deleteAll } from "./delete-all.ts";
-import { dropColumn } from "./drop-column.ts";
-import { dropDatabase } from "./drop-database.ts";
-import { dropPartition } from "./drop-partition.ts";
-import { dropRows } from "./drop-rows.ts";
-import { dropTable } from "./drop-table.ts";
+import { blockingAlter, blocksWrites, updateAll } from "./blocks-writes.ts";
+import { lostAttribute, narrowColumn, notNullWithoutDefault, renameColumn, renameTable } from "./breaks-application.ts";
 import { DUPLICATE_VERSION } from "./duplicate-version.ts";
-import { UNSEEN_SQL } from "./loss-rule.ts";
-import { lostAttribute } from "./lost-attribute.ts";
-import { narrowColumn } from "./narrow-column.ts";
+import { deleteAll, dropColumn, dropDatabase, dropPartition, dropRows, dropTable, truncate } from "./loses-data.ts";
 import { noPrimaryKey } from "./no-primary-key.ts";
-import { notNullWithoutDefault } from "./not-null-without-default.ts";
 import { postgresSyntax } from "./postgres-syntax.ts";
-import { renameColumn } from "./rename-column.ts";
-import { renameTable } from "./rename-table.ts";
 import type { Rule } from "./rule.ts";
-import { truncate } from "./truncate.ts";
-import { updateAll } from "./update-all.ts";
+
+export const LOSS_RULES = [dropTable, dropDatabase, dropColumn, dropPartition, dropRows, truncate, deleteAll];
 
 export const RULES: Rule[] = [
-  dropTable,
-  dropDatabase,
-  dropColumn,
-  dropPartition,
-  dropRows,
-  truncate,
-  deleteAll,
+  ...LOSS_RULES,
   updateAll,
   renameTable,
   renameColumn,
@@ -44,6 +30,9 @@ export const RULES: Rule[] = [
 ];
 
 export const BLOCKING_RULES = [blockingAlter, blocksWrites];
+
+/** The waiver for SQL that the policy cannot read. Lint has no finding of this name. */
+export const UNSEEN_SQL = "unseen-sql";
 
 const NAMES = [...RULES.map(({ name }) => name), DUPLICATE_VERSION, UNSEEN_SQL];
 
