@@ -10,7 +10,7 @@ export default command({
   summary: "run the pending migrations on a scratch copy",
   examples: ["migrate rehearse", "migrate rehearse --check", "migrate rehearse --data --down"],
   args: {
-    check: { type: "boolean", description: "exit 2 if a statement would block writes on a table that has rows" },
+    check: { type: "boolean", description: "exit 2 if a statement would block writes, or break a stored object" },
     data: { type: "boolean", description: "copy the rows too, and measure times" },
     down: { type: "boolean", description: "run each up, down and up again" },
   },

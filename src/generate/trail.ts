@@ -113,7 +113,7 @@ export class Trail {
     const head = headOf(kind);
     if (head === "USE") return { objects: [], isElsewhere: true };
     if (kind.effect === "opaque") return ADMINISTERS.test(head) ? undefined : {};
-    if (head === "SET" && touchesReplication(kind.tokens)) return undefined;
+    if (head === "SET" && touchesReplication(kind)) return undefined;
     if (head === "SET") return assignmentsOf(kind.tokens).every(({ scope }) => scope === "global") ? undefined : {};
     // A variable that is not set may steer later DDL.
     if (kind.effect === "query" && variables.length > 0) return {};

@@ -1,7 +1,7 @@
 /** The results of `rehearse` and `drift`, as text and as JSON. */
 
 import type { Drift } from "../drift/drift.ts";
-import { type CheckFinding, type Counts, checkFindings, countsOf } from "../rehearse/check.ts";
+import { type CheckFinding, type Counts, checkFindings, countsOf, describeBreak } from "../rehearse/check.ts";
 import type { Rehearsal, RehearsedStatement } from "../rehearse/report.ts";
 import { formatBytes } from "../rehearse/sizes.ts";
 import type { ObjectDifference } from "../schema/compare.ts";
@@ -20,10 +20,10 @@ const DOWN_NOTES = {
   none: "; it has no down part",
 };
 
-/** With `checks`, what may block writes is a finding. */
+/** With `checks`, what may block writes or breaks a stored object is a finding. */
 export function rehearsalResult(rehearsal: Rehearsal, checks: boolean): Result {
   const report = hideValuesIn(rehearsal);
-  const { failure, migrations, notRehearsed, downDifferences } = report;
+  const { failure, migrations, notRehearsed, downDifferences, broken = [] } = report;
   const message = failure && `${failure.file}:${failure.line}: ${failure.message}`;
   const counts = countsOf(report);
   const findings = checks ? checkFindings(report) : [];
@@ -44,10 +44,13 @@ export function rehearsalResult(rehearsal: Rehearsal, checks: boolean): Result {
       }
       yield* skippedLines(notRehearsed, "Not rehearsed");
       yield* checks
-        ? findingLines(findings)
+        ? findingLines(findings, findings.length > broken.length)
         : report.unchecked.map(
             ({ file, line, statement }): Line => ["yellow", "May block writes:", ` ${file}:${line}: ${statement}`],
           );
+      for (const each of checks ? [] : broken)
+        yield ["yellow", `${each.file}:${each.line}:`, ` ${describeBreak(each)}`];
+      if (broken.length > 0) yield "Redefine or drop each broken object in a pending migration.";
       if (failure) {
         yield ["red", `${failure.migration} would fail${failure.phase === "up" ? "" : ` (${failure.phase})`}:`];
         yield* indented(`${message}\n${failure.statement}`.trimEnd(), "  ");
@@ -102,14 +105,17 @@ function describeCounts({ statements, blocking, blockingWithRows, waived, unknow
   return `${blocking} of ${statements} table statement(s) block writes${blocking > 0 ? ` (${details.join(", ")})` : ""}${unknown > 0 ? `, and ${unknown} more may` : ""}.`;
 }
 
-function findingLines(findings: CheckFinding[]): Line[] {
-  if (findings.length === 0) return [];
+function findingLines(findings: CheckFinding[], someBlock: boolean): Line[] {
   return [
     ...findings.flatMap(({ file, line, statement, message }): Line[] => [
       ["red", `${file}:${line}:`, ` ${message}`],
       `  ${statement}`,
     ]),
-    'Put `-- migrate:online` above an ALTER TABLE to let writes go on. To accept the wait, put `-- migrate:allow blocks-writes` above the statement or its CALL; in code, export allow = ["blocks-writes"].',
+    ...(someBlock
+      ? [
+          'Put `-- migrate:online` above an ALTER TABLE to let writes go on. To accept the wait, put `-- migrate:allow blocks-writes` above the statement or its CALL; in code, export allow = ["blocks-writes"].',
+        ]
+      : []),
   ];
 }
 

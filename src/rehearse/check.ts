@@ -1,6 +1,6 @@
 /** Counts the statements of a rehearsal that block writes, and picks those that fail `rehearse --check`. */
 
-import type { Rehearsal, RehearsedStatement } from "./report.ts";
+import type { BrokenObject, Rehearsal, RehearsedStatement } from "./report.ts";
 
 export interface Counts {
   statements: number;
@@ -34,14 +34,19 @@ export function countsOf({ statements, unchecked }: Rehearsal): Counts {
 }
 
 /** Only what is known to be harmless passes. */
-export function checkFindings({ statements, unchecked }: Rehearsal): CheckFinding[] {
+export function checkFindings({ statements, unchecked, broken = [] }: Rehearsal): CheckFinding[] {
   const harmful = statements.filter(({ blocksWrites, hasRows }) => blocksWrites !== false && hasRows !== false);
   return [
     ...harmful.map((entry) => ({ ...entry, message: problemOf(entry) })),
     ...unchecked.map((entry) => ({ ...entry, message: `may block writes: ${entry.reason}` })),
+    ...broken.map((entry) => ({ ...entry, message: describeBreak(entry), waived: false })),
   ]
     .filter(({ waived }) => !waived)
     .map(({ migration, file, line, statement, message }) => ({ migration, file, line, statement, message }));
+}
+
+export function describeBreak({ type, name, error }: BrokenObject): string {
+  return `breaks the ${type} ${name}: ${error}`;
 }
 
 function problemOf({ table, blocksWrites, hasRows }: RehearsedStatement): string {

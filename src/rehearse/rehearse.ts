@@ -13,6 +13,7 @@ import { Scratch } from "../scratch/scratch-database.ts";
 import { countRows, listTables, type TableFacts } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import type { Waiter } from "../server/waiting.ts";
+import { BrokenObjects } from "./broken-objects.ts";
 import { OnlineRehearsal } from "./online-rehearsal.ts";
 import { firstRowSql, RealRows } from "./real-rows.ts";
 import type { Rehearsal, RehearsedStatement } from "./report.ts";
@@ -58,7 +59,9 @@ export async function rehearse(
       for (const name of names) await scratch.copyRows(name, waiter.signal);
     });
     const rows = new RealRows(scratch.database, database.name, [...tables.values()], options.data);
+    const broken = await BrokenObjects.before(objects, scratch, sandbox);
     const around: Surroundings = {
+      broken,
       database,
       scratch,
       report,
@@ -102,6 +105,8 @@ export async function rehearse(
       if (await fails("up again", up)) return;
       await rows.noteLosses(scratch.name, filled);
     }
+    const found = await broken.find();
+    if (found.length > 0) report.broken = found;
   });
 
   for (const [entry, table] of realTables) entry.rows = await rowsOf(database, table);

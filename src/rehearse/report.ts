@@ -37,11 +37,26 @@ export interface UncheckedStatement {
   waived: boolean;
 }
 
+/** A stored object that worked before the pending migrations, and fails after them. */
+export interface BrokenObject {
+  /** In lower case, as `trigger`. */
+  type: string;
+  name: string;
+  error: string;
+  /** The pending statement that most likely broke it. */
+  migration: string;
+  file: string;
+  line: number;
+  statement: string;
+}
+
 export interface Rehearsal {
   statements: RehearsedStatement[];
   migrations: { name: string; durationMs: number; down?: "restores" | "differs" | "none" }[];
   notRehearsed: Skipped[];
   unchecked: UncheckedStatement[];
+  /** Absent if there are none. */
+  broken?: BrokenObject[];
   /** The kinds of object that the account cannot see, if there are any. */
   unseen?: string[];
   downDifferences: (ObjectDifference & { migration: string })[];

@@ -18,6 +18,7 @@ import { preview } from "../sql/secrets/redact.ts";
 import { assignmentsOf } from "../sql/syntax/assignments.ts";
 import type { Sql } from "../sql/text.ts";
 import { hasKeys, type Token, unquote } from "../sql/tokens.ts";
+import type { BrokenObjects } from "./broken-objects.ts";
 import type { OnlineRehearsal, OnlineWay } from "./online-rehearsal.ts";
 import type { RealRows } from "./real-rows.ts";
 import type { Rehearsal, RehearsedStatement } from "./report.ts";
@@ -36,6 +37,7 @@ export interface Surroundings {
   rows: RealRows;
   online: OnlineRehearsal;
   skippedWork: SkippedWork;
+  broken: BrokenObjects;
   /** The real table of each reported statement. */
   realTables: Map<RehearsedStatement, TableFacts>;
   /** The server's settings make a plain ALTER copy the table. */
@@ -98,6 +100,7 @@ export class Watcher implements Probe {
       after: async (stage, outcome) => {
         await replacement.after?.(stage, outcome);
         if (!outcome) return;
+        this.around.broken.noteRun(statement.kind, () => this.placeOf(statement, statement.dynamic ?? statement));
         const guarded = statement.head === "EXECUTE" ? this.guards.takeGuardedTexts() : [];
         if (work.length === 0) for (const text of guarded) this.reportUnchecked(statement, text, DEPENDS_ON_ROWS);
         await this.guards.follow(statement);
@@ -111,6 +114,7 @@ export class Watcher implements Probe {
     return {
       after: async () => {
         const { kind } = statement;
+        if (!isElsewhere) this.around.broken.noteSkipped(kind);
         await skippedWork.learn(kind);
         if (!isOnline(statement, database.settings) && (await skippedWork.mayBlock(kind, isElsewhere)))
           this.reportUnchecked(statement, statement.dynamic ?? statement, `it was not rehearsed, as ${reason}`);

@@ -73,10 +73,12 @@ const NOTHING = "DO 0";
 export class Sandbox {
   readonly skipped: Skipped[] = [];
   readonly withheld: Withheld;
+  /** The real objects that could not be created in it. */
+  readonly uncopied = new Set<SchemaObject>();
   private lastRead: SchemaObject[] = [];
 
   private constructor(
-    private readonly realName: string,
+    readonly realName: string,
     private readonly scratch: Scratch,
     readonly confinement: Confinement,
   ) {
@@ -236,7 +238,9 @@ export class Sandbox {
     return undefined;
   }
 
-  private leaveOut({ type, name }: SchemaObject, sql: Sql, reason: string): void {
+  private leaveOut(object: SchemaObject, sql: Sql, reason: string): void {
+    const { type, name } = object;
+    this.uncopied.add(object);
     this.confinement.withhold(classify(sql), reason);
     this.noteLacking(`${type.toLowerCase()} ${name}`, reason);
   }
@@ -263,7 +267,7 @@ export class Sandbox {
   }
 }
 
-function prepareSql(name: string, text: string, like?: Sql): Buffer {
+export function prepareSql(name: string, text: string, like?: Sql): Buffer {
   const escaped = (like?.mode.backslashEscapes ? text.replaceAll("\\", "\\\\") : text).replaceAll("'", "''");
   return Buffer.from(`PREPARE ${quoteName(name)} FROM '${escaped}'`);
 }

@@ -8,6 +8,7 @@ import { quoteName } from "../../sql/quote.ts";
 import { Kind } from "../../sql/splitting/scanner.ts";
 import { Cursor } from "../../sql/syntax/cursor.ts";
 import { qualifiersOf, requalified } from "../../sql/syntax/qualifiers.ts";
+import { inPieces } from "../../sql/syntax/scope/insert-pieces.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
 import { findKeys, hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { catalogEdits } from "./catalog-reads.ts";
@@ -78,15 +79,27 @@ export class Confinement {
   }
 
   confine(sql: Sql): Confined {
+    const edits: Edit[] = [];
+    // The tokens of a whole dump's INSERT would take gigabytes.
+    for (const { piece, ownFrom, offset } of inPieces(sql)) {
+      const outcome = this.editsFor(piece);
+      if ("reason" in outcome) return outcome;
+      for (const { start, end, text } of outcome)
+        if (start >= ownFrom) edits.push({ start: start + offset, end: end + offset, text });
+    }
+    return { text: applyEdits(sql.bytes, edits) };
+  }
+
+  private editsFor(sql: Sql): Edit[] | { reason: string } {
     const tokens = tokenize(sql);
     const kind = classifyTokens(tokens);
     const scratch = quoteName(this.scratch);
     if (headOf(kind) === "USE") {
       return tokens[1] && unquote(tokens[1]) === this.real
-        ? { text: Buffer.from(`USE ${scratch}`) }
+        ? [{ start: 0, end: sql.bytes.length, text: `USE ${scratch}` }]
         : { reason: "it moves to another database" };
     }
-    if (is(kind, "ALTER", "DATABASE")) return this.alterDatabase(sql, kind);
+    if (is(kind, "ALTER", "DATABASE")) return this.alterDatabase(kind);
     if (
       /ORACLE/i.test(sql.mode.sqlMode) &&
       kind.effect !== "write" &&
@@ -97,7 +110,7 @@ export class Confinement {
     }
     const reason =
       escapeOf(kind, this.gate !== undefined) ??
-      (touchesReplication(tokens) ? "it changes how the connection replicates" : this.needsAbsent(kind));
+      (touchesReplication(kind) ? "it changes how the connection replicates" : this.needsAbsent(kind));
     if (reason) return { reason };
 
     const edits: Edit[] = kind.object === "EVENT" && headOf(kind) !== "DROP" ? this.disable(kind) : [];
@@ -109,7 +122,7 @@ export class Confinement {
     const rewrites = kind.object === "VIEW" ? [] : this.rewritesOf(tokens);
     if (kind.object !== undefined)
       for (const { start, end, text } of rewrites) this.rewrites.set(text, sql.bytes.toString("utf8", start, end));
-    return { text: applyEdits(sql.bytes, [...edits, ...rewrites]) };
+    return [...edits, ...rewrites];
   }
 
   /** A definition from the scratch database, as it would be in the real one. */
@@ -147,14 +160,13 @@ export class Confinement {
     return undefined;
   }
 
-  private alterDatabase({ bytes }: Sql, { tokens }: Classified): Confined {
+  private alterDatabase({ tokens }: Classified): Edit[] | { reason: string } {
     const name = tokens[2];
     const isNamed = !/^(DEFAULT|CHARACTER|CHARSET|CHAR|COLLATE|COMMENT)$/.test(name?.key ?? "");
     if (!name || (isNamed && unquote(name) !== this.real)) return { reason: "it changes another database" };
     if (tokens.some(({ key }) => key === "ONLY")) return { reason: "a read-only copy could not be dropped" };
     this.setsCharset ||= tokens.some(({ key }) => /^(SET|CHARSET|COLLATE)$/.test(key));
-    const edits = isNamed ? [{ start: name.start, end: name.end, text: quoteName(this.scratch) }] : [];
-    return { text: applyEdits(bytes, edits) };
+    return isNamed ? [{ start: name.start, end: name.end, text: quoteName(this.scratch) }] : [];
   }
 
   private noteSchedule(header: Token[], name: string): void {

@@ -1,9 +1,10 @@
 /** Knows the kinds of statement that act on the whole server, such as GRANT, and so never run on a scratch database. */
 
-import { type Classified, classifyTokens, headOf, is } from "../../sql/classify.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { assignmentsOf } from "../../sql/syntax/assignments.ts";
-import { hasKeys, type Token, unquote } from "../../sql/tokens.ts";
+import { type Classified, headOf, is } from "../../sql/classify.ts";
+import { statementsIn } from "../../sql/syntax/programs/program-nodes.ts";
+import { loadsLibrary, storageOptionsIn, writesFile } from "../../sql/syntax/scope/server-files.ts";
+import { assignmentsIn, statementSettings } from "../../sql/syntax/session/statements.ts";
+import { settingsIn } from "../../sql/syntax/session/variable-uses.ts";
 
 const LOCAL_OBJECTS = /^(TABLE|INDEX|VIEW|TRIGGER|PROCEDURE|FUNCTION|EVENT|SEQUENCE)$/;
 const SERVER_OBJECTS =
@@ -13,7 +14,7 @@ const SERVER_COMMANDS =
 const BODY_STATEMENTS = /^(RETURN|LEAVE|ITERATE|OPEN|FETCH|CLOSE|SIGNAL|RESIGNAL)$/;
 export const REMOTE_ENGINE_NAMES = "FEDERATEDX?|CONNECT|SPIDER|SPHINX|S3|OQGRAPH|NDB\\w*";
 const REMOTE_ENGINES = new RegExp(`^(${REMOTE_ENGINE_NAMES})$`, "i");
-const REPLICATION_SETTINGS = /^(@@(session\.|local\.)?)?`?(sql_log_bin|gtid_\w+|wsrep_\w+|pseudo_\w+)`?$/i;
+const REPLICATION_SETTINGS = /^(sql_log_bin|gtid_\w+|wsrep_\w+|pseudo_(thread_id|slave_mode|replica_mode))$/;
 
 /** Not a statement that we know, so most likely a typing error. */
 export const UNKNOWN = "it is not a known kind of statement";
@@ -23,21 +24,28 @@ export const UNKNOWN = "it is not a known kind of statement";
  * Only what is listed as local passes. `isGated` says that dynamic SQL in its body will be checked as it runs.
  */
 export function escapeOf(statement: Classified, isGated = false): string | undefined {
-  const { tokens } = statement;
-  if (hasKeys(tokens, "INTO", "OUTFILE") || hasKeys(tokens, "INTO", "DUMPFILE"))
-    return "it writes a file on the server";
-  const inner = innerStatements(tokens);
+  if (writesFile(statement)) return "it writes a file on the server";
+  const inner = statementsIn(statement).map(({ kind }) => kind);
   const isBlock = statement.effect === "opaque" && inner.length > 0;
   const own = isBlock ? undefined : kindEscape(statement);
   return own ?? inner.map((each) => innerEscape(each, isGated)).find(Boolean);
 }
 
-export function touchesReplication(tokens: Token[]): boolean {
-  return hasKeys(tokens, "SET") && tokens.some(({ text }) => REPLICATION_SETTINGS.test(text));
+/** Whether it sets how its connection replicates, or saves such a setting to put it back, as a dump does. */
+export function touchesReplication(statement: Classified): boolean {
+  return [statement, ...statementsIn(statement).map(({ kind }) => kind)].some((each) => {
+    const assignments = [...statementSettings(each), ...assignmentsIn(each)];
+    const names = assignments.flatMap(({ scope, name, value }) => [
+      ...(scope === "user" ? [] : [name]),
+      ...settingsIn(value).map((setting) => setting.name),
+      // One SET STATEMENT may follow another.
+      ...(name === "statement" ? value.names : []),
+    ]);
+    return names.some((name) => REPLICATION_SETTINGS.test(name));
+  });
 }
 
-function innerEscape(tokens: Token[], isGated: boolean): string | undefined {
-  const statement = classifyTokens(tokens);
+function innerEscape(statement: Classified, isGated: boolean): string | undefined {
   const head = headOf(statement);
   if (head === "PREPARE" || head === "EXECUTE")
     return isGated ? undefined : "its body has dynamic SQL, whose text is not known";
@@ -46,16 +54,16 @@ function innerEscape(tokens: Token[], isGated: boolean): string | undefined {
 }
 
 function kindEscape(statement: Classified): string | undefined {
-  const { effect, object, tokens } = statement;
+  const { effect, object } = statement;
   const head = headOf(statement);
   if (object !== undefined) {
     if (SERVER_OBJECTS.test(object)) return `it changes a ${object.toLowerCase()}, which belongs to the whole server`;
     if (!LOCAL_OBJECTS.test(object)) return UNKNOWN;
-    if (hasKeys(tokens, "SONAME")) return "it loads a library into the server";
-    return is(statement, "CREATE", "TABLE") || is(statement, "ALTER", "TABLE") ? storageEscape(tokens) : undefined;
+    if (loadsLibrary(statement)) return "it loads a library into the server";
+    return is(statement, "CREATE", "TABLE") || is(statement, "ALTER", "TABLE") ? storageEscape(statement) : undefined;
   }
   if (head === "SET" && effect !== "ddl") {
-    return assignmentsOf(tokens).some(({ scope, name }) => scope === "global" || name === "resource")
+    return assignmentsIn(statement).some(({ scope, name }) => scope === "global" || name === "resource")
       ? "it changes a setting of the whole server"
       : undefined;
   }
@@ -65,21 +73,10 @@ function kindEscape(statement: Classified): string | undefined {
   return effect === "opaque" ? UNKNOWN : undefined;
 }
 
-function storageEscape(tokens: Token[]): string | undefined {
-  const isOutside = tokens.some(({ key }, at) => {
-    const value = tokens[tokens[at + 1]?.key === "=" ? at + 2 : at + 1];
-    const isOption =
-      tokens[at]?.depth === 0
-        ? !/^(ADD|COLUMN|MODIFY|CHANGE|DROP|AFTER|TABLE|INDEX|KEY|SELECT|TO|ALTER|EXISTS)$/.test(
-            tokens[at - 1]?.key ?? "",
-          )
-        : tokens[at + 1]?.key === "=";
-    if (key === "DIRECTORY") return /^(DATA|INDEX)$/.test(tokens[at - 1]?.key ?? "") && /^['"]/.test(value?.text ?? "");
-    if (!isOption || !value) return false;
-    if (key === "ENGINE") return REMOTE_ENGINES.test(unquote(value));
-    return (
-      (key === "CONNECTION" && /^['"]/.test(value.text)) || (key === "TABLESPACE" && !/^innodb_/.test(unquote(value)))
-    );
+function storageEscape(statement: Classified): string | undefined {
+  const isOutside = storageOptionsIn(statement).some(({ option, value }) => {
+    if (option === "ENGINE") return REMOTE_ENGINES.test(value);
+    return option !== "TABLESPACE" || !value.startsWith("innodb_");
   });
   return isOutside ? "its table keeps its rows outside the database's own folder" : undefined;
 }

@@ -10,6 +10,13 @@ export function spanOf({ tokens }: Code): Span {
   return new Span(tokens);
 }
 
+/** A span, a statement or a stored program, for the questions that can be asked of any SQL. */
+export type Code = Pick<Span, "tokens">;
+
+export function spanOf({ tokens }: Code): Span {
+  return new Span(tokens);
+}
+
 export class Span {
   /** Only sql/ reads the tokens. */
   constructor(readonly tokens: Token[]) {}
