@@ -27,26 +27,25 @@ async function main(argv: string[]): Promise<number> {
   listenForSignals();
   try {
     const result = await dispatch(argv, asJson);
-    if (result.failure && asJson) throw Object.assign(result.failure, { result: result.json() });
+    if (result.failure && asJson) return fail(Object.assign(result.failure, { result: result.json() }), argv);
     printResult(result, asJson, stdout);
     if (result.failure) throw result.failure;
     if (stdout.failure) throw new MigrateError("output", `Cannot write the result: ${systemReason(stdout.failure)}.`);
     return signalExitCode() ?? (result.hasFindings ? 2 : 0);
   } catch (thrown) {
-    const error = asMigrateError(thrown);
-    stderr.line(["red", "Error: ", hideValues(error.message)]);
-    const empty = argv.includes("up") ? { applied: [] } : {};
-    if (asJson)
-      printJson(
-        {
-          ...empty,
-          ...error.result,
-          error: hideValuesIn({ code: error.code, message: error.message, ...error.details }),
-        },
-        stdout,
-      );
-    return signalExitCode() ?? 1;
+    return fail(asMigrateError(thrown), argv);
   }
+}
+
+/** Prints the error, and gives the exit code. */
+function fail(error: MigrateError, argv: string[]): number {
+  stderr.line(["red", "Error: ", hideValues(error.message)]);
+  if (argv.includes("--json")) {
+    const empty = argv.includes("up") ? { applied: [] } : {};
+    const described = hideValuesIn({ code: error.code, message: error.message, ...error.details });
+    printJson({ ...empty, ...error.result, error: described }, stdout);
+  }
+  return signalExitCode() ?? 1;
 }
 
 async function dispatch(argv: string[], asJson: boolean): Promise<Result> {

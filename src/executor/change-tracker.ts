@@ -2,7 +2,7 @@
 
 import { kindOf, type Runnable } from "../migrations/reading/script.ts";
 import type { StoredCode } from "../schema/stored-code/stored-code.ts";
-import { namesIn } from "../sql/tokens.ts";
+import { callsIn } from "../sql/syntax/data/calls.ts";
 
 export class ChangeTracker {
   private firstChange = Number.POSITIVE_INFINITY;
@@ -11,10 +11,11 @@ export class ChangeTracker {
 
   add(statement: Runnable): void {
     if (statement.number >= this.firstChange) return;
-    const { effect, tokens } = kindOf(statement);
+    const kind = kindOf(statement);
+    const { effect } = kind;
     if (effect === "write" || effect === "ddl" || effect === "opaque") this.firstChange = statement.number;
     if (effect !== "query") return;
-    for (const name of namesIn(tokens.filter((_, at) => tokens[at + 1]?.key === "("))) this.called.add(name);
+    for (const { name } of callsIn(kind)) this.called.add(name.toLowerCase());
   }
 
   /** Whether nothing has changed, given that the statements after `done` were rolled back. */

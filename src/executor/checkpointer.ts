@@ -14,6 +14,7 @@ import type { Server } from "../server/facts.ts";
 import type { Ours, Session } from "../server/session.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { isUtf8Mode, type Mode } from "../sql/mode.ts";
+import { nodeOf } from "../sql/syntax/node.ts";
 import { applyEdits } from "../sql/text.ts";
 import type { HiddenEffects } from "./connection-state/hidden-state.ts";
 import { type Capture, captureSql, probeSql, variablesOf } from "./connection-state/saved-values.ts";
@@ -158,10 +159,10 @@ export class Checkpointer {
   }
 
   /** Under LOCK TABLES, a connection can write only to the tables that it has locked. */
-  withJournalLocked({ head, kind, bytes }: Runnable): Buffer | undefined {
-    const at = kind.tokens[1]?.end;
-    if (!this.journal || head !== "LOCK" || kind.effect !== "lock" || at === undefined) return undefined;
-    return applyEdits(bytes, [{ start: at, end: at, text: ` ${this.journal.table} WRITE,` }]);
+  withJournalLocked({ kind, bytes }: Runnable): Buffer | undefined {
+    const node = kind.effect === "lock" ? nodeOf(kind) : undefined;
+    if (!this.journal || node?.type !== "lock-tables" || node.isFlush) return undefined;
+    return applyEdits(bytes, [{ start: node.listAt, end: node.listAt, text: ` ${this.journal.table} WRITE,` }]);
   }
 
   /** For a statement that names the journal, if the file's character set cannot spell that name. */

@@ -10,8 +10,9 @@ import type { Connection } from "../server/connection.ts";
 import { formatDigest } from "../sql/checksum.ts";
 import { type Classified, headOf, is, isMaintenance, replacesObject } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
-import { addedColumns, alterClauses, changedColumn, droppedColumn, renamedTables } from "../sql/syntax/alter.ts";
-import { findKeys, hasKeys } from "../sql/tokens.ts";
+import { nodeOf } from "../sql/syntax/node.ts";
+import { endsInPlainBlock, restartsSequence } from "../sql/syntax/questions.ts";
+import { alterOf, changedColumns, clausesOfType, renamedTables } from "../sql/syntax/tables/questions.ts";
 
 type Evidence = Pick<Intent, "witness" | "creates" | "isIdempotent">;
 
@@ -63,10 +64,7 @@ export function evidenceOf(kind: Classified, current: string, witness?: Witness)
 export function isIdempotent(kind: Classified): boolean {
   const head = headOf(kind);
   if (kind.temporary || isMaintenance(kind) || replacesObject(kind)) return true;
-  if (head === "CREATE" || head === "DROP") {
-    const condition = findKeys(kind.tokens, head === "DROP" ? ["IF", "EXISTS"] : ["IF", "NOT", "EXISTS"], 0);
-    if (kind.object?.startsWith(kind.tokens[condition - 1]?.key.replace(/S$/, "") || "?")) return true;
-  }
+  if ((head === "CREATE" || head === "DROP") && kind.isConditional) return true;
   // A second run of these sets the same again, or fails.
   return /^(FLUSH|GRANT|REVOKE|SET)$/.test(head) || (/^(USER|ROLE)$/.test(kind.object ?? "") && head !== "RENAME");
 }
@@ -78,10 +76,7 @@ export function isIdempotent(kind: Classified): boolean {
 export function mustEndPacket({ kind, mode }: Runnable): boolean {
   if (!mode.server?.storesTrailingSemicolon || !/^(TRIGGER|PROCEDURE|FUNCTION|EVENT)$/.test(kind.object ?? ""))
     return false;
-  const { tokens } = kind;
-  if (headOf(kind) !== "CREATE" && !(kind.object === "EVENT" && hasKeys(tokens, "DO"))) return false;
-  const hasLabel = tokens[tokens.findIndex(({ key }) => key === "BEGIN") - 1]?.key === ":";
-  return hasLabel || !hasKeys(tokens.slice(-2), ";", "END");
+  return nodeOf(kind).type === "create-program" && !endsInPlainBlock(kind);
 }
 
 function isPlainCreate(kind: Classified): boolean {
@@ -98,19 +93,20 @@ function objectsOf(kind: Classified, current: string): string[] {
 
 /** Whether it can move or lose rows and leave every definition as it was. */
 function hidesItsWork(kind: Classified): boolean {
-  const { tokens } = kind;
   if (headOf(kind) === "TRUNCATE" || (replacesObject(kind) && /^(TABLE|SEQUENCE|DATABASE)$/.test(kind.object ?? "")))
     return true;
-  if (is(kind, "ALTER", "SEQUENCE")) return hasKeys(tokens, "RESTART");
+  if (restartsSequence(kind)) return true;
   if (is(kind, "RENAME", "TABLE")) {
     // Every name that it frees is taken again, as in a swap.
     const pairs = renamedTables(kind).map(({ from, to }) => [from.name, to.name]);
     return pairs.every(([from], at) => pairs.some(([, to], other) => other !== at && to === from));
   }
-  if (hasKeys(tokens, "EXCHANGE", "PARTITION") || hasKeys(tokens, "TRUNCATE", "PARTITION")) return true;
-  const clauses = alterClauses(kind);
-  const renamed = clauses.flatMap((clause) => changedColumn(clause) ?? []).filter(({ from, name }) => from !== name);
-  const gone = [...clauses.flatMap((clause) => droppedColumn(clause) ?? []), ...renamed.map(({ from }) => from)];
-  const come = [...clauses.flatMap(addedColumns), ...renamed].map(({ name }) => name.toLowerCase());
+  const alter = alterOf(kind);
+  if (clausesOfType(alter, "partition").some(({ action }) => action === "EXCHANGE" || action === "TRUNCATE"))
+    return true;
+  const renamed = changedColumns(alter).filter(({ from, name }) => from !== name);
+  const gone = [...clausesOfType(alter, "drop-column").map(({ name }) => name), ...renamed.map(({ from }) => from)];
+  const added = clausesOfType(alter, "add-column").map(({ column }) => column);
+  const come = [...added, ...renamed].map(({ name }) => name.toLowerCase());
   return gone.length > 0 && gone.every((name) => come.includes(name.toLowerCase()));
 }

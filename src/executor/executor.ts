@@ -12,12 +12,11 @@ import {
   type Script,
   type ScriptStatement,
 } from "../migrations/reading/script.ts";
-import { mentions } from "../schema/stored-code/reach.ts";
 import type { TypedResult } from "../server/connection.ts";
 import { isAboutData } from "../server/errno.ts";
 import type { Session, TypedOptions } from "../server/session.ts";
 import type { Result } from "../server/wire/raw-query.ts";
-import { endsTransaction } from "../sql/classify.ts";
+import { type Classified, endsTransaction, is } from "../sql/classify.ts";
 import { batchSteps } from "./batch/batch-steps.ts";
 import { ChangeTracker } from "./change-tracker.ts";
 import { Checkpointer, type Position } from "./checkpointer.ts";
@@ -31,6 +30,7 @@ import { StatementQueue } from "./statement-queue.ts";
 import { limitIdleTime } from "./steps/idle-limit.ts";
 import { firstOf, lastOf, type Step, stepOf } from "./steps/step.ts";
 import { StepBuilder } from "./steps/step-builder.ts";
+import { statementsOf, storedCodeOf } from "./steps/step-code.ts";
 import { StepRunner } from "./steps/step-runner.ts";
 import { refusal, Stop, type StopPlace } from "./stop.ts";
 import { Warnings } from "./warnings.ts";
@@ -245,7 +245,7 @@ export class Executor {
     if (!resumed) await this.concludeEarlierCopy(firstOf(step));
     const statement = resumed ?? step.statements.find((each) => isOnline(each, database.settings));
     if (statement) return (await this.online())?.run(step, statement, send);
-    if (database.settings.online && mentions(step.reach, /\bALTER\s+TABLE\b|\bCREATE\s+(\w+\s+)?INDEX\b/i))
+    if (database.settings.online && statementsOf(storedCodeOf(step)).some(altersOrIndexes))
       operator.warn(
         `${file}:${firstOf(step).line}: MIGRATE_ONLINE does not reach the DDL inside a procedure, which may block writes`,
       );
@@ -415,3 +415,7 @@ export class Executor {
 }
 
 const NOTHING = Buffer.from("DO 0");
+
+function altersOrIndexes(statement: Classified): boolean {
+  return is(statement, "ALTER", "TABLE") || is(statement, "CREATE", "INDEX");
+}

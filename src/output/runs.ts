@@ -5,7 +5,7 @@ import type { DryRunMigration } from "../deploy/dry-run.ts";
 import type { Turn } from "../deploy/many/checked-up.ts";
 import type { Folder } from "../migrations/folder.ts";
 import { describeCaveats, describeWay } from "./online.ts";
-import { plainResult, type Result } from "./result.ts";
+import { plainResult, type Result, StreamedList } from "./result.ts";
 import { oneLine } from "./terminal.ts";
 
 export function upResult(turn: Turn, folder: Folder): Result {
@@ -22,7 +22,7 @@ export function dryRunResult(planned: DryRunMigration[], field: "applied" | "rev
     json: () => ({
       [field]: [],
       dryRun: true,
-      planned: planned.map((each) => ({ ...each, statements: [...each.statements] })),
+      planned: planned.map((each) => ({ ...each, statements: new StreamedList(each.statements) })),
     }),
     *text() {
       for (const { name, isCode, statements } of planned) {

@@ -1,8 +1,9 @@
 /** Tells what kind of statement some SQL is: whether it writes, commits or is atomic, and what it names. */
+import { tokenizeShortened } from "./long-lists.ts";
 import { assignmentsOf } from "./syntax/assignments.ts";
 import { Cursor } from "./syntax/cursor.ts";
 import type { ObjectName, Sql } from "./text.ts";
-import { findKeys, hasKeys, splitList, type Token, tokenize } from "./tokens.ts";
+import { findKeys, hasKeys, splitList, type Token } from "./tokens.ts";
 
 /** What a statement can do, as far as transactions and the journal care. */
 export type Effect =
@@ -20,7 +21,7 @@ export type Effect =
 
 export interface Classified {
   effect: Effect;
-  /** Without a leading `SET STATEMENT … FOR`. For an INSERT of values, only up to VALUES. */
+  /** Without a leading `SET STATEMENT … FOR`. For an INSERT of values, only up to VALUES. See also long-lists.ts. */
   tokens: Token[];
   /** The assignments of a leading `SET STATEMENT … FOR`. */
   prefix?: Token[];
@@ -51,7 +52,7 @@ const OBJECT_MODIFIERS = "OR REPLACE ONLINE IGNORE UNIQUE FULLTEXT SPATIAL VECTO
 export function classify(sql: Sql): Classified {
   let isInsert = false;
   let insertsValues = false;
-  const tokens = tokenize(sql, ({ key, depth }, count) => {
+  const tokens = tokenizeShortened(sql, ({ key, depth }, count) => {
     if (count === 1) isInsert = key === "INSERT" || key === "REPLACE";
     if (key === "SELECT" || key === "SET") isInsert = false;
     insertsValues = isInsert && depth === 0 && count > 2 && (key === "VALUES" || key === "VALUE");

@@ -14,8 +14,12 @@ export interface Token {
   depth: number;
 }
 
-/** The tokens that the server acts on, up to and including the first that `isLast` accepts. */
-export function tokenize({ bytes, mode }: Sql, isLast?: (token: Token, count: number) => boolean): Token[] {
+/** The tokens that the server acts on, up to and including the first that `isLast` accepts. `afterEach` may drop some. */
+export function tokenize(
+  { bytes, mode }: Sql,
+  isLast?: (token: Token, count: number) => boolean,
+  afterEach?: (tokens: Token[]) => void,
+): Token[] {
   const scanner = new Scanner(bytes, mode);
   const tokens: Token[] = [];
   let skipping = false;
@@ -34,6 +38,7 @@ export function tokenize({ bytes, mode }: Sql, isLast?: (token: Token, count: nu
     isMember = key === "." && !/^\d+$/.test(tokens.at(-1)?.text ?? "");
     tokens.push(token);
     if (isLast?.(token, tokens.length)) break;
+    afterEach?.(tokens);
   }
   return tokens;
 }

@@ -27,3 +27,14 @@ test("the clauses of an UPDATE", () => {
   expect(node).toMatchObject({ ignoresErrors: true, onlyTable: { name: "user_join" }, assignedColumns: ["a", "b"] });
   expect([node.where.textIn(sql), node.limit]).toEqual(["c = 'limit'", undefined]);
 });
+
+test("a long IN list takes few tokens, and hides nothing that is no constant", () => {
+  const many = (item) => Array.from({ length: 20_000 }, (_, at) => item(at)).join(", ");
+  const kind = kindOf(
+    `DELETE FROM t WHERE (a, b) IN (${many((n) => `(-${n}.5, UNHEX('${n}'))`)}, (1, f(1)), (@v, d.unhex(1)), (1, 2))
+      AND c IN (${many(String)}, (SELECT 1 FROM u), 1st, 0) LIMIT 1`,
+  );
+  expect(kind.tokens.length).toBeLessThan(20_000);
+  expect(kind.tokens.map(({ text }) => text)).toEqual(expect.arrayContaining(["f", "@v", "d", "u", "1st"]));
+  expect(nodeOf(kind).limit).toBeDefined();
+});

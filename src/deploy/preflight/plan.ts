@@ -12,6 +12,7 @@ import { stepOf } from "../../executor/steps/step.ts";
 import { refuseUnknownRules } from "../../lint/rules/index.ts";
 import { type CodeModule, loadCode, parseCode } from "../../migrations/code.ts";
 import type { Migration } from "../../migrations/folder.ts";
+import { asBatchable } from "../../migrations/reading/batchable.ts";
 import type { Direction } from "../../migrations/reading/directives.ts";
 import { type Inspection, inspect } from "../../migrations/reading/inspect.ts";
 import {
@@ -32,8 +33,7 @@ import { is } from "../../sql/classify.ts";
 import { lackOfValue } from "../../sql/secrets/sealing.ts";
 import { countLines } from "../../sql/splitting/scanner.ts";
 import { asWritten } from "../../sql/statement.ts";
-import { parseSingleTableWrite } from "../../sql/syntax/single-table-write.ts";
-import { namesIn } from "../../sql/tokens.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import { STAND_INS } from "../../sql/variables/filler.ts";
 import { placeholdersIn } from "../../sql/variables/placeholders.ts";
 import type { Policy } from "../policy/policy.ts";
@@ -217,7 +217,7 @@ class Planner {
   private noteReshaped({ kind }: ScriptStatement): void {
     this.mayDropRoutines ||= /^(PROCEDURE|FUNCTION|EVENT|TRIGGER)$/.test(kind.object ?? "");
     if (kind.effect === "opaque") this.reshaped = undefined;
-    if (kind.effect === "ddl") for (const name of namesIn(kind.tokens)) this.reshaped?.add(name);
+    if (kind.effect === "ddl") for (const name of spanOf(kind).names) this.reshaped?.add(name);
   }
 
   private async load(path: string): Promise<CodeModule> {
@@ -236,7 +236,7 @@ class Planner {
   }
 
   private isAsLive({ kind }: ScriptStatement): boolean {
-    const write = parseSingleTableWrite(kind.tokens);
+    const write = asBatchable(kind);
     return typeof write !== "string" && this.reshaped?.has(write.table.name.toLowerCase()) === false;
   }
 

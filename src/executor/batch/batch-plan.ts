@@ -3,19 +3,16 @@
  * that.
  */
 
+import { asBatchable, type BatchableWrite } from "../../migrations/reading/batchable.ts";
 import type { Runnable } from "../../migrations/reading/script.ts";
 import type { Program } from "../../schema/stored-code/program.ts";
 import { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { listTables, primaryKey, qualified } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
-import {
-  outsideSubqueries,
-  parseSingleTableWrite,
-  readsTable,
-  type SingleTableWrite,
-} from "../../sql/syntax/single-table-write.ts";
+import { callsIn } from "../../sql/syntax/data/calls.ts";
+import { hasBareRownum, outsideSubqueries, readsTable, subqueriesOf } from "../../sql/syntax/data/subqueries.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import { applyEdits } from "../../sql/text.ts";
-import { hasKeys } from "../../sql/tokens.ts";
 import { assignedByTriggers, movedKeyColumn, stampedColumns } from "./key-moves.ts";
 import { KeyWalk, unwalkable } from "./key-walk.ts";
 import { sideEffectProblem } from "./side-effects.ts";
@@ -35,7 +32,7 @@ export async function planBatch(
   statement: Pick<Runnable, "bytes" | "kind" | "mode">,
   current: string,
 ): Promise<BatchPlan | string | undefined> {
-  const write = parseSingleTableWrite(statement.kind.tokens);
+  const write = asBatchable(statement.kind);
   if (typeof write === "string") return write;
   const { database = current, name } = write.table;
   const [table] = await listTables(control, database, name);
@@ -46,9 +43,9 @@ export async function planBatch(
   if (problem) return problem;
   if (!/InnoDB|RocksDB/i.test(table.engine ?? ""))
     return `${name} uses ${table.engine}, so a step cannot commit together with its position`;
-  const { tokens } = statement.kind;
-  const event = tokens[0]?.key ?? "";
-  if (/ORACLE/i.test(statement.mode.sqlMode) && hasKeys(outsideSubqueries(tokens), "ROWNUM"))
+  const span = spanOf(statement.kind);
+  const event = write.type.toUpperCase();
+  if (/ORACLE/i.test(statement.mode.sqlMode) && hasBareRownum(outsideSubqueries(span)))
     return "it has ROWNUM, which would apply to each step";
   const code = new StoredCode({ control });
   const triggers = (await code.allIn(database)).filter(
@@ -65,11 +62,10 @@ export async function planBatch(
           `this batch sets ${column} to the present time in each row that it changes (ON UPDATE CURRENT_TIMESTAMP). To keep it, add ${column} = ${column} to the SET; if it is meant, add ${column} = NOW()`,
         );
   }
-  // `(TABLE v)` reads as `FROM v` does.
-  const asQuery = tokens.map((token) => (token.key === "TABLE" ? { ...token, key: "FROM" } : token));
-  const used = tokens.some(({ key }) => key === "(") ? await code.readBy({ tokens: asQuery }, current) : [];
+  const mayReadCode = callsIn(span).length > 0 || subqueriesOf(span).length > 0;
+  const used = mayReadCode ? await code.readBy(span, current) : [];
   const reader = used.find((program) =>
-    readsTable(program.tokens, name, { databases: { ofTable: database, home: program.database } }),
+    readsTable(program.span, name, { databases: { ofTable: database, home: program.database } }),
   );
   const nameOf = (program: Program) =>
     program.database === current ? program.name : `${program.database}.${program.name}`;
@@ -79,9 +75,9 @@ export async function planBatch(
   const sideEffect = await sideEffectProblem(control, {
     ...write,
     table: { database, name },
-    tokens,
+    span,
     read: used,
-    readByWhere: write.where ? await code.readBy({ tokens: tokens.slice(tokens.indexOf(write.where)) }, current) : [],
+    readByWhere: write.afterWhere ? await code.readBy(span.from(write.afterWhere), current) : [],
     fired,
   });
   if (sideEffect) return sideEffect;
@@ -102,11 +98,11 @@ export async function planBatch(
   };
 }
 
-function restrict(bytes: Buffer, { where }: SingleTableWrite, range: string): Buffer {
+function restrict(bytes: Buffer, { afterWhere }: BatchableWrite, range: string): Buffer {
   const end = { start: bytes.length, end: bytes.length };
-  if (!where) return applyEdits(bytes, [{ ...end, text: ` WHERE ${range}` }]);
+  if (afterWhere === undefined) return applyEdits(bytes, [{ ...end, text: ` WHERE ${range}` }]);
   return applyEdits(bytes, [
-    { start: where.end, end: where.end, text: ` ${range} AND (` },
+    { start: afterWhere, end: afterWhere, text: ` ${range} AND (` },
     { ...end, text: ")" },
   ]);
 }

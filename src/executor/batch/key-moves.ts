@@ -1,13 +1,13 @@
 /** Finds the columns that a batched UPDATE changes beyond those that it names. A row whose key moves could be met twice. */
 
-import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
+import type { Program } from "../../schema/stored-code/program.ts";
 import { type KeyColumn, updateTriggerBodies } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
 import { literal } from "../../sql/quote.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { isName, splitList, type Token, unquote } from "../../sql/tokens.ts";
+import { callsIn, type RoutineCall } from "../../sql/syntax/data/calls.ts";
+import { newColumnsAssignedIn, soleNewColumnOf } from "../../sql/syntax/data/new-row.ts";
 
-export interface TableName {
+export interface BatchedTable {
   database: string;
   name: string;
 }
@@ -25,30 +25,21 @@ export function movedKeyColumn(key: KeyColumn[], assigned: string[]): KeyColumn 
 /** The columns that the table's BEFORE UPDATE triggers may assign, in lower case. `triggers` are among those of the table. */
 export async function assignedByTriggers(
   control: Connection,
-  table: TableName,
+  table: BatchedTable,
   triggers: Program[],
 ): Promise<string[]> {
   const bodies = await updateTriggerBodies(control, table.database, table.name);
   const assigned: string[] = [];
   for (const trigger of triggers.filter(({ body }) => bodies.includes(body))) {
-    const tokens = bodyTokens(trigger);
-    for (const [at, token] of tokens.entries()) {
-      const column = newColumnAt(tokens, at);
-      const before = tokens[at - 1]?.key ?? "";
-      const [next, afterNext] = [tokens[at + 3]?.key, tokens[at + 4]?.key];
-      const isTarget =
-        (next === ":" && afterNext === "=") ||
-        before === "INTO" ||
-        (next === "=" && token.depth === 0 && /^(SET|,|:)$/.test(before));
-      if (column && isTarget) assigned.push(column);
-      if (isName(token) && tokens[at + 1]?.key === "(") assigned.push(...(await passedOut(control, table, tokens, at)));
-    }
+    const { span } = trigger;
+    assigned.push(...newColumnsAssignedIn(span));
+    for (const call of callsIn(span)) assigned.push(...(await passedOut(control, table, call)));
   }
   return assigned;
 }
 
 /** The columns with ON UPDATE CURRENT_TIMESTAMP. */
-export async function stampedColumns(control: Connection, { database, name }: TableName): Promise<string[]> {
+export async function stampedColumns(control: Connection, { database, name }: BatchedTable): Promise<string[]> {
   const rows = await control.query(
     `SELECT column_name FROM information_schema.columns WHERE table_schema = ${literal(database)}
       AND table_name = ${literal(name)} AND LOWER(extra) LIKE '%on update%' ORDER BY ordinal_position`,
@@ -56,28 +47,17 @@ export async function stampedColumns(control: Connection, { database, name }: Ta
   return rows.map(([column]) => String(column));
 }
 
-/** The `c` of `NEW.c`. */
-function newColumnAt(tokens: Token[], at: number): string | undefined {
-  const [row, dot, column] = tokens.slice(at, at + 3);
-  const isNew = isName(row) && unquote(row).toUpperCase() === "NEW" && dot?.key === ".";
-  return isNew && isName(column) ? unquote(column).toLowerCase() : undefined;
-}
-
-/** The columns of NEW that the routine named at `at` takes as OUT or INOUT parameters. */
-async function passedOut(control: Connection, table: TableName, tokens: Token[], at: number): Promise<string[]> {
-  const columns = splitList(new Cursor(tokens, at + 1).parenthesized() ?? []).map((argument) => {
-    const bare = argument.filter(({ key }) => !/^[:()]$/.test(key));
-    return bare.length === 3 ? newColumnAt(bare, 0) : undefined;
-  });
+/** The columns of NEW that the called routine takes as OUT or INOUT parameters. */
+async function passedOut(control: Connection, table: BatchedTable, call: RoutineCall): Promise<string[]> {
+  const columns = call.arguments().map(soleNewColumnOf);
   if (!columns.some(Boolean)) return [];
-  const qualifier = tokens[at - 1]?.key === "." ? tokens[at - 2] : undefined;
   const rows = await control.query(
     `SELECT ordinal_position, parameter_mode FROM information_schema.parameters
-      WHERE specific_schema = ${literal(qualifier ? unquote(qualifier) : table.database)}
-      AND specific_name = ${literal(unquote(tokens[at] as Token))} AND ordinal_position > 0`,
+      WHERE specific_schema = ${literal(call.qualifier ?? table.database)}
+      AND specific_name = ${literal(call.name)} AND ordinal_position > 0`,
   );
   // A procedure that the account cannot see may have any parameters.
-  const isUnseen = rows.length === 0 && tokens[qualifier ? at - 3 : at - 1]?.key === "CALL";
+  const isUnseen = rows.length === 0 && call.isProcedure;
   const isOut = (index: number) => rows.some(([position, mode]) => Number(position) === index + 1 && mode !== "IN");
   return columns.flatMap((column, index) => (column && (isUnseen || isOut(index)) ? column : []));
 }

@@ -3,22 +3,23 @@
  * by a trigger, a stored function or a foreign key's cascade. One statement would read it all as it was before.
  */
 
-import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
+import type { BatchableWrite } from "../../migrations/reading/batchable.ts";
+import type { Program } from "../../schema/stored-code/program.ts";
 import type { Connection } from "../../server/connection.ts";
-import { classifyTokens } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
+import { isTiedToOuterRow, readsTable, subqueriesOf } from "../../sql/syntax/data/subqueries.ts";
 import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
-import { readsTable, type SingleTableWrite, subqueriesOf } from "../../sql/syntax/single-table-write.ts";
-import { isUserVariable, namesIn, type Token, unquote, variableName } from "../../sql/tokens.ts";
+import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
+import type { Span } from "../../sql/syntax/span.ts";
 import { assignedIndirectly } from "../connection-state/code-reached.ts";
 import { inheritsCounts } from "../steps/inherited-counts.ts";
-import type { TableName } from "./key-moves.ts";
+import { statementsOf } from "../steps/step-code.ts";
+import type { BatchedTable } from "./key-moves.ts";
 
-export interface BatchedWrite extends SingleTableWrite {
-  table: TableName;
-  tokens: Token[];
+export interface BatchedWrite extends BatchableWrite {
+  table: BatchedTable;
+  span: Span;
   /** The views and routines that the statement reads, and those of them that its WHERE reads. */
   read: Program[];
   readByWhere: Program[];
@@ -41,25 +42,23 @@ const LATER_STEPS = "so later steps would see what earlier ones changed";
 
 /** Why the result would depend on the size of the steps, if it would. */
 export async function sideEffectProblem(control: Connection, write: BatchedWrite): Promise<string | undefined> {
-  const { tokens, read, readByWhere, fired } = write;
+  const { span, read, readByWhere, fired } = write;
   const programs = [...read, ...fired];
   if (inheritsCounts({ programs, isUnseen: false, isNonTransactional: false }))
     return "a trigger or function reads ROW_COUNT() or the like, which would differ from step to step";
   const acting = readByWhere.find((program) => program.writes || variablesAssignedBy([program]).length > 0);
   if (acting) return `its WHERE calls ${acting.name}, which changes rows or variables and may run once for each step`;
   const assigned = variablesAssignedBy(programs);
-  const variable = tokens.find((token) => isUserVariable(token) && assigned.includes(variableName(token)));
-  if (variable) return `a trigger or function assigns ${variable.text}, which it reads, ${LATER_STEPS}`;
-  const written = fired.flatMap((program) =>
-    innerStatements(program.tokens).map(classifyTokens).flatMap(writtenTables),
-  );
+  const variable = userVariablesIn(span).find((name) => assigned.includes(name));
+  if (variable) return `a trigger or function assigns @${variable}, which it reads, ${LATER_STEPS}`;
+  const written = statementsOf(fired).flatMap(writtenTables);
   const seen = written.find(({ table }) => isRead(write, table.name));
   if (seen) return `it reads ${seen.table.name}, which a trigger writes, ${LATER_STEPS}`;
   return cascadeProblem(control, write);
 }
 
-function isRead({ tokens, read }: BatchedWrite, table: string): boolean {
-  return [...subqueriesOf(tokens), ...read.map(bodyTokens)].some((text) => readsTable(text, table));
+function isRead({ span, read }: BatchedWrite, table: string): boolean {
+  return [...subqueriesOf(span), ...read.map(({ span }) => span)].some((text) => readsTable(text, table));
 }
 
 function variablesAssignedBy(programs: Program[]): string[] {
@@ -67,10 +66,10 @@ function variablesAssignedBy(programs: Program[]): string[] {
 }
 
 async function cascadeProblem(control: Connection, write: BatchedWrite): Promise<string | undefined> {
-  const { tokens, read, assignedColumns, where } = write;
+  const { span, read, assignedColumns, where } = write;
   const table = write.table.name.toLowerCase();
-  const isDelete = tokens[0]?.key === "DELETE";
-  const subqueries = subqueriesOf(tokens);
+  const isDelete = write.type === "delete";
+  const subqueries = subqueriesOf(span);
   if (subqueries.length === 0 && read.length === 0 && !(isDelete && where)) return undefined;
   const all = await readCascades(control, write.table.database);
   const direct = all.filter(
@@ -79,42 +78,22 @@ async function cascadeProblem(control: Connection, write: BatchedWrite): Promise
       (isDelete ? CHANGES_CHILD.test(onDelete) : CHANGES_CHILD.test(onUpdate) && assignedColumns.includes(referenced)),
   );
   const emptied = direct.find(
-    ({ child, column, onDelete }) => child === table && onDelete !== "CASCADE" && namesIn(tokens).includes(column),
+    ({ child, column, onDelete }) => child === table && onDelete !== "CASCADE" && span.names.includes(column),
   );
   if (isDelete && emptied) return `it reads ${emptied.column}, which a foreign key sets to NULL, ${LATER_STEPS}`;
   const changed = new Set(direct.map(({ child }) => child));
   for (const name of changed)
     for (const { parent, child, onDelete, onUpdate } of all)
       if (parent === name && CHANGES_CHILD.test(isDelete ? onDelete : onUpdate)) changed.add(child);
-  const untied = subqueries.filter((query) => !direct.some((cascade) => readsOwnChildren(query, tokens, cascade)));
-  const texts = [...untied, ...read.map(bodyTokens)];
+  // Other chunks leave a row's own children alone, so a subquery may read those.
+  const untied = subqueries.filter(
+    (query) => !direct.some(({ column, referenced }) => isTiedToOuterRow(query, span, column, referenced)),
+  );
+  const texts = [...untied, ...read.map(({ span }) => span)];
   const seen = [...changed].find((name) => texts.some((text) => readsTable(text, name)));
   return (
     seen &&
     `it reads ${seen}, which a foreign key's cascade changes, ${LATER_STEPS}. A subquery may read a row's own children, as in EXISTS (SELECT 1 FROM child WHERE child.parent_id = parent.id)`
-  );
-}
-
-/** Whether the subquery has the form `… WHERE c.p_id = p.id` or `id IN (SELECT p_id …)`. Other steps leave those rows alone. */
-function readsOwnChildren(query: Token[], statement: Token[], { column, referenced }: Cascade): boolean {
-  const own = query.filter(({ depth }) => depth === query[0]?.depth);
-  // Without qualifiers, so that `c.p_id` is one word.
-  const wordsOf = (tokens: Token[]) =>
-    tokens
-      .filter(({ key }, at) => key !== "." && tokens[at + 1]?.key !== ".")
-      .map((token) => (token.kind === Kind.QuotedName ? unquote(token) : token.text).toLowerCase());
-  const words = wordsOf(own);
-  if (words.includes("union")) return false;
-  const text = ` ${words.join(" ")} `;
-  const isCorrelated = [`${column} = ${referenced}`, `${referenced} = ${column}`].some((tie) =>
-    [" where ", " and "].some((before) => text.includes(`${before}${tie} `)),
-  );
-  if (isCorrelated) return !words.some((word) => /^(or|xor|\|)$/.test(word));
-  const before = wordsOf(statement.slice(0, statement.indexOf(query[0] as Token) - 1)).filter((word) => word !== "not");
-  return (
-    before.slice(-2).join(" ") === `${referenced} in` &&
-    text.replace(" distinct ", " ").startsWith(` select ${column} from `) &&
-    !words.includes("limit")
   );
 }
 

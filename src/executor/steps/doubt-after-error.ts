@@ -8,7 +8,9 @@ import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import { Errno } from "../../server/errno.ts";
 import type { ServerError } from "../../server/wire/raw-query.ts";
 import { headOf, isAtomic, replacesObject } from "../../sql/classify.ts";
-import { hasKeys } from "../../sql/tokens.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { holdsStatements } from "../../sql/syntax/questions.ts";
+import { createTableOf } from "../../sql/syntax/tables/questions.ts";
 import type { Context } from "../context.ts";
 import { hasChanged } from "../evidence.ts";
 import { firstOf, isSignificant, mainOf, type Step } from "./step.ts";
@@ -58,18 +60,18 @@ export function opacityOf(statement: Runnable, writesForGood: boolean): string |
 function failedBeforeWork(statement: Runnable, { errno, message }: ServerError): boolean {
   const kind = kindOf(statement);
   // A function in a CREATE … SELECT can meet any of these halfway.
-  if (kind.effect === "ddl" && hasKeys(kind.tokens, "SELECT") && kind.object === "TABLE") return errno === Errno.Syntax;
+  if (kind.effect === "ddl" && createTableOf(kind)?.query) return errno === Errno.Syntax;
   if (kind.effect === "ddl") return [Errno.Syntax, Errno.TableDenied, Errno.PrivilegeNeeded].includes(errno as Errno);
-  if (headOf(kind) === "CALL") {
+  const node = nodeOf(kind);
+  if (node.type === "call") {
     // The same errors can come from deep inside, about another routine.
-    const called = kind.tokens[kind.tokens[2]?.key === "." ? 3 : 1]?.text.replaceAll("`", "").toLowerCase();
-    // In every language, the message holds `database.routine`.
+    const called = node.procedure.name.toLowerCase();
+    // Only the message tells which. In every language, it holds `database.routine`.
     const named = /[^\s.]\.([^\s.;,'"]+)/.exec(message)?.[1]?.toLowerCase();
     if (errno === Errno.NoSuchRoutine || errno === Errno.WrongArgumentCount) return named === called;
   }
   // Dynamic SQL inside a procedure or a block can have a syntax error of its own.
-  const runsOthers =
-    headOf(kind) === "CALL" || kind.tokens.some(({ key }) => key === ";") || headOf(kind) === "EXECUTE";
+  const runsOthers = headOf(kind) === "CALL" || holdsStatements(kind) || headOf(kind) === "EXECUTE";
   if (runsOthers) return errno === Errno.UnknownPreparedStatement && headOf(kind) === "EXECUTE";
   return [Errno.Syntax, Errno.TableDenied, Errno.UnsafeForGtid].includes(errno as Errno);
 }

@@ -6,13 +6,14 @@ import type { Database } from "../../server/database.ts";
 import type { Ours, Session } from "../../server/session.ts";
 import { headOf, isMaintenance, setsAutocommit } from "../../sql/classify.ts";
 import { Trait } from "../../sql/statement.ts";
-import { hasKeys } from "../../sql/tokens.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
 import type { Checkpointer } from "../checkpointer.ts";
 import { evidenceOf } from "../evidence.ts";
 import { opacityOf } from "./doubt-after-error.ts";
 import { limitIdleTime, RESTORE_IDLE_TIME } from "./idle-limit.ts";
 import { type Overrides, overriding } from "./overrides.ts";
 import { firstOf, lastOf, mainOf, mayAssign, type Step, seesOurSettings, swallowsCancel } from "./step.ts";
+import { codeOf, usesSetting } from "./step-code.ts";
 
 export interface Frame {
   before: Ours[];
@@ -131,7 +132,8 @@ function journalFrame(step: Step, { session, checkpointer, database, canWrite, o
     };
   if (!inTransaction)
     return step.effect === "begin" || step.effect === "lock" || mayChangeState ? { ...none, ...catchUp() } : none;
-  if (step.effect === "commit" && !hasKeys(lastOf(step).kind.tokens, "AND", "CHAIN"))
+  const last = nodeOf(lastOf(step).kind);
+  if (step.effect === "commit" && !(last.type === "transaction" && last.chains))
     return { ...none, before: done(), saves: true };
   const mayCommit =
     step.effect === "session" ? step.statements.some(({ kind }) => setsAutocommit(kind)) : step.effect !== "rollback";
@@ -142,9 +144,8 @@ function overridesFor(step: Step, { wrapped }: Frame, { checkpointer, database, 
   // With unique_checks and foreign_key_checks off, MariaDB loads an empty table in bulk. A duplicate then undoes all
   // inserts of the transaction, even under IGNORE. The client would have committed each, so ours must not start one.
   const sharesTransaction = step.isInOurTransaction ? step.effect !== "session" : wrapped && step.statements.length > 1;
-  const setsItself = step.statements.some(
-    ({ kind }) => kind.effect === "session" && /unique_checks/i.test(kind.tokens.map(({ text }) => text).join()),
-  );
+  const sessionStatements = step.statements.filter((statement) => kindOf(statement).effect === "session");
+  const setsItself = usesSetting(codeOf({ ...step, statements: sessionStatements }), "unique_checks");
   const avoidsBulk =
     database.server.capabilities.loadsInBulk && sharesTransaction && !seesOurSettings(step) && !setsItself;
   return {

@@ -1,4 +1,4 @@
-/** Tells whether an insert may draw an id from an AUTO_INCREMENT column or a sequence. No rollback gives such an id back. */
+/** Tells whether an insert may allocate an id from an AUTO_INCREMENT column or a sequence. No rollback gives such an id back. */
 
 import type { Runnable } from "../../migrations/reading/script.ts";
 import { privilegesOf } from "../../schema/visibility.ts";
@@ -7,18 +7,18 @@ import type { Database } from "../../server/database.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { Trait } from "../../sql/statement.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { namesIn, splitAt, tokenize } from "../../sql/tokens.ts";
+import { assignsInExpression, builtinName, builtinsIn, callsIn } from "../../sql/syntax/data/calls.ts";
+import { type InsertNode, isPositiveIntegerAt } from "../../sql/syntax/data/insert.ts";
+import { sessionUsingPart, spanOfText } from "../../sql/syntax/data/whole-statement.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
 
-/** A table draws never, always for all we know, or where this column is given no value. */
+/**
+ * When an INSERT into a table allocates an AUTO_INCREMENT value: never, always as far as we can tell, or only if it gives
+ * no value for this column.
+ */
 type Counter = "never" | "always" | { column: string; position: number };
 
-/** Also with a comment between NEXT and VALUE. */
-const DRAWS_FROM_SEQUENCE = /nextval|next(\s+value|\s*(\/\*|\*\/|--|#))/i;
-/** In a column's expression. No rollback restores a sequence, the seed of RAND() or a variable. */
-const OUTLIVES_ROLLBACK = /nextval|setval|rand\(|:=/i;
-
-interface Table {
+interface InsertedTable {
   key: string;
   database: string;
   name: string;
@@ -29,26 +29,21 @@ export class IdDraws {
   private readonly counters = new Map<string, Counter>();
   /** By database: whether the account would see a trigger there. */
   private readonly seesTriggers = new Map<string, boolean>();
-  private wanted: Table | undefined;
-  private last: { kind: Classified; current: string; table: Table; columnsAt: number } | undefined;
+  private wanted: InsertedTable | undefined;
+  private last: { kind: Classified; current: string; table: InsertedTable; values: InsertNode["values"] } | undefined;
 
   constructor(private readonly database: Database) {}
 
   /** For an insert of plain values. It is also true of a table that `readWanted` has yet to read. */
   mayDraw(insert: Runnable, current: string): boolean {
-    const { table, columnsAt } = this.targetOf(insert, current);
+    const { table, values } = this.targetOf(insert, current);
     const counter = this.counters.get(table.key);
     if (!counter) this.wanted = table;
-    if (!counter || counter === "always" || DRAWS_FROM_SEQUENCE.test(insert.bytes.toString("latin1"))) return true;
+    if (!counter || counter === "always" || builtinsIn(sessionUsingPart(insert)).has("NEXTVAL")) return true;
     if (counter === "never") return false;
-    const cursor = new Cursor(insert.kind.tokens, columnsAt);
-    const columns = cursor.parenthesized();
     // Only the first row is read, so there must be no other.
-    if (insert.traits & Trait.HasList || !/^VALUES?$/.test(cursor.key())) return true;
-    const position = columns
-      ? splitAt(columns, ",").findIndex((column) => namesIn(column).includes(counter.column))
-      : counter.position;
-    return !givesNumber(insert, position);
+    if (insert.traits & Trait.HasList || !values) return true;
+    return !isPositiveIntegerAt(insert, values.rowsAt, values.columns?.indexOf(counter.column) ?? counter.position);
   }
 
   /** For inserts that run no trigger that we know of. It also rules out one that the account cannot see. */
@@ -79,12 +74,12 @@ export class IdDraws {
     this.seesTriggers.clear();
   }
 
-  private targetOf({ kind }: Runnable, current: string): { table: Table; columnsAt: number } {
+  private targetOf({ kind }: Runnable, current: string): { table: InsertedTable; values: InsertNode["values"] } {
     if (this.last?.kind === kind && this.last.current === current) return this.last;
-    const cursor = new Cursor(kind.tokens, 1);
-    cursor.skip("LOW_PRIORITY", "HIGH_PRIORITY", "DELAYED", "IGNORE", "INTO");
-    const { database = current, name = "" } = cursor.objectName() ?? {};
-    this.last = { kind, current, table: { key: `${database}\0${name}`, database, name }, columnsAt: cursor.at };
+    const node = nodeOf(kind);
+    const { table, values } = node.type === "insert" ? node : {};
+    const { database = current, name = "" } = table ?? {};
+    this.last = { kind, current, table: { key: `${database}\0${name}`, database, name }, values };
     return this.last;
   }
 
@@ -99,7 +94,7 @@ export class IdDraws {
     );
     const [type, next] = tables?.rows[0] ?? [];
     const columns = described?.rows ?? [];
-    if (type !== "BASE TABLE" || columns.some(([, , value]) => OUTLIVES_ROLLBACK.test(value ?? ""))) return "always";
+    if (type !== "BASE TABLE" || columns.some(([, , value]) => value && outlivesRollback(value))) return "always";
     const counted = columns.find(([, extra]) => /auto_increment/i.test(extra ?? ""));
     // The account may have no right to see the column.
     if (!counted) return next === null ? "never" : "always";
@@ -108,14 +103,10 @@ export class IdDraws {
   }
 }
 
-/** Whether the row's value at that position is a plain number above 0. */
-function givesNumber({ bytes, mode, kind }: Runnable, position: number): boolean {
-  const values = bytes.subarray(kind.tokens.at(-1)?.end);
-  let commas = 0;
-  const tokens = tokenize({ bytes: values, mode }, ({ key, depth }) =>
-    key === "," ? depth === 1 && commas++ === position : key === ")" && depth === 0,
-  );
-  const [before, value] = tokens.slice(-3);
-  const isWhole = before?.key === "," || (before?.key === "(" && before.depth === 0);
-  return position >= 0 && commas >= position && isWhole && /^('?)[1-9]\d*\1$/.test(value?.text ?? "");
+/** For a column's default or generation expression. No rollback restores a sequence, the seed of RAND() or a variable. */
+function outlivesRollback(expression: string): boolean {
+  const span = spanOfText(expression);
+  const builtins = builtinsIn(span);
+  const isRandom = callsIn(span).map(builtinName).includes("RAND");
+  return builtins.has("NEXTVAL") || builtins.has("SETVAL") || isRandom || assignsInExpression(span);
 }

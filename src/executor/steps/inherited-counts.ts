@@ -1,35 +1,51 @@
-/** Finds stored programs that read ROW_COUNT() and its kin before they have set it, and so see the file's statement before. */
-import { bodyTokens, type Program } from "../../schema/stored-code/program.ts";
-import type { Reach } from "../../schema/stored-code/reach.ts";
-import { splitAt } from "../../sql/tokens.ts";
+/** Finds stored programs that read ROW_COUNT() or the like before they set it, and so see that of the statement before their call. */
 
-const SETS_COUNT = /^(INSERT|REPLACE|UPDATE|DELETE|EXECUTE|CALL|SELECT|CREATE|ALTER|LOAD)$/;
-/** A statement that follows one of these words is not always reached from the one that is written before it. */
-const BRANCHES = /^(ELSE|ELSEIF|WHEN|END|DECLARE)$/;
+import type { Program } from "../../schema/stored-code/program.ts";
+import type { Reach } from "../../schema/stored-code/reach.ts";
+import { headOf } from "../../sql/classify.ts";
+import { builtinsIn } from "../../sql/syntax/data/calls.ts";
+import type { BodyNode } from "../../sql/syntax/programs/body.ts";
+import { settingsIn } from "../../sql/syntax/session/variable-uses.ts";
+import type { Span } from "../../sql/syntax/span.ts";
+
+const SETS_COUNT = /^(INSERT|REPLACE|UPDATE|DELETE|EXECUTE|CALL|SELECT|WITH|CREATE|ALTER|LOAD)$/;
 
 const known = new WeakMap<Program, boolean>();
 
 export function inheritsCounts({ programs }: Reach): boolean {
   return programs.some((program) => {
-    if (!known.has(program)) known.set(program, readsBeforeSetting(program));
+    // The file's own blocks are joined to the statement before them when the file is checked.
+    if (program.type === "BLOCK") return false;
+    if (!known.has(program)) known.set(program, readsBeforeSetting(program.nodes, false));
     return known.get(program);
   });
 }
 
-function readsBeforeSetting(program: Program): boolean {
-  // The file's own blocks are joined to the statement before them when the file is checked.
-  if (program.type === "BLOCK") return false;
-  let isSet = false;
-  for (const statement of splitAt(bodyTokens(program), ";")) {
-    const reads = statement.some(
-      ({ key, text }, at) =>
-        (/^(ROW_COUNT|FOUND_ROWS)$/.test(key) && statement[at + 1]?.key === "(") || /^@@.*warning_count$/i.test(text),
-    );
-    const head = statement[0]?.key ?? "";
-    if (reads && (!isSet || BRANCHES.test(head))) return true;
-    const sets = statement.some(({ key, depth }) => depth === 0 && SETS_COUNT.test(key));
-    const declares = statement.some(({ key }) => key === "DECLARE");
-    isSet = !declares && (sets || (isSet && !BRANCHES.test(head)));
+function readsBeforeSetting(nodes: BodyNode[], isSetAtStart: boolean): boolean {
+  let isSet = isSetAtStart;
+  for (const [at, node] of nodes.entries()) {
+    const before = nodes[at - 1];
+    // The tree has the condition of an UNTIL after its loop, where it is judged as the loop's last part.
+    if (node.type === "control" && before?.type === "block" && before.form === "loop") continue;
+    if (node.type === "block") {
+      const next = nodes[at + 1];
+      const until = node.form === "loop" && next?.type === "control" ? [next] : [];
+      // To be safe, a count is taken to be set only on the straight path into a block's first arm.
+      if (node.arms.some((arm, index) => readsBeforeSetting([...arm, ...until], isSet && index === 0))) return true;
+      isSet = false;
+    } else {
+      if (!isSet && readsCount(node.span)) return true;
+      isSet = headOf(node.kind) !== "DECLARE" && (isSet || SETS_COUNT.test(headOf(node.kind)));
+    }
   }
   return false;
+}
+
+function readsCount(span: Span): boolean {
+  const builtins = builtinsIn(span);
+  return (
+    builtins.has("ROW_COUNT") ||
+    builtins.has("FOUND_ROWS") ||
+    settingsIn(span).some(({ name }) => name === "warning_count")
+  );
 }

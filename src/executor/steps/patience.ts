@@ -2,9 +2,13 @@
 
 import { kindOf } from "../../migrations/reading/script.ts";
 import type { Database } from "../../server/database.ts";
-import { changesTable, headOf, listedNames } from "../../sql/classify.ts";
+import { type Classified, changesTable, headOf } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { Trait } from "../../sql/statement.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { hasWaitClause } from "../../sql/syntax/questions.ts";
+import { statementSettings } from "../../sql/syntax/session/statements.ts";
+import { alterOf, clausesOfType } from "../../sql/syntax/tables/questions.ts";
 import type { TrackedState } from "../connection-state/tracked-state.ts";
 import { isIdempotent } from "../evidence.ts";
 import { opacityOf } from "./doubt-after-error.ts";
@@ -34,7 +38,7 @@ export async function isTiedToTables(step: Step, { control }: Database, current:
   const kind = kindOf(mainOf(step));
   const [table] = kind.targets;
   if (!table || !changesTable(kind)) return false;
-  if (kind.tokens.some(({ key }) => key === "REFERENCES")) return true;
+  if (addsForeignKey(kind)) return true;
   const keys = await control.tryQuery(
     `SELECT 1 FROM information_schema.referential_constraints WHERE constraint_schema = ${literal(table.database ?? current)}
       AND ${literal(table.name)} IN (table_name, referenced_table_name) LIMIT 1`,
@@ -42,17 +46,20 @@ export async function isTiedToTables(step: Step, { control }: Database, current:
   return keys.length > 0;
 }
 
+function addsForeignKey(kind: Classified): boolean {
+  const alter = alterOf(kind);
+  const inColumns = clausesOfType(alter, "add-column", "change-column").flatMap(({ column }) => column.constraints);
+  return [...(alter?.clauses ?? []), ...inColumns].some(({ type }) => type === "add-foreign-key");
+}
+
 export function tablesOf(step: Step): string[] {
   const kind = kindOf(mainOf(step));
-  return (step.effect === "lock" ? listedNames(kind.tokens.slice(2)) : kind.targets).map(({ name }) => name);
+  const node = step.effect === "lock" ? nodeOf(kind) : undefined;
+  return (node?.type === "lock-tables" ? node.tables : kind.targets).map(({ name }) => name);
 }
 
 function setsOwnWait(step: Step, { settings }: TrackedState): boolean {
-  const { kind, head, bytes } = mainOf(step);
-  const hasPrefix = head === "SET" && /lock_wait_timeout/i.test(bytes.toString("latin1", 0, kind.tokens[0]?.start));
-  const hasWaitClause = kind.tokens.some(
-    ({ key, depth }, at) =>
-      depth === 0 && (key === "NOWAIT" || (key === "WAIT" && /^\d/.test(kind.tokens[at + 1]?.text ?? ""))),
-  );
-  return settings.includes("lock_wait_timeout") || hasPrefix || hasWaitClause;
+  const { kind } = mainOf(step);
+  const hasPrefix = statementSettings(kind).some(({ name }) => name.endsWith("lock_wait_timeout"));
+  return settings.includes("lock_wait_timeout") || hasPrefix || hasWaitClause(kind);
 }

@@ -1,9 +1,10 @@
 /** Groups a file's statements into steps, and looks up what each may set in motion before it is sent. */
 
 import { kindOf, type Runnable, type ScriptStatement } from "../../migrations/reading/script.ts";
-import { combined, mentions, NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
+import { combined, NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
 import { changesTable } from "../../sql/classify.ts";
 import { ORDINARY, READS_DIAGNOSTICS, Trait } from "../../sql/statement.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
 import type { DynamicSql } from "../connection-state/dynamic-sql.ts";
 import { HiddenState } from "../connection-state/hidden-state.ts";
 import type { TrackedState } from "../connection-state/tracked-state.ts";
@@ -13,6 +14,7 @@ import type { StatementQueue } from "../statement-queue.ts";
 import { IdDraws } from "./id-draws.ts";
 import { inheritsCounts } from "./inherited-counts.ts";
 import { effectOf, firstOf, mainOf, type Step } from "./step.ts";
+import { storedCodeOf, usesBuiltin } from "./step-code.ts";
 
 /** In a shorter series, reading the warnings costs less than finding out whether that can be left out. */
 const LONG_SERIES = 64;
@@ -64,7 +66,7 @@ export class StepBuilder {
     );
     const effect = hidesWrite ? "opaque" : effectOf(statements);
     // A procedure's ROLLBACK takes our intent with it, and what it then commits would go unrecorded.
-    const mayOutliveRollback = effect === "opaque" && mentions(reach, /\bROLLBACK\b(?!\s+(WORK\s+)?TO\b)/i);
+    const mayOutliveRollback = effect === "opaque" && usesBuiltin(storedCodeOf({ effect, reach }), "ROLLBACK");
     const unsafe = journal !== undefined && (reach.isNonTransactional || mayOutliveRollback);
     const step: Step = { statements, joined: statements.length > 1, effect, unsafe, reach };
     step.unsafeWrites = statements.filter((_, at) => reaches[at]?.isNonTransactional);
@@ -173,12 +175,8 @@ function readsEarlierCounts({ head, dynamic }: Runnable, reach: Reach): boolean 
   return (head === "EXECUTE" && ((dynamic?.traits ?? 0) & READS_DIAGNOSTICS) !== 0) || inheritsCounts(reach);
 }
 
-/** An insert's words up to its columns or values. */
+/** The table of an insert, as it is written. */
 function targetOf({ kind }: Runnable): string {
-  let words = "";
-  for (const { key, text } of kind.tokens) {
-    if (key === "(") break;
-    words += ` ${text}`;
-  }
-  return words;
+  const node = nodeOf(kind);
+  return node.type === "insert" ? `${node.table?.database}\0${node.table?.name}` : "";
 }

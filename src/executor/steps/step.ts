@@ -5,11 +5,21 @@
 
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import type { BatchPosition, Witness } from "../../records/journal-entry.ts";
-import { mentions, NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
-import { classifyTokens, type Effect, headOf, setsAutocommit } from "../../sql/classify.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
+import { type Effect, headOf, setsAutocommit } from "../../sql/classify.ts";
 import { Trait } from "../../sql/statement.ts";
+import type { Builtin } from "../../sql/syntax/data/calls.ts";
+import { settingsIn, userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import type { HiddenEffects } from "../connection-state/hidden-state.ts";
+import {
+  codeOf,
+  settingsAssignedIn,
+  statementsOf,
+  storedCodeOf,
+  usesBuiltin,
+  usesSetting,
+  withStrings,
+} from "./step-code.ts";
 
 /** Statements that reach the server in one packet, with one journal write. */
 export interface Step {
@@ -23,7 +33,7 @@ export interface Step {
   unsafeWrites?: Runnable[];
   /** The stored code that it may run. */
   reach: Reach;
-  /** The server's way in which an online statement is being tried. */
+  /** The ALGORITHM with which an online statement is being tried. */
   online?: "instant" | "inplace" | "copy";
   /** In a code migration: it has changed nothing before this, batches aside. */
   isFirstChange?: boolean;
@@ -39,16 +49,16 @@ export interface Step {
   /** For DDL: how its objects looked before it, as evidence of whether it ran. */
   witness?: Witness | undefined;
   hiddenState?: HiddenEffects;
-  /** For one range of a batch: how far the statement has got once this has run. Absent on its last. */
+  /** For one chunk of a batch: how far the statement has got once this has run. Absent on its last. */
   batch?: BatchPosition | undefined;
   /** For the last step of a file: what to write instead of a checkpoint. */
   finale?: string[] | undefined;
 }
 
 /** Reading these changes them, and no rollback puts them back. */
-const UNREPEATABLE = /\b(LASTVAL|CURRVAL|PREVIOUS\s+VALUE|SETVAL|GET_LOCK|RELEASE_LOCK|RELEASE_ALL_LOCKS)\b/i;
+const UNREPEATABLE: Builtin[] = ["LASTVAL", "SETVAL", "GET_LOCK", "RELEASE_LOCK", "RELEASE_ALL_LOCKS"];
 /** Cancelled, these return a value as if all were well. */
-const SWALLOWS_CANCEL = /\b(SLEEP|GET_LOCK|BENCHMARK)\s*\(/i;
+const SWALLOWS_CANCEL: Builtin[] = ["SLEEP", "GET_LOCK", "BENCHMARK"];
 
 export function stepOf(statement: Runnable, reach = NO_REACH): Step {
   return { statements: [statement], joined: false, effect: effectOf([statement]), unsafe: false, reach };
@@ -63,17 +73,22 @@ export function mayAssign({ statements, reach }: Pick<Step, "statements" | "reac
       (variables.length > 0 && /^(LOAD|SELECT|WITH)$/.test(headOf(kindOf(statement))))
     );
   };
-  return statements.some(assigns) || reach.isUnseen || mentions(reach, /@|\bSET\s+(SESSION|LOCAL)\b/i);
+  if (statements.some(assigns) || reach.isUnseen) return true;
+  // A stored program counts if it names any variable.
+  return (
+    reach.programs.some(({ span }) => userVariablesIn(span).length > 0 || settingsIn(span).length > 0) ||
+    settingsAssignedIn(reach.programs).some(({ scope, scoped }) => scoped && scope === "session")
+  );
 }
 
 /** Whether, after a rollback and with LAST_INSERT_ID() put back, a second try sees all as the first did. */
 export function isRepeatable(step: Step): boolean {
-  return !mayAssign(step) && !uses(step, UNREPEATABLE);
+  return !mayAssign(step) && !usesBuiltin(codeOf(step), ...UNREPEATABLE);
 }
 
 /** Whether all that it runs can be read, and none of it ends a transaction. */
 export function keepsTransaction({ statements, reach }: Step): boolean {
-  const inner = reach.programs.flatMap(({ tokens }) => innerStatements(tokens)).map(classifyTokens);
+  const inner = statementsOf(reach.programs);
   return (
     !reach.isUnseen &&
     [...statements.map(kindOf), ...inner].every(
@@ -84,32 +99,27 @@ export function keepsTransaction({ statements, reach }: Step): boolean {
 
 /** Whether one statement reads a count of the one before. If we are killed, MariaDB's failure to answer us changes those. */
 export function passesCounts(step: Step): boolean {
-  return step.joined && uses(step, /ROW_COUNT|DIAGNOSTICS|(warning|error)_count/i);
+  const code = step.joined ? codeOf(step) : [];
+  return usesBuiltin(code, "ROW_COUNT", "GET DIAGNOSTICS") || usesSetting(code, "warning_count", "error_count");
 }
 
 export function swallowsCancel(step: Step): boolean {
   const mayWait = step.statements.some((statement) => (statement.dynamic ?? statement).traits & Trait.MayBeSlow);
-  return (mayWait || step.reach.programs.length > 0) && uses(step, SWALLOWS_CANCEL);
+  return (mayWait || step.reach.programs.length > 0) && usesBuiltin(codeOf(step), ...SWALLOWS_CANCEL);
 }
 
 /** Whether it sets its own idle limit, or takes a named lock, which no status flag shows. */
 export function isAboutIdling(step: Step): boolean {
-  return uses(step, /\b(wait_timeout|GET_LOCK)\b/i);
+  // A string that a SET keeps may be run later, by a procedure.
+  const code = step.effect === "session" ? withStrings(codeOf(step)) : codeOf(step);
+  return usesBuiltin(code, "GET_LOCK") || usesSetting(code, "wait_timeout");
 }
 
 /** Whether it could tell that we have changed `autocommit`, `unique_checks` or `wait_timeout`. */
-export function seesOurSettings({ statements, reach }: Step): boolean {
-  return (
-    statements.some((statement) => (statement.dynamic ?? statement).traits & Trait.ReadsOurSettings) ||
-    mentions(reach, /autocommit|unique_checks|\bwait_timeout/i)
-  );
-}
-
-function uses({ statements, reach }: Step, pattern: RegExp): boolean {
-  return (
-    mentions(reach, pattern) ||
-    statements.some((statement) => pattern.test((statement.dynamic ?? statement).bytes.toString("latin1")))
-  );
+export function seesOurSettings(step: Step): boolean {
+  if (step.statements.some((statement) => (statement.dynamic ?? statement).traits & Trait.ReadsOurSettings))
+    return true;
+  return usesSetting(storedCodeOf(step), "autocommit", "unique_checks", "wait_timeout");
 }
 
 export function firstOf({ statements }: Step): Runnable {

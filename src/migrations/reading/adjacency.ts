@@ -4,7 +4,8 @@
  */
 
 import { READS_DIAGNOSTICS, Trait } from "../../sql/statement.ts";
-import { assignmentsOf } from "../../sql/syntax/assignments.ts";
+import type { Assignment } from "../../sql/syntax/session/set.ts";
+import { assignmentsIn } from "../../sql/syntax/session/statements.ts";
 import type { ScriptStatement } from "./script.ts";
 
 /** Settings that hold for the next statement only, so that a statement of ours would use them up. */
@@ -24,7 +25,7 @@ export class Adjacency {
     if (reads & Trait.ReadsRowCount) this.join(number - 1, number);
     if (reads & Trait.ReadsFoundRows) this.join(this.lastQuery || number - 1, number);
     if (reads & Trait.ReadsWarnings) this.join(this.lastWithWarnings || number - 1, number);
-    if (head === "SET" && assignmentsOf(kind.tokens).some(isOneShot)) this.joined.add(number);
+    if (head === "SET" && assignmentsIn(kind).some(isOneShot)) this.joined.add(number);
     if (/^(SELECT|WITH|EXECUTE|CALL|\()$/.test(head)) this.lastQuery = number;
     // On MariaDB, a statement without tables leaves the warnings of the one before in place.
     if (kind.effect !== "session" && !(reads & Trait.ReadsWarnings)) this.lastWithWarnings = number;
@@ -35,6 +36,6 @@ export class Adjacency {
   }
 }
 
-function isOneShot({ scope, name, scoped }: ReturnType<typeof assignmentsOf>[number]): boolean {
+function isOneShot({ scope, name, scoped }: Assignment): boolean {
   return scope === "session" && ONE_SHOT.test(name) && (!scoped || name === "insert_id");
 }

@@ -4,16 +4,16 @@
  */
 
 import { formatDigest, Marks } from "../../sql/checksum.ts";
-import { changesTable, endsTransaction, setsAutocommit } from "../../sql/classify.ts";
+import { changesTable, endsTransaction, headOf, setsAutocommit } from "../../sql/classify.ts";
 import { mentionsPassword } from "../../sql/secrets/redact.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
 import { asWritten, ORDINARY, Trait } from "../../sql/statement.ts";
-import { assignmentsOf } from "../../sql/syntax/assignments.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
-import { parseSingleTableWrite } from "../../sql/syntax/single-table-write.ts";
-import { hasKeys, isName, isUserVariable, tokenize } from "../../sql/tokens.ts";
+import { onlyComparesPlaceholders, variablesInStrings } from "../../sql/syntax/data/whole-statement.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { assignmentsIn, dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import { DynamicFlow } from "../../sql/variables/dynamic-flow.ts";
 import { Adjacency } from "./adjacency.ts";
+import { asBatchable } from "./batchable.ts";
 import { invalidFile, MISPLACED_ONLINE, type Script, type ScriptStatement } from "./script.ts";
 
 /** What one pass over a file tells, before any of it runs. */
@@ -50,7 +50,7 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
     const { kind, traits, number, conflictAt } = statement;
     if (conflictAt)
       throw invalidFile(script.path, conflictAt, "this is the marker of a merge conflict; finish the merge");
-    declaresCharset ||= statement.head === "SET" && assignmentsOf(kind.tokens).some(({ name }) => name === "names");
+    declaresCharset ||= statement.head === "SET" && assignmentsIn(kind).some(({ name }) => name === "names");
     adjacency.add(statement);
     const problem =
       unsupported(statement) ??
@@ -74,8 +74,8 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
     const secrets = statement.filling?.names.filter((name) => !name.includes(":"));
     if (secrets) for (const name of secrets) filledNames.add(name);
     if (filledNames.size > 0)
-      for (const { scope, name, value } of assignmentsOf(kind.tokens))
-        if (scope === "session" && (secrets?.length || value.some(isUserVariable))) filledSettings.add(name);
+      for (const { scope, name, value } of assignmentsIn(kind))
+        if (scope === "session" && (secrets?.length || userVariablesIn(value).length > 0)) filledSettings.add(name);
     hasSecrets ||=
       (statement.variables.length > 0 || kind.effect === "session") &&
       (mentionsPassword(statement.bytes.toString("latin1")) || (!!secrets?.length && mayKeepText(statement)));
@@ -135,35 +135,24 @@ function mayKeepText(statement: ScriptStatement): boolean {
   const { kind, traits, variables, head } = statement;
   if (head === "PREPARE") return true;
   if (variables.length === 0 || (kind.effect === "write" && !(traits & Trait.AssignsVariable))) return false;
-  // A guard such as `WHERE table_schema = '${name}'` only compares its value.
-  const tokens = tokenize(asWritten(statement));
-  const isCompared = (at: number) =>
-    tokens[at - 1]?.key === "=" && isName(tokens[at - 2]) && /^(WHERE|AND|OR|\.)$/.test(tokens[at - 3]?.key ?? "");
-  return tokens.some(({ text, key }, at) => key === "{" || (text.includes("${") && !isCompared(at)));
+  return !onlyComparesPlaceholders(asWritten(statement));
 }
 
 /** The user variables that a statement names, also inside the text of dynamic SQL. */
 function variablesOf({ variables, kind, head }: ScriptStatement): string[] {
-  if (head !== "SET" && !dynamicSqlOf(kind.tokens)) return variables.filter((name) => name.length <= 64);
-  const strings = kind.tokens.filter(
-    (token) => token.kind === Kind.String && /\b(SET|INTO|CALL)\b|:=/i.test(token.text),
-  );
-  const inside = strings.flatMap(({ text }) =>
-    [...text.matchAll(/(?<![\w@])@(\w{1,64})\b/g)].map(([, name = ""]) => name.toLowerCase()),
-  );
+  const inside = head === "SET" || dynamicSqlIn(kind) ? variablesInStrings(kind) : [];
   return [...variables, ...inside].filter((name) => name.length <= 64);
 }
 
 function unsupported({ head, kind, batch, online }: ScriptStatement): string | undefined {
   if (online && !changesTable(kind) && head !== "EXECUTE" && kind.effect !== "none") return MISPLACED_ONLINE;
   if (head === "XA") return "XA transactions are not supported; use START TRANSACTION";
-  const endsWork = kind.effect === "commit" || kind.effect === "rollback";
-  if (endsWork && hasKeys(kind.tokens, "RELEASE") && !hasKeys(kind.tokens, "NO", "RELEASE"))
+  const node = /^(COMMIT|ROLLBACK|LOAD)$/.test(headOf(kind)) ? nodeOf(kind) : undefined;
+  if (node?.type === "transaction" && node.releases)
     return "RELEASE would close the connection before the migration is recorded; remove that word";
-  if (head === "LOAD" && hasKeys(kind.tokens, "LOCAL", "INFILE")) {
+  if (node?.type === "insert" && node.readsLocalFile)
     return "LOAD DATA LOCAL is not supported; use INSERT statements, or a file on the server";
-  }
-  const write = batch && parseSingleTableWrite(kind.tokens);
+  const write = batch && asBatchable(kind);
   return typeof write === "string" ? `cannot batch this statement: ${write}` : undefined;
 }
 
@@ -188,8 +177,8 @@ class TransactionCheck {
     if (batch && (this.openedAt !== undefined || !this.autocommit))
       return "a batch commits each step, so it cannot be inside a transaction";
     if (statement.head === "SET" && setsAutocommit(kind)) {
-      const value = assignmentsOf(kind.tokens).findLast(({ name }) => name === "autocommit")?.value[0]?.text ?? "";
-      this.autocommit = !/^'?(0|off|false)'?$/i.test(value);
+      const value = assignmentsIn(kind).findLast(({ name }) => name === "autocommit")?.literal ?? "";
+      this.autocommit = !/^(0|off|false)$/i.test(value);
     }
     if (kind.effect === "begin") this.openedAt = line;
     else if (ends || kind.effect === "opaque") this.openedAt = undefined;

@@ -10,13 +10,6 @@ export function spanOf({ tokens }: Code): Span {
   return new Span(tokens);
 }
 
-/** A span, a statement or a stored program, for the questions that can be asked of any SQL. */
-export type Code = Pick<Span, "tokens">;
-
-export function spanOf({ tokens }: Code): Span {
-  return new Span(tokens);
-}
-
 export class Span {
   /** Only sql/ reads the tokens. */
   constructor(readonly tokens: Token[]) {}
@@ -50,6 +43,11 @@ export class Span {
   /** What a literal or a name stands for, without quotes or spaces. A bare word comes in upper case. */
   unquoted(mode?: Mode): string {
     return this.tokens.map((token) => token.key || unquote(token, mode)).join("");
+  }
+
+  /** The part that starts with the word which ends at this offset. */
+  from(offset: number): Span {
+    return new Span(this.tokens.filter(({ end }) => end >= offset));
   }
 
   /** Exactly as the statement has it. */

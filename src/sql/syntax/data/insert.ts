@@ -1,6 +1,6 @@
-/** Parses the head of an INSERT, a REPLACE or a LOAD DATA. The rows are never read. */
-import type { ObjectName } from "../../text.ts";
-import { findKeys, hasKeys, namesIn, splitList, type Token } from "../../tokens.ts";
+/** Parses the head of an INSERT, a REPLACE or a LOAD DATA. The rows are not read unless `isPositiveIntegerAt` asks for a value. */
+import type { ObjectName, Sql } from "../../text.ts";
+import { findKeys, hasKeys, namesIn, splitList, type Token, tokenize } from "../../tokens.ts";
 import { Cursor } from "../cursor.ts";
 
 export interface InsertNode {
@@ -35,4 +35,15 @@ export function parseInsert(tokens: Token[]): InsertNode {
     readsLocalFile: isLoad && hasKeys(tokens, "LOCAL", "INFILE"),
     values: keyword && /^VALUES?$/.test(keyword.key) ? { columns, rowsAt: keyword.end } : undefined,
   };
+}
+
+/** Whether the first row's value at that position is a plain integer above 0. It reads no further than that value. */
+export function isPositiveIntegerAt({ bytes, mode }: Sql, rowsAt: number, position: number): boolean {
+  let commas = 0;
+  const tokens = tokenize({ bytes: bytes.subarray(rowsAt), mode }, ({ key, depth }) =>
+    key === "," ? depth === 1 && commas++ === position : key === ")" && depth === 0,
+  );
+  const [before, value] = tokens.slice(-3);
+  const isWhole = before?.key === "," || (before?.key === "(" && before.depth === 0);
+  return position >= 0 && commas >= position && isWhole && /^('?)[1-9]\d*\1$/.test(value?.text ?? "");
 }
