@@ -8,7 +8,7 @@ import { belongsTo, readJournal } from "../records/journal-entry.ts";
 import { hasChecksum, readRecords, type Status, survey } from "../records/overview.ts";
 import { describeRename, findRenames } from "../records/renames.ts";
 import { type LockHolder, RunLock } from "../records/run-lock.ts";
-import { describeRecovery, describeUnjournalled, waysForward } from "../recovery/advice.ts";
+import { describeRecovery, describeUnjournalled, nextSteps } from "../recovery/advice.ts";
 import { withHealth } from "../recovery/copy-report.ts";
 import { assess, observe, type Recovery } from "../recovery/doubt.ts";
 import type { Database } from "../server/database.ts";
@@ -114,7 +114,7 @@ export async function examine(database: Database, folder: Folder) {
         item.recovery.copy = await withHealth(database, own.copy, item.recovery.copy);
       if (!item.running) {
         item.advice = item.recovery ? describeRecovery(item.recovery, flags) : describeUnjournalled(name, flags);
-        item.nextSteps = item.recovery ? waysForward(item.recovery, flags).next : item.advice.slice(1);
+        item.nextSteps = item.recovery ? nextSteps(item.recovery, flags).next : item.advice.slice(1);
       }
     }
     migrations.push(item);

@@ -7,7 +7,7 @@ import { inspect } from "../migrations/reading/inspect.ts";
 import { invalidFile, LARGEST_STATEMENT_READ, refuseDownLookalike, Script } from "../migrations/reading/script.ts";
 import { is } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
-import { STAND_INS } from "../sql/variables/filler.ts";
+import { PLACEHOLDERS_AS_NAMES } from "../sql/variables/filler.ts";
 import { Examiner } from "./examiner.ts";
 import { DUPLICATE_VERSION, duplicateVersions } from "./rules/duplicate-version.ts";
 import { BLOCKING_RULES, RULES, refuseUnknownRules, waivesBlocking } from "./rules/index.ts";
@@ -57,7 +57,11 @@ function lintFile(
     // A down file is not linted, since dropping things is its job.
     else if (!isDownPath(file)) {
       inspect(
-        new Script(migration, "up", { mode: modeOf(), maxStatementSize: LARGEST_STATEMENT_READ, variables: STAND_INS }),
+        new Script(migration, "up", {
+          mode: modeOf(),
+          maxStatementSize: LARGEST_STATEMENT_READ,
+          variables: PLACEHOLDERS_AS_NAMES,
+        }),
         (statement) => {
           const { kind } = statement;
           if (tables && is(kind, "CREATE", "TABLE") && !tables.has(kind.targets[0]?.name.toLowerCase() ?? "")) return;

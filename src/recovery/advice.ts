@@ -13,7 +13,7 @@ export function describeDifference({ from, to }: Difference): string {
 /** What happened, what has taken effect, and the commands to go on. `flags` repeats the shared flags of this call. */
 export function describeRecovery(recovery: Recovery, flags: string, statementStart?: string): string[] {
   const { code, copy } = recovery;
-  const { next, otherwise = [] } = waysForward(recovery, flags);
+  const { next, otherwise = [] } = nextSteps(recovery, flags);
   return [
     ...(code ? codeFacts(recovery) : sqlFacts(recovery, statementStart)),
     ...(copy ? describeCopy(copy) : []),
@@ -23,7 +23,7 @@ export function describeRecovery(recovery: Recovery, flags: string, statementSta
 }
 
 /** The lines that say what to do next, and those for what can be done instead. */
-export function waysForward(recovery: Recovery, flags: string): { next: string[]; otherwise?: string[] } {
+export function nextSteps(recovery: Recovery, flags: string): { next: string[]; otherwise?: string[] } {
   const { name, direction, doubt, code, copy } = recovery;
   const resolve = (flag: string) => `migrate resolve ${shellWord(name)} --${flag}${flags}`;
   const resume = resumeCommand(recovery, flags);

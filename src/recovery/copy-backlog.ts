@@ -4,7 +4,7 @@ import type { TableName } from "../online/table-definition.ts";
 import { LOG_ID } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import { quoteObject } from "../sql/quote.ts";
-import { glance } from "./glance.ts";
+import { runWithoutWaiting } from "./no-wait.ts";
 
 export interface Backlog {
   /** The committed rows of the log. Null, like the next two, if it could not be read without waiting. */
@@ -25,7 +25,7 @@ export async function measureBacklog(database: Database, log: TableName): Promis
     `SELECT COUNT(*), IFNULL(MAX(${LOG_ID}), 0) FROM (${rows(condition)} ORDER BY ${LOG_ID} LIMIT ${MOST_COUNTED}) head`;
   // A bulk writer may not commit between two samples, so they include its open transaction.
   const sample = async (...statements: string[]) =>
-    (await glance(database, log, "READ UNCOMMITTED", statements)).results.map(({ rows }) => rows[0] ?? []);
+    (await runWithoutWaiting(database, log, "READ UNCOMMITTED", statements)).results.map(({ rows }) => rows[0] ?? []);
 
   const [[before, endOfHead] = [], [newest] = []] = await sample(
     count(),
@@ -39,7 +39,7 @@ export async function measureBacklog(database: Database, log: TableName): Promis
     : sample(count(`${LOG_ID} <= ${endOfHead}`), count(`${LOG_ID} > ${newest}`)));
 
   const [counted, plan] = (
-    await glance(database, log, "READ COMMITTED", [count(), `EXPLAIN FORMAT=TRADITIONAL ${rows("TRUE")}`])
+    await runWithoutWaiting(database, log, "READ COMMITTED", [count(), `EXPLAIN FORMAT=TRADITIONAL ${rows("TRUE")}`])
   ).results;
   if (!counted || !plan) return NO_BACKLOG;
   const exact = Number(counted.rows[0]?.[0]);

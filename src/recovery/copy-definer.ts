@@ -1,5 +1,5 @@
 /**
- * Finds whether the account that made a copy's triggers can still run them. If it is dropped or has lost its rights, every
+ * Finds whether the account that made a shadow copy's dual-write triggers can still run them. If it is dropped or has lost its rights, every
  * write to the table fails. The server checks that only when a trigger fires.
  */
 import { readTable, type TableName } from "../online/table-definition.ts";
@@ -10,7 +10,7 @@ import { isWorkName } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
-import { AT_ONCE, glance, unlessLocked } from "./glance.ts";
+import { runWithoutWaiting, SHORT_TIME_LIMIT, unlessLocked } from "./no-wait.ts";
 
 export interface Definer {
   /** As `user@host`. */
@@ -22,7 +22,7 @@ const RIGHTS = ["TRIGGER", "SELECT", "INSERT", "UPDATE", "DELETE"];
 
 /** Null if the table has no trigger of ours, or a lock hides them. */
 export async function checkDefiner(database: Database, table: TableName): Promise<Definer | null> {
-  const { results } = await glance(database, table, "READ COMMITTED", [
+  const { results } = await runWithoutWaiting(database, table, "READ COMMITTED", [
     `SELECT trigger_name, definer, event_manipulation, action_statement, sql_mode FROM information_schema.triggers
       WHERE event_object_schema = ${literal(table.database)} AND event_object_table = ${literal(table.name)}`,
   ]);
@@ -81,14 +81,14 @@ async function byFiring(
     sql: quoteName(part.name),
     value: `@migrate_key_${at}`,
   }));
-  // By its key, since an UPDATE with ORDER BY may sort the whole table. Without a key, the first row must do.
+  // By a unique index, since an UPDATE with ORDER BY may sort the whole table. Without one, the first row must do.
   const row = `WHERE ${parts.map(({ sql, value }) => `${sql} = ${value}`).join(" AND ") || "TRUE"} LIMIT 1`;
   for (const isLast of key ? [false, true] : [false]) {
     const order = parts.map(({ sql, descending }) => (descending === isLast ? sql : `${sql} DESC`));
     const choose = `SELECT ${parts.map(({ sql }) => sql)} INTO ${parts.map(({ value }) => value)} FROM ${target} ORDER BY ${order} LIMIT 1`;
-    const { results, error } = await glance(database, table, "READ COMMITTED", [
+    const { results, error } = await runWithoutWaiting(database, table, "READ COMMITTED", [
       key ? choose : "DO 0",
-      `SELECT ${AT_ONCE} 1 FROM ${target} ${row} FOR UPDATE`,
+      `SELECT ${SHORT_TIME_LIMIT} 1 FROM ${target} ${row} FOR UPDATE`,
       `UPDATE ${target} SET ${column} = ${column} ${row}`,
     ]);
     if (!error) return results[1]?.rows.length ? "ok" : "unknown";

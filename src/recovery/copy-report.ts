@@ -15,7 +15,7 @@ export interface CopyReport extends Partial<Backlog> {
   phase: CopyPosition["phase"];
   rows: number;
   estimatedRows: number;
-  /** Ours, as the server lists them. Null if it could not tell without waiting. */
+  /** The work tables and triggers that the server lists. Null if it could not tell without waiting. */
   tables: string[] | null;
   triggers: string[] | null;
   /** Of our triggers. Null if there are none, or a lock hides them. */
@@ -47,7 +47,7 @@ export async function inspectCopy({ control, server }: Database, position: CopyP
     [table, shadow, old],
   );
   await control.query(`SET ${OUTWAIT_LOCKS}`);
-  // The journal learns of the swap only after it.
+  // The journal records the cutover only after it has happened.
   const isSwapped = position.phase === "swap" && tables?.includes(old) && !tables.includes(shadow);
   return {
     ...recordedCopy(position),
@@ -57,7 +57,7 @@ export async function inspectCopy({ control, server }: Database, position: CopyP
   };
 }
 
-/** Adds how the copy bears on the application. That takes a moment, for two samples of the log. */
+/** Adds the backlog, and whether the triggers still work. That takes a moment, as the change log is sampled twice. */
 export async function withHealth(
   database: Database,
   { table, lacking }: CopyPosition,
@@ -75,7 +75,7 @@ export function describeCopy(report: CopyReport): string[] {
     setup: "is being set up",
     copy: `has copied ${count}`,
     compare: `has copied all rows, and compared ${count}`,
-    swap: "is compared, and is at its swap",
+    swap: "has passed its checksum, and is at its cutover",
     swapped: "has been swapped in, so its statement has taken effect",
   };
   const listed = (what: string, names: string[] | null) =>

@@ -42,7 +42,7 @@ export async function assess(database: Database, entry: JournalEntry): Promise<R
   return observe(database, entry, entry.header.isCode ? undefined : await doubtOf(database, entry));
 }
 
-/** The journal's account, with what a copy has in the database. A run may be at work. */
+/** What the journal says, with the work tables and triggers of its shadow copy. A run may be at work. */
 export async function observe(database: Database, entry: JournalEntry, doubt?: Doubt): Promise<Recovery> {
   return { ...recoveryOf(entry, doubt), copy: entry.copy && (await inspectCopy(database, entry.copy)) };
 }

@@ -32,7 +32,7 @@ interface Resolved {
   message: string;
 }
 
-interface Change {
+interface RecordUpdate {
   statements: string[];
   message: string;
 }
@@ -64,7 +64,7 @@ export function resolve(
         : resolution === "pending"
           ? await markPending(database, entry)
           : await settleStatement(database, entry, own, resolution);
-    // Code that runs again gets to its statement again, so its copy keeps its position.
+    // A code migration that runs again reaches the same ALTER, so its shadow copy keeps its position.
     if (own?.copy && !(own.header.isCode && resolution === "statement-not-run"))
       await endCopy(database, operator, lock, own, resolution);
     await prepareTables(database, history);
@@ -80,7 +80,7 @@ function settleRename(
   { name, migration }: Entry,
   renames: Rename[],
   resolution: Resolution,
-): Change {
+): RecordUpdate {
   const [surest] = renames;
   if (!surest || !migration || (resolution !== "applied" && resolution !== "pending"))
     throw refusal(
@@ -106,7 +106,7 @@ function settleRename(
   };
 }
 
-async function markApplied(database: Database, entry: Entry, journal: JournalEntry | undefined): Promise<Change> {
+async function markApplied(database: Database, entry: Entry, journal: JournalEntry | undefined): Promise<RecordUpdate> {
   const { name, migration, row } = entry;
   // An undone down leaves the up part, and its checksum, as they were.
   const current = migration && journal?.header.direction !== "down" ? fingerprint(database, migration) : undefined;
@@ -119,7 +119,7 @@ async function markApplied(database: Database, entry: Entry, journal: JournalEnt
   return { statements: record, message: `Accepted ${name} as it is now. Nothing was run.` };
 }
 
-async function markPending(database: Database, entry: Entry): Promise<Change> {
+async function markPending(database: Database, entry: Entry): Promise<RecordUpdate> {
   const { name, row, migration, isPassedOver } = entry;
   if (!row?.dirty && migration && !wasRecordedEmpty((await readRecords(database)).eventsOf(entry)))
     throw refusal(
@@ -137,7 +137,7 @@ async function settleStatement(
   { name, row, migration }: Entry,
   entry: JournalEntry | undefined,
   resolution: Resolution,
-): Promise<Change> {
+): Promise<RecordUpdate> {
   if (!row?.dirty) throw refusal(`${name} is not dirty, so no statement of it is in doubt.`);
   if (!entry || !migration)
     throw refusal(
@@ -147,7 +147,7 @@ async function settleStatement(
   const ran = resolution === "statement-ran";
   const number = doubt?.statement ?? entry.done + 1;
   const resume = `Go on with: ${resumeCommand(entry.header, database.settings.repeatedFlags)}`;
-  const change = (notes: Notes, also: string, message: string): Change => ({
+  const change = (notes: Notes, also: string, message: string): RecordUpdate => ({
     statements: [
       ...eventSql(database, name, `resolve --${resolution}${code ? "" : ` (statement ${number})`}`),
       new Journal(database, entry.header, entry.run).notesSql(notes, withoutIntentSql(entry) + also),
@@ -193,7 +193,7 @@ async function settleStatement(
   );
 }
 
-/** A person who says that a statement has not run must first hear that it has. */
+/** Gives the shadow copy up. If it is past its cutover, a claim that its statement has not run is refused once. */
 async function endCopy(
   database: Database,
   operator: Operator,

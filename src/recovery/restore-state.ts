@@ -6,12 +6,13 @@ import type { Executor } from "../executor/executor.ts";
 import { looseStatement, type ScriptStatement } from "../migrations/reading/script.ts";
 import type { Connection } from "../server/connection.ts";
 import { literal, quoteName } from "../sql/quote.ts";
+import type { SettingToRestore } from "./lost-state/setting-history.ts";
 
 /** A prepared statement that the rest of the file may execute. */
 export interface Preparation {
   text: string;
-  /** What follows SET, for the settings that were in force at its PREPARE. */
-  context: string[];
+  /** The settings that were in force at its PREPARE. */
+  context: SettingToRestore[];
   /** The variables that the file had named by then. MySQL keeps the types that it finds. */
   variables: string[];
 }
@@ -30,7 +31,7 @@ interface StateSource {
 
 const PASSES = 3;
 
-/** All that other connections do not notice. */
+/** Restores the role, the prepared statements, the database and the settings. None of that blocks another connection. */
 export async function restoreSettings(executor: Executor, source: StateSource): Promise<void> {
   const { saved } = source;
   const { tracked } = saved;
@@ -73,7 +74,7 @@ async function prepareAgain(executor: Executor, source: StateSource, prepared: P
   // One that is only deallocated needs no more than its name.
   if (!preparation) return void (await connection.query(`PREPARE ${quoteName(name)} FROM 'DO 0'`));
   const { text, context, variables } = preparation;
-  const changed = context.flatMap((sql) => /^(\w+) =/.exec(sql)?.[1] ?? []);
+  const changed = context.flatMap(({ name }) => (name === "names" ? [] : name));
   const before = [];
   for (const setting of new Set([...changed, ...CHARSET_SETTINGS]))
     before.push(`SET SESSION ${setting} = ${await readSetting(connection, setting)}`);
@@ -81,7 +82,7 @@ async function prepareAgain(executor: Executor, source: StateSource, prepared: P
     `USE ${quoteName(database)}`,
     ...variablesSql(new Map([...source.saved.variables].filter(([each]) => variables.includes(each)))),
     `SET @migrate_text = ${literal(text)}`,
-    ...context.map((sql) => `SET ${sql}`),
+    ...context.map(({ sql }) => `SET ${sql}`),
   );
   // Its own bytes are read in the character set that they were read in before.
   const isWritten = prepared.text === undefined && origin.variables.length === 0;

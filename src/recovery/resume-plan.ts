@@ -21,7 +21,7 @@ import { assignmentsIn, dynamicSqlIn } from "../sql/syntax/session/statements.ts
 import { userVariablesIn } from "../sql/syntax/session/variable-uses.ts";
 import { Span } from "../sql/syntax/span.ts";
 import { describeDifference } from "./advice.ts";
-import { LostState, type Reading } from "./lost-state/lost-state.ts";
+import { LostState, type StatementReading } from "./lost-state/lost-state.ts";
 import { NullVariables } from "./lost-state/null-variables.ts";
 import { type Preparation, restoreLocksAndVariables, restoreSettings } from "./restore-state.ts";
 
@@ -116,7 +116,7 @@ export class ResumePlan {
     await restoreLocksAndVariables(executor, source).catch(refuse);
   }
 
-  private readDone(statement: ScriptStatement, reading: Reading): void {
+  private readDone(statement: ScriptStatement, reading: StatementReading): void {
     this.lostState.leave(statement, reading);
     this.nulls?.follow(reading);
     for (const name of reading.reached.variables) if (!this.named.has(name)) this.named.set(name, statement.number);
@@ -201,7 +201,7 @@ export class ResumePlan {
   }
 
   /** Refuses the resume if this statement, which is still to run, would not see what it would have seen without the stop. */
-  private readRemaining(statement: ScriptStatement, reading: Reading): void {
+  private readRemaining(statement: ScriptStatement, reading: StatementReading): void {
     const { number, line } = statement;
     if (this.skipped.has(number)) {
       this.readSkipped(statement, reading);
@@ -222,7 +222,7 @@ export class ResumePlan {
   }
 
   /** A statement that was resolved as having run is not sent again, so whatever it set in the connection is lost. */
-  private readSkipped(statement: ScriptStatement, reading: Reading): void {
+  private readSkipped(statement: ScriptStatement, reading: StatementReading): void {
     const { entry, lost } = this;
     const { number, line, head } = statement;
     const hash = asWritten(statement).hash.toString(16);

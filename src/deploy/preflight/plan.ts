@@ -34,7 +34,7 @@ import { lackOfValue } from "../../sql/secrets/sealing.ts";
 import { countLines } from "../../sql/splitting/scanner.ts";
 import { asWritten } from "../../sql/statement.ts";
 import { spanOf } from "../../sql/syntax/span.ts";
-import { STAND_INS } from "../../sql/variables/filler.ts";
+import { PLACEHOLDERS_AS_NAMES } from "../../sql/variables/filler.ts";
 import { placeholdersIn } from "../../sql/variables/placeholders.ts";
 import type { Policy } from "../policy/policy.ts";
 import { policyOf } from "../policy/policy-of.ts";
@@ -146,7 +146,7 @@ class Planner {
     const lacking = (earlier?.copy ?? earlier?.batch)?.lacking;
     if (lacking) throw lackOfValue(lacking);
     const variables = this.options.lacksValues
-      ? STAND_INS
+      ? PLACEHOLDERS_AS_NAMES
       : variablesFor(migration, direction, database, earlier?.header.variables !== undefined);
     const script = scriptOf(database, migration, direction, { variables });
     const warnsOfPlaceholders = isFlywayFile(migration) && !this.options.lacksValues && !variables?.describeMissing;

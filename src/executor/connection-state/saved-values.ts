@@ -60,7 +60,7 @@ export function captureSql(state: TrackedState, file: Capture, options: CaptureO
   return `CONCAT_WS(' ', ${insertId}, ${[autocommit, ...values].join(", ")}, '${description}')`;
 }
 
-/** The value of a placeholder can reach a user variable by any way, such as through a table, so the server looks. */
+/** The value of a placeholder can reach a user variable by any route, such as through a table, so the server searches for it. */
 function unlessSecret(source: string, sql: string): string {
   const tests = [...secretValues().values()].flatMap((text) => {
     const value = Buffer.from(text);
@@ -85,7 +85,7 @@ export function probeSql(name: string): string {
   return `DO ${settingSql(`@${quoteName(name)}`)}`;
 }
 
-/** A type is stored as a collation, or as the digits that a third has in it. */
+/** A text's type is stored as its collation. A number's is stored as what 1/3 gives in that type. */
 const NumberType = {
   signed: "0.3333",
   unsigned: "0.3333u",

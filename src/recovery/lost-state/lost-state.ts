@@ -22,7 +22,7 @@ import { SequenceValues } from "./sequence-values.ts";
 import { SettingHistory } from "./setting-history.ts";
 
 /** A statement with all that it may run. For an EXECUTE whose text is known, `kind` is that text's. */
-export interface Reading {
+export interface StatementReading {
   kind: Classified;
   reached: CodeReached;
   /** The user variables that stored code or dynamic SQL may give a new value. */
@@ -56,7 +56,7 @@ export class LostState {
   ) {}
 
   /** To be called for each statement, in order. */
-  async read(statement: ScriptStatement): Promise<Reading> {
+  async read(statement: ScriptStatement): Promise<StatementReading> {
     const { head, mode } = statement;
     const dynamic = dynamicSqlIn(statement.kind);
     const text = dynamic?.source && this.variables.textOf(dynamic.source, mode);
@@ -93,7 +93,7 @@ export class LostState {
   }
 
   /** For a statement that has taken effect. */
-  leave(statement: ScriptStatement, { kind, reached }: Reading): void {
+  leave(statement: ScriptStatement, { kind, reached }: StatementReading): void {
     this.settings.follow(statement, assignmentsIn(kind), reached.settings);
     for (const passage of [reached.own, ...reached.indirect]) this.locks.follow(passage);
     if (reached.isPartlyUnseen && statement.head !== "EXECUTE") this.unseenAt ??= statement.number;
@@ -107,7 +107,7 @@ export class LostState {
   }
 
   /** For a statement that is still to run: why it cannot, if it needs what is gone. */
-  problemOf({ mode }: ScriptStatement, { kind, reached }: Reading): string | undefined {
+  problemOf({ mode }: ScriptStatement, { kind, reached }: StatementReading): string | undefined {
     const passages = [reached.own, ...reached.indirect];
     const lock = this.locks.first;
     if (lock !== undefined && kind.effect !== "none" && !this.locks.settle(reached.own) && !this.takesLock(reached))

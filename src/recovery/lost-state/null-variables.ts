@@ -6,7 +6,7 @@ import { assignedIndirectly, type CodeReached, type Passage } from "../../execut
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
 import { variablesSetIn } from "../../sql/syntax/session/statements.ts";
 import { assignedInExpressions, userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
-import type { Reading } from "./lost-state.ts";
+import type { StatementReading } from "./lost-state.ts";
 
 /** Works out from the file which of those variables had been set. */
 export class NullVariables {
@@ -17,7 +17,7 @@ export class NullVariables {
   constructor(private readonly saved: SavedValues["variables"]) {}
 
   /** For a statement that has taken effect. */
-  follow(reading: Reading): void {
+  follow(reading: StatementReading): void {
     // With a binary log, a write that only reads a variable sets it too.
     for (const name of reading.reached.variables) if (this.saved.get(name) === "NULL") this.uncertain.add(name);
     for (const name of surelySetBy(reading))
@@ -25,7 +25,7 @@ export class NullVariables {
   }
 
   /** For a statement that is still to run: an uncertain variable that its result depends on. */
-  neededBy(reading: Reading): string | undefined {
+  neededBy(reading: StatementReading): string | undefined {
     if (this.uncertain.size === 0) return undefined;
     const needed = [...this.uncertain].find((name) => readsWhileAssigning(name, reading.reached));
     for (const name of surelySetBy(reading)) this.uncertain.delete(name);
@@ -34,7 +34,7 @@ export class NullVariables {
 }
 
 /** The server makes the variable of a `:=` before it runs the statement, even if no row gets there. */
-function surelySetBy({ kind, reached }: Reading): string[] {
+function surelySetBy({ kind, reached }: StatementReading): string[] {
   if (kind.effect === "opaque" || kind.effect === "ddl") return [];
   return [...variablesSetIn(kind), ...assignedInExpressions(reached.own)];
 }

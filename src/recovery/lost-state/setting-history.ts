@@ -1,4 +1,4 @@
-// How a file came to its session settings. The journal has their last values, and those do not tell everything:
+// Follows the changes that a file made to its session settings. The journal has their last values, and those do not tell everything:
 // whether the clock stands still, whether RAND() is seeded, or what was in force when a statement was prepared.
 
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
@@ -14,16 +14,21 @@ const KEPT_BY_PREPARE = new Set(
   default_week_format block_encryption_mode explicit_defaults_for_timestamp sql_auto_is_null`.split(/\s+/),
 );
 
-interface Change {
+interface SettingChange {
   name: string;
   /** What follows SET to make it again. Undefined where the value was computed. */
   sql: string | undefined;
 }
 
+/** An assignment that brings a setting back. */
+export interface SettingToRestore extends SettingChange {
+  sql: string;
+}
+
 export class SettingHistory {
   /** The last change of each setting that PREPARE keeps, oldest first. */
-  private changes: Change[] = [];
-  private readonly atPrepare = new Map<number, Change[]>();
+  private changes: SettingChange[] = [];
+  private readonly atPrepare = new Map<number, SettingChange[]>();
   private clock: (Assignment & { isCertain: boolean }) | undefined;
   readonly seeds = new Set<string>();
 
@@ -36,8 +41,8 @@ export class SettingHistory {
   }
 
   /** Assignments that bring back what was in force at a PREPARE, in order; undefined if that is not known. */
-  contextOf({ number, mode }: ScriptStatement, { settings }: SavedValues): string[] | undefined {
-    const context = (this.atPrepare.get(number) ?? []).map((change) => {
+  contextOf({ number, mode }: ScriptStatement, { settings }: SavedValues): SettingToRestore[] | undefined {
+    const sqlOf = (change: SettingChange) => {
       const { name, sql } = change;
       if (sql !== undefined) return sql;
       if (name === "character_set_client") return `${name} = ${literal(mode.charset)}`;
@@ -46,8 +51,9 @@ export class SettingHistory {
         .every((later) => later === change || !(isOfCharset(name) && isOfCharset(later.name)));
       if (this.changes.includes(change) && isUnchanged && settings.get(name)) return `${name} = ${settings.get(name)}`;
       return name === "sql_mode" ? `${name} = ${literal(mode.sqlMode)}` : undefined;
-    });
-    return context.every((sql) => sql !== undefined) ? context : undefined;
+    };
+    const context = (this.atPrepare.get(number) ?? []).map((change) => ({ name: change.name, sql: sqlOf(change) }));
+    return context.every((each): each is SettingToRestore => each.sql !== undefined) ? context : undefined;
   }
 
   /** `@@timestamp` gives a time whether the clock runs or not. */

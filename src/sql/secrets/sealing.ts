@@ -1,6 +1,6 @@
 /**
  * Keeps the values of variables out of records that must be read back exactly, such as a table's name or a row's key.
- * A seal stands in for the value, and opens only while the setting has the value that it had.
+ * A seal takes the value's place, and opens only while the setting has the value that it had.
  */
 import { MigrateError } from "../../errors.ts";
 import { SHORTEST_SECRET, secretValues } from "./values.ts";

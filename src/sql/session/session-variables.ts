@@ -7,7 +7,7 @@ import { Kind } from "../splitting/scanner.ts";
 import { type Assignment, type VariableName, variableOf } from "../syntax/session/set.ts";
 import { assignmentsIn, declarationIn } from "../syntax/session/statements.ts";
 import { inlineAssignmentsIn } from "../syntax/session/variable-uses.ts";
-import type { Span } from "../syntax/span.ts";
+import type { Span, Code } from "../syntax/span.ts";
 import { isName, type Token } from "../tokens.ts";
 import { type PossibleText, possibleTexts, TEXT_KNOWN_LATER, UNKNOWN_TEXT, union } from "./possible-texts.ts";
 
@@ -21,7 +21,7 @@ export interface VariableScope {
 
 export const SQL_MODE = "@@sql_mode";
 
-type Entry = [key: string, texts: PossibleText[]];
+type NewValue = [key: string, texts: PossibleText[]];
 
 export class SessionVariables {
   /** By `@name`, `@@sql_mode`, `prepared name`, or the level and name of a local variable. */
@@ -72,29 +72,29 @@ export class SessionVariables {
   }
 
   /** Takes a statement, or a declaration in a routine. Every value is worked out before any is assigned. */
-  observe(statement: Pick<Span, "tokens">, scope: VariableScope): void {
+  observe(statement: Code, scope: VariableScope): void {
     const inline = inlineAssignmentsIn(statement);
-    const entryOf = (assignment: (typeof inline)[number]): Entry => {
+    const newValueOf = (assignment: (typeof inline)[number]): NewValue => {
       const key = keyOf(assignment, scope);
       const texts = this.textsOf(assignment.value, scope);
       return [key, assignment.mayKeepValue ? union(texts, this.values.get(key) ?? []) : texts];
     };
     const { names = [], value } = declarationIn(statement) ?? {};
     const declared = value ? this.textsOf(value, scope) : [{ text: null }];
-    const entries = [
+    const newValues = [
       // Of two nested `:=`, the outer one comes first in the text and assigns last.
       ...inline
         .filter(({ by }) => by !== "INTO")
         .reverse()
-        .map(entryOf),
+        .map(newValueOf),
       ...assignmentsIn(statement).flatMap((assignment) => this.setBy(assignment, scope)),
-      ...names.map((name): Entry => [`${scope.level} ${name}`, declared]),
-      ...inline.filter(({ by }) => by === "INTO").map(entryOf),
+      ...names.map((name): NewValue => [`${scope.level} ${name}`, declared]),
+      ...inline.filter(({ by }) => by === "INTO").map(newValueOf),
     ];
-    for (const [key, texts] of entries) this.values.set(key, texts);
+    for (const [key, texts] of newValues) this.values.set(key, texts);
   }
 
-  private setBy(assignment: Assignment, scope: VariableScope): Entry[] {
+  private setBy(assignment: Assignment, scope: VariableScope): NewValue[] {
     if (assignment.scope === "global") return [];
     if (assignment.scope === "session" && assignment.name === "sql_mode")
       return [[SQL_MODE, this.modesOf(assignment, scope)]];

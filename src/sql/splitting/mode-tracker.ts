@@ -4,7 +4,7 @@ import { type Mode, modeOf } from "../mode.ts";
 import { KnownVariables } from "../session/known-variables.ts";
 import type { Assignment } from "../syntax/session/set.ts";
 import { assignmentsIn } from "../syntax/session/statements.ts";
-import type { Span } from "../syntax/span.ts";
+import type { Code } from "../syntax/span.ts";
 import { isName, unquote } from "../tokens.ts";
 import { Kind } from "./scanner.ts";
 
@@ -22,7 +22,7 @@ export class ModeTracker {
   }
 
   /** Says how `sql_mode` and `names` got their values: as written, from variables that it has followed, or otherwise. */
-  observe(setStatement: Pick<Span, "tokens">): Map<string, "plain" | "derived" | "computed"> {
+  observe(setStatement: Code): Map<string, "plain" | "derived" | "computed"> {
     const origins = new Map<string, "plain" | "derived" | "computed">();
     let { sqlMode, charset } = this.mode;
     const assignments = assignmentsIn(setStatement);

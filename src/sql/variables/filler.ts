@@ -18,10 +18,10 @@ export interface Variables {
   /** Why a name without a value is refused. If absent, other placeholders than those of `values` stay as written. */
   describeMissing?: ((name: string) => string) | undefined;
   /** For checks that have no values: a placeholder outside quotes becomes one word, so that it reads as a name. */
-  usesStandIns?: boolean;
+  readsAsNames?: boolean;
 }
 
-export const STAND_INS: Variables = { values: new Map(), usesStandIns: true };
+export const PLACEHOLDERS_AS_NAMES: Variables = { values: new Map(), readsAsNames: true };
 
 /** For one section of a file, whose statements it must get in order. */
 export class Filler {
@@ -43,14 +43,14 @@ export class Filler {
   }
 
   fill(written: Statement): Statement {
-    if (!this.variables.usesStandIns) written.mode = this.asSent.mode;
+    if (!this.variables.readsAsNames) written.mode = this.asSent.mode;
     if (written.head === "{" && /^\{[\w.:-]+\}/.test(written.bytes.toString("latin1", 0, 200)))
       throw new SqlSyntaxError(
         written.line,
         "the $ of this placeholder is read as the delimiter; choose another DELIMITER",
       );
     const statement = this.filled(written);
-    if (!this.variables.usesStandIns && /^(SET|PREPARE|EXECUTE)$/.test(statement.head)) this.follow(written, statement);
+    if (!this.variables.readsAsNames && /^(SET|PREPARE|EXECUTE)$/.test(statement.head)) this.follow(written, statement);
     return statement;
   }
 
@@ -77,9 +77,9 @@ export class Filler {
 
   /** Undefined if the placeholder stays as it is. */
   private textFor(place: Placeholder, written: Statement): string | undefined {
-    const { values, describeMissing, usesStandIns } = this.variables;
+    const { values, describeMissing, readsAsNames } = this.variables;
     const { name, holder, isEscaped } = place;
-    if (usesStandIns) return holder || isEscaped ? undefined : `_${name.replace(/\W/g, "_")}_`;
+    if (readsAsNames) return holder || isEscaped ? undefined : `_${name.replace(/\W/g, "_")}_`;
     const value = values.get(name);
     if (value === undefined && !describeMissing) return undefined;
     if (isEscaped) return `\${${name}}`;

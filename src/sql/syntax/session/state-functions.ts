@@ -4,9 +4,7 @@ import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName, Sql } from "../../text.ts";
 import { hasKeys, isName, splitList, type Token, tokenize, unquote } from "../../tokens.ts";
 import { Cursor } from "../cursor.ts";
-import { Span } from "../span.ts";
-
-type Tokens = Pick<Span, "tokens">;
+import { Span, type Code } from "../span.ts";
 
 export interface LockCall {
   action: "GET_LOCK" | "RELEASE_LOCK" | "RELEASE_ALL_LOCKS";
@@ -34,7 +32,7 @@ export function withoutConstantRows(statement: Sql & { kind: Classified }): Span
   return new Span(hasMore ? tokenize(statement) : tokens);
 }
 
-export function lockCallsIn({ tokens }: Tokens): LockCall[] {
+export function lockCallsIn({ tokens }: Code): LockCall[] {
   return tokens.flatMap(({ key }, at) => {
     if ((key !== "GET_LOCK" && key !== "RELEASE_LOCK" && key !== "RELEASE_ALL_LOCKS") || tokens[at + 1]?.key !== "(")
       return [];
@@ -45,17 +43,17 @@ export function lockCallsIn({ tokens }: Tokens): LockCall[] {
 }
 
 /** RAND() without a seed of its own uses those of the connection. */
-export function usesRandomSeeds({ tokens }: Tokens): boolean {
+export function usesRandomSeeds({ tokens }: Code): boolean {
   return hasKeys(tokens, "RAND", "(", ")");
 }
 
 /** As the function or as the system variable. Its strings count if they may become dynamic SQL. */
-export function usesLastInsertId({ tokens }: Tokens, inStrings = false): boolean {
+export function usesLastInsertId({ tokens }: Code, inStrings = false): boolean {
   return tokens.some(({ kind, text }) => (inStrings || kind !== Kind.String) && /LAST_INSERT_ID/i.test(text));
 }
 
 /** In the order of the text. In a stored program, a condition in a later statement does not count against a use. */
-export function sequenceUsesIn({ tokens }: Tokens, isProgram = false): SequenceUse[] {
+export function sequenceUsesIn({ tokens }: Code, isProgram = false): SequenceUse[] {
   const maySkip = tokens.findIndex(({ key }) => MAY_SKIP.test(key));
   return tokens.flatMap((_, at) => {
     const use = sequenceUseAt(tokens, at);

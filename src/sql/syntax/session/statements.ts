@@ -3,7 +3,7 @@ import { type Classified, listedNames } from "../../classify.ts";
 import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName } from "../../text.ts";
 import { findKeys, hasKeys, splitList, type Token, unquote } from "../../tokens.ts";
-import { Span } from "../span.ts";
+import { Span, type Code } from "../span.ts";
 import { type Assignment, parseAssignments, parseSet, type SetNode } from "./set.ts";
 
 export interface UseNode {
@@ -53,9 +53,6 @@ export interface TransactionNode {
 
 export type SessionNode = SetNode | UseNode | DynamicSqlNode | DeclareNode | LockTablesNode | TransactionNode;
 
-/** These questions need only the tokens, so they take a statement inside a stored program too. */
-type Tokens = Pick<Classified, "tokens">;
-
 export function parseSession(statement: Classified): SessionNode | undefined {
   const { tokens, effect } = statement;
   const head = tokens[0]?.key;
@@ -75,12 +72,12 @@ export function parseSession(statement: Classified): SessionNode | undefined {
 }
 
 /** What a SET statement assigns; nothing for any other statement. */
-export function assignmentsIn({ tokens }: Tokens): Assignment[] {
+export function assignmentsIn({ tokens }: Code): Assignment[] {
   return tokens[0]?.key === "SET" ? parseAssignments(tokens.slice(1)) : [];
 }
 
 /** The user variables that a SET statement assigns. */
-export function variablesSetIn(statement: Tokens): string[] {
+export function variablesSetIn(statement: Code): string[] {
   return assignmentsIn(statement).flatMap(({ scope, name }) => (scope === "user" ? name : []));
 }
 
@@ -90,11 +87,11 @@ export function statementSettings({ prefix }: Classified): Assignment[] {
 }
 
 /** The database of a USE; undefined for any other statement. */
-export function databaseUsedBy({ tokens: [head, name] }: Tokens): string | undefined {
+export function databaseUsedBy({ tokens: [head, name] }: Code): string | undefined {
   return head?.key === "USE" && name ? unquote(name) : undefined;
 }
 
-export function dynamicSqlIn({ tokens }: Tokens): DynamicSqlNode | undefined {
+export function dynamicSqlIn({ tokens }: Code): DynamicSqlNode | undefined {
   const [head, second, third] = tokens;
   if (!second) return undefined;
   const node = (action: DynamicSqlNode["action"], name?: Token, source?: Token[]): DynamicSqlNode => ({
@@ -113,7 +110,7 @@ export function dynamicSqlIn({ tokens }: Tokens): DynamicSqlNode | undefined {
   return node("execute", undefined, tokens.slice(2, using < 0 ? undefined : using));
 }
 
-export function declarationIn({ tokens }: Tokens): DeclareNode | undefined {
+export function declarationIn({ tokens }: Code): DeclareNode | undefined {
   if (tokens[0]?.key !== "DECLARE" || findKeys(tokens, ["FOR"], 0) >= 0) return undefined;
   const at = findKeys(tokens, ["DEFAULT"], 0);
   const names = splitList(tokens.slice(1, at < 0 ? undefined : at)).map(([name]) =>

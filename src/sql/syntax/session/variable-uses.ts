@@ -1,10 +1,8 @@
 /** Which variables some SQL reads, and which it assigns. Each question takes a span, a statement or a stored program. */
 import { Kind } from "../../splitting/scanner.ts";
 import { findKeys, isName, isUserVariable, splitList, type Token, variableName } from "../../tokens.ts";
-import { Span } from "../span.ts";
+import { Span, type Code } from "../span.ts";
 import { type VariableName, variableOf } from "./set.ts";
-
-type Tokens = Pick<Span, "tokens">;
 
 /** An assignment that is not an item of a SET statement. */
 export interface InlineAssignment extends VariableName {
@@ -16,29 +14,29 @@ export interface InlineAssignment extends VariableName {
 }
 
 /** The user variables that it names, in lower case, once for each mention. */
-export function userVariablesIn({ tokens }: Tokens): string[] {
+export function userVariablesIn({ tokens }: Code): string[] {
   return tokens.filter(isUserVariable).map(variableName);
 }
 
 /** The system variables that it names with `@@`. */
-export function settingsIn({ tokens }: Tokens): VariableName[] {
+export function settingsIn({ tokens }: Code): VariableName[] {
   return tokens.filter((token) => token.kind === Kind.Variable && !isUserVariable(token)).map(variableOf);
 }
 
 /** The variable, if that is all that the expression is. A bare name does not count. */
-export function soleVariableOf({ tokens: [first, second] }: Tokens): VariableName | undefined {
+export function soleVariableOf({ tokens: [first, second] }: Code): VariableName | undefined {
   return first?.kind === Kind.Variable && !second ? variableOf(first) : undefined;
 }
 
 /** The user variables that it assigns with `:=` while it runs. `SET @a := …` assigns only at its end, and is left out. */
-export function assignedInExpressions({ tokens }: Tokens): string[] {
+export function assignedInExpressions({ tokens }: Code): string[] {
   return tokens
     .filter((token, at) => isUserVariable(token) && tokens[at + 1]?.key === ":" && tokens[at - 1]?.key !== "SET")
     .map(variableName);
 }
 
 /** What one statement assigns with `:=`, SELECT … INTO, FETCH, LOAD DATA or GET DIAGNOSTICS, in the order written. */
-export function inlineAssignmentsIn({ tokens }: Tokens): InlineAssignment[] {
+export function inlineAssignmentsIn({ tokens }: Code): InlineAssignment[] {
   const head = tokens[0]?.key;
   const found: InlineAssignment[] = [];
   const add = (target: Token, by: InlineAssignment["by"], value: Token[] = [], mayKeepValue = false) =>

@@ -1,4 +1,4 @@
-/** Runs a few statements on a table that the application or a copy may hold, without queueing for it or leaving a trace. */
+/** Runs a few statements on a table that the application or a shadow copy may have locked, without queueing for it or leaving a trace. */
 import type { TableName } from "../online/table-definition.ts";
 import { ROLLBACK } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
@@ -8,7 +8,7 @@ import type { Reply } from "../server/wire/raw-query.ts";
 import { quoteObject } from "../sql/quote.ts";
 
 /** MySQL's least lock wait is a second, but this ends a SELECT sooner. To MariaDB it is a comment. */
-export const AT_ONCE = "/*+ MAX_EXECUTION_TIME(100) */";
+export const SHORT_TIME_LIMIT = "/*+ MAX_EXECUTION_TIME(100) */";
 
 /** For reads of the catalog. Undefined if a lock, or a missing right, was in the way. */
 export async function unlessLocked<T>({ control, server }: Database, read: () => Promise<T>): Promise<T | undefined> {
@@ -24,7 +24,7 @@ export async function unlessLocked<T>({ control, server }: Database, read: () =>
 }
 
 /** The statements are one transaction, which is always rolled back. */
-export async function glance(
+export async function runWithoutWaiting(
   { control, server }: Database,
   table: TableName,
   isolation: "READ UNCOMMITTED" | "READ COMMITTED",
@@ -36,7 +36,7 @@ export async function glance(
     `SET TRANSACTION ISOLATION LEVEL ${isolation}`,
     "START TRANSACTION",
     // Takes the metadata lock, which the transaction then keeps.
-    `SELECT ${AT_ONCE} 1 FROM ${quoteObject(table)} LIMIT 0`,
+    `SELECT ${SHORT_TIME_LIMIT} 1 FROM ${quoteObject(table)} LIMIT 0`,
   ];
   const closing = [ROLLBACK, `SET ${OUTWAIT_LOCKS}, innodb_lock_wait_timeout = DEFAULT`];
   // In one packet, so that no lock is held while the server waits for us.
