@@ -3,13 +3,15 @@
  * write to the table fails. The server checks that only when a trigger fires.
  */
 import { readTable, type TableName } from "../online/table-definition.ts";
-import { programOf } from "../schema/stored-code/program.ts";
+import { type Program, programOf } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { privilegesOf } from "../schema/visibility.ts";
 import { isWorkName } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
+import { nameUses } from "../sql/syntax/programs/name-uses.ts";
+import { sequenceUsesIn } from "../sql/syntax/session/state-functions.ts";
 import { runWithoutWaiting, SHORT_TIME_LIMIT, unlessLocked } from "./no-wait.ts";
 
 export interface Definer {
@@ -54,11 +56,20 @@ async function mayLeaveTrace(database: Database, table: TableName, triggers: str
   for (const [, , , body = "", sqlMode] of triggers) {
     const trigger = programOf("TRIGGER", table.database, table.name, body, sqlMode);
     const programs = [trigger, ...(await code.reachedBy(trigger.span, table.database))];
-    // What is called may be in a database that the account cannot see.
-    const isUnsure = /\b(CALL|NEXTVAL|SETVAL|NEXT\s+VALUE)\b|\.\s*[`\w$]+\s*\(/i;
-    if (programs.some(({ writes, isHidden, body }) => writes || isHidden || isUnsure.test(body))) return true;
+    if (programs.some((program) => program.writes || program.isHidden || mayHaveUnseenEffect(program))) return true;
   }
   return false;
+}
+
+/** A procedure, or a function of another database, may be hidden from the account. A sequence is never rolled back. */
+function mayHaveUnseenEffect({ span }: Program): boolean {
+  return (
+    sequenceUsesIn(span).some(({ draws }) => draws) ||
+    nameUses(span).some(
+      ({ name, qualifier, as }) =>
+        as === "procedure" || (as === "function" && (qualifier !== undefined || /^SETVAL$/i.test(name))),
+    )
+  );
 }
 
 /** Sets one row to the values that it has, and rolls that back. If the first row is locked, it tries the last. */

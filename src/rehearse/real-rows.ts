@@ -9,6 +9,7 @@ import { type Classified, headOf, is, replacesObject } from "../sql/classify.ts"
 import { quoteObject } from "../sql/quote.ts";
 import { alterClauses, renamedTables } from "../sql/syntax/alter.ts";
 import { Cursor } from "../sql/syntax/cursor.ts";
+import type { Code } from "../sql/syntax/span.ts";
 import type { ObjectName } from "../sql/text.ts";
 import { isName, type Token, unquote } from "../sql/tokens.ts";
 
@@ -59,7 +60,7 @@ export class RealRows {
   }
 
   /** Whether the text reads a table that has rows which the copy lacks. */
-  async areReadBy(tokens: Token[]): Promise<boolean> {
+  async areReadBy({ tokens }: Code): Promise<boolean> {
     for (const [at, token] of tokens.entries()) {
       if (!isName(token) || !this.contents.has(this.fold(unquote(token)))) continue;
       const isQualified = tokens[at - 1]?.key === ".";

@@ -244,7 +244,7 @@ export class Watcher implements Probe {
 
   private async noteFills(code: { tokens: Token[] }[]): Promise<void> {
     const { rows } = this.around;
-    if (await rows.areReadBy(code.flatMap(({ tokens }) => tokens)))
+    if (await rows.areReadBy({ tokens: code.flatMap(({ tokens }) => tokens) }))
       for (const { tokens } of code) rows.noteFilledBy(tokens);
   }
 

@@ -7,7 +7,7 @@ import { Kind } from "../splitting/scanner.ts";
 import { type Assignment, type VariableName, variableOf } from "../syntax/session/set.ts";
 import { assignmentsIn, declarationIn } from "../syntax/session/statements.ts";
 import { inlineAssignmentsIn } from "../syntax/session/variable-uses.ts";
-import type { Span, Code } from "../syntax/span.ts";
+import type { Code, Span } from "../syntax/span.ts";
 import { isName, type Token } from "../tokens.ts";
 import { type PossibleText, possibleTexts, TEXT_KNOWN_LATER, UNKNOWN_TEXT, union } from "./possible-texts.ts";
 

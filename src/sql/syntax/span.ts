@@ -1,5 +1,6 @@
 /** A part of a statement that the syntax tree does not take apart, such as an expression. */
 import type { Mode } from "../mode.ts";
+import { Kind } from "../splitting/scanner.ts";
 import type { Sql } from "../text.ts";
 import { namesIn, type Token, tokenize, unquote } from "../tokens.ts";
 
@@ -48,6 +49,17 @@ export class Span {
   /** The part that starts with the word which ends at this offset. */
   from(offset: number): Span {
     return new Span(this.tokens.filter(({ end }) => end >= offset));
+  }
+
+  /** What is left when these parts of it are taken out. */
+  without(parts: Span[]): Span {
+    const removed = new Set(parts.flatMap(({ tokens }) => tokens));
+    return new Span(this.tokens.filter((token) => !removed.has(token)));
+  }
+
+  /** The text of each of its strings. */
+  strings(mode: Mode): string[] {
+    return this.tokens.flatMap((token) => (token.kind === Kind.String ? unquote(token, mode) : []));
   }
 
   /** Exactly as the statement has it. */

@@ -4,7 +4,7 @@ import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName, Sql } from "../../text.ts";
 import { hasKeys, isName, splitList, type Token, tokenize, unquote } from "../../tokens.ts";
 import { Cursor } from "../cursor.ts";
-import { Span, type Code } from "../span.ts";
+import { type Code, Span } from "../span.ts";
 
 export interface LockCall {
   action: "GET_LOCK" | "RELEASE_LOCK" | "RELEASE_ALL_LOCKS";

@@ -3,7 +3,7 @@ import { type Classified, listedNames } from "../../classify.ts";
 import { Kind } from "../../splitting/scanner.ts";
 import type { ObjectName } from "../../text.ts";
 import { findKeys, hasKeys, splitList, type Token, unquote } from "../../tokens.ts";
-import { Span, type Code } from "../span.ts";
+import { type Code, Span } from "../span.ts";
 import { type Assignment, parseAssignments, parseSet, type SetNode } from "./set.ts";
 
 export interface UseNode {

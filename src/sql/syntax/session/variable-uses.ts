@@ -1,7 +1,7 @@
 /** Which variables some SQL reads, and which it assigns. Each question takes a span, a statement or a stored program. */
 import { Kind } from "../../splitting/scanner.ts";
 import { findKeys, isName, isUserVariable, splitList, type Token, variableName } from "../../tokens.ts";
-import { Span, type Code } from "../span.ts";
+import { type Code, Span } from "../span.ts";
 import { type VariableName, variableOf } from "./set.ts";
 
 /** An assignment that is not an item of a SET statement. */
