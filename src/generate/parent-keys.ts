@@ -2,7 +2,7 @@
 
 import { invalidFile } from "../migrations/reading/script.ts";
 import type { ForeignKey } from "../schema/model/constraints.ts";
-import type { Table } from "../schema/model/schema-object.ts";
+import type { TableObject } from "../schema/model/schema-object.ts";
 import { countLines } from "../sql/splitting/scanner.ts";
 import { isName, unquote } from "../sql/tokens.ts";
 import type { Side } from "./side.ts";
@@ -22,7 +22,7 @@ export function refuseOrphanKeys({ objects, unbuilt }: Side, wanted: WantedSql):
   }
 }
 
-function faultOf({ parent, parentColumns }: ForeignKey, table: Table | undefined): string | undefined {
+function faultOf({ parent, parentColumns }: ForeignKey, table: TableObject | undefined): string | undefined {
   const isSame = (a: string | undefined, b: string | undefined) => a?.toLowerCase() === b?.toLowerCase();
   if (!table) return `${[parent.database ?? [], parent.name].flat().join(".")}, which the schema does not define`;
   const lacking = parentColumns.find((each) => !table.columns.some(({ name }) => isSame(name, each)));

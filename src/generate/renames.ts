@@ -3,10 +3,10 @@
 import { didYouMean } from "../config/suggest.ts";
 import { MigrateError } from "../errors.ts";
 import type { Renames } from "../schema/changes/change.ts";
-import type { SchemaObject, Table } from "../schema/model/schema-object.ts";
+import type { SchemaObject, TableObject } from "../schema/model/schema-object.ts";
 import { quoteName } from "../sql/quote.ts";
 
-type Column = Table["columns"][number];
+type Column = TableObject["columns"][number];
 
 const NAME = "\\s*(`(?:[^`]|``)+`|[^`.,=\\s](?:[^`.,=]*[^`.,=\\s])?)\\s*";
 const ITEM = `${NAME}(?:\\.${NAME})?=${NAME}(?:,(?!\\s*$)|$)`;
@@ -114,7 +114,7 @@ function bestPairs<T extends { name: string }>(gone: T[], fresh: T[], likeness: 
 }
 
 /** More than half of the columns are the same. An `id` alone is in too many tables to count. */
-function tableLikeness(a: Table, b: Table): number {
+function tableLikeness(a: TableObject, b: TableObject): number {
   const shared = a.columns.filter(({ sql }) => b.columns.some((other) => other.sql === sql)).length;
   const share = shared / Math.max(a.columns.length, b.columns.length);
   return share > 0.5 ? share : 0;
@@ -131,15 +131,15 @@ function spell(name: string): string {
   return /[`.,=]|^\s|\s$/.test(name) ? quoteName(name) : name;
 }
 
-function tablesOf(objects: SchemaObject[]): Map<string, Table> {
+function tablesOf(objects: SchemaObject[]): Map<string, TableObject> {
   return new Map(objects.filter((object) => object.type === "TABLE").map((table) => [table.name, table]));
 }
 
-function columnOf({ columns }: Table, name: string): Column | undefined {
+function columnOf({ columns }: TableObject, name: string): Column | undefined {
   return columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
 }
 
-function namesOf({ columns }: Table): string[] {
+function namesOf({ columns }: TableObject): string[] {
   return columns.map(({ name }) => name);
 }
 

@@ -5,7 +5,7 @@
 
 import type { ScriptStatement } from "../migrations/reading/script.ts";
 import { isSameObject } from "../schema/compare.ts";
-import { parseObject, type Table } from "../schema/model/schema-object.ts";
+import { parseObject, type TableObject } from "../schema/model/schema-object.ts";
 import { stableForm } from "../schema/stable-form.ts";
 import type { Confinement } from "../scratch/confinement/confinement.ts";
 import type { Session } from "../server/session.ts";
@@ -23,8 +23,8 @@ const NOT_FOR_TEMPORARY = /^(REFERENCES|FULLTEXT|SELECT|LIKE|PARTITION|VERSIONIN
 const TABLES_PER_PACKET = 50;
 
 export class SameTables {
-  private readonly current: Map<string, Table>;
-  private readonly found = new Map<ScriptStatement, Table>();
+  private readonly current: Map<string, TableObject>;
+  private readonly found = new Map<ScriptStatement, TableObject>();
 
   /** The statements that wait for the next packet. */
   private readonly queue: ScriptStatement[] = [];
@@ -83,7 +83,7 @@ export class SameTables {
   }
 
   /** Those that no other statement needs, and whose foreign keys have no changed parent to be checked against. */
-  spared(statements: ScriptStatement[]): Map<ScriptStatement, Table> {
+  spared(statements: ScriptStatement[]): Map<ScriptStatement, TableObject> {
     const made = new Set<string>();
     const needed = new Set<string>();
     for (const statement of statements) {
@@ -96,7 +96,7 @@ export class SameTables {
       else if (statement.head !== "DROP" || kind.targets.some(({ name }) => made.has(name)))
         for (const name of namesIn(kind.tokens)) needed.add(name);
     }
-    const isSpared = ({ name, foreignKeys }: Table) =>
+    const isSpared = ({ name, foreignKeys }: TableObject) =>
       !needed.has(name.toLowerCase()) && foreignKeys.every(({ parent }) => made.has(parent.name));
     return new Map([...this.found].filter(([, table]) => isSpared(table)));
   }
@@ -113,7 +113,7 @@ export class SameTables {
       this.found.set(statement, table);
   }
 
-  private tableOf({ kind }: ScriptStatement): Table | undefined {
+  private tableOf({ kind }: ScriptStatement): TableObject | undefined {
     const [target] = kind.targets;
     const isPlainCreate = is(kind, "CREATE", "TABLE") && kind.tokens[1]?.key === "TABLE";
     return isPlainCreate && target && target.database === undefined ? this.current.get(target.name) : undefined;

@@ -10,7 +10,13 @@ import { type Sql, sqlOf } from "../sql/text.ts";
 import { tokenize, unquote } from "../sql/tokens.ts";
 import { diffLines } from "./diff-lines.ts";
 import { withMarks } from "./lost-characters.ts";
-import { type Definition, type SchemaObject, sqlOfObject, type Table, type Trigger } from "./model/schema-object.ts";
+import {
+  type Definition,
+  type SchemaObject,
+  sqlOfObject,
+  type TableObject,
+  type Trigger,
+} from "./model/schema-object.ts";
 import { optionsInForce, tableSql } from "./model/table.ts";
 import { isSameCode } from "./same-code.ts";
 
@@ -105,7 +111,7 @@ function meaningOf(object: SchemaObject, datesCount: boolean): string {
 }
 
 /** The text of `table`, with the keys and constraints that `other` has too in the order that they have there. */
-function inOrderOf(other: Table, table: Table): string {
+function inOrderOf(other: TableObject, table: TableObject): string {
   const places = new Map(other.elements.map((sql, at) => [sql, at]));
   const rest = table.elements.slice(table.columns.length);
   const shared = rest.filter((sql) => places.has(sql)).sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));

@@ -7,7 +7,7 @@ import type { Connection } from "../server/connection.ts";
 import { Errno } from "../server/errno.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
 import type { Index } from "./model/constraints.ts";
-import type { Table } from "./model/schema-object.ts";
+import type { TableObject } from "./model/schema-object.ts";
 import { parseTable, tableSql } from "./model/table.ts";
 
 const PROBE = "migrate_probe";
@@ -20,7 +20,7 @@ const MOST_KEYS = 64;
  */
 export async function findImplicitKeys(
   connection: Connection,
-  table: Pick<Table, "name" | "indexes" | "options" | "partitioning">,
+  table: Pick<TableObject, "name" | "indexes" | "options" | "partitioning">,
   real: string,
   scratch: string,
   probeName = PROBE,
@@ -65,7 +65,7 @@ export async function findImplicitKeys(
  * The statements that create the table with these indexes implicit, under their names and in their places. Each is left
  * to a foreign key of its name. Where the table has no such key, one is made and dropped again, and its index stays.
  */
-export function withImplicitKeys(table: Table, names: string[]): string[] {
+export function withImplicitKeys(table: TableObject, names: string[]): string[] {
   const implicit = table.indexes.filter(({ name }) => names.includes(name));
   const ownerOf = (key: Index) =>
     table.foreignKeys.find(

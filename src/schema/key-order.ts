@@ -1,7 +1,7 @@
 /** Puts a table's keys in the order that MariaDB gives them in a new table, so that a schema prints the same once loaded. */
 
 import type { Index } from "./model/constraints.ts";
-import { parseObject, type SchemaObject, type Table } from "./model/schema-object.ts";
+import { parseObject, type SchemaObject, type TableObject } from "./model/schema-object.ts";
 import { tableSql } from "./model/table.ts";
 
 const KINDS: Index["kind"][][] = [["PRIMARY"], ["UNIQUE"], ["KEY", "SPATIAL"], ["FULLTEXT"], ["VECTOR"]];
@@ -15,7 +15,7 @@ export function withKeysInOrder(table: SchemaObject): SchemaObject {
 }
 
 /** Keys of one rank keep their order, which can decide by which of them InnoDB stores the rows. */
-function compareKeys({ columns, options }: Table, a: Index, b: Index): number {
+function compareKeys({ columns, options }: TableObject, a: Index, b: Index): number {
   const by = (rank: (key: Index) => number | boolean) => Number(rank(a)) - Number(rank(b));
   if (a.kind !== "UNIQUE" || b.kind !== "UNIQUE") return by(({ kind }) => KINDS.findIndex((of) => of.includes(kind)));
   // The server puts long unique keys last, but in no steady order.

@@ -3,7 +3,7 @@
  * Nothing records the setting of the day on which a table was made, so a scratch table follows the table that it stands for.
  */
 
-import { parseObject, type SchemaObject, type Table } from "../schema/model/schema-object.ts";
+import { parseObject, type SchemaObject, type TableObject } from "../schema/model/schema-object.ts";
 import { parseTable, tableSql } from "../schema/model/table.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
@@ -101,7 +101,7 @@ export class GeneratedKeys {
  * The statements that copy a real table without a primary key while the setting is on, which CREATE TABLE … LIKE does not
  * heed. That leaves out foreign keys and renames checks. Undefined for a table that has a key, or a place of its own.
  */
-export function keylessCopy(table: Table, real: string, confined: string): string[] | undefined {
+export function keylessCopy(table: TableObject, real: string, confined: string): string[] | undefined {
   if (table.indexes.some(({ kind }) => kind === "PRIMARY") || table.options.get("ENGINE") !== "InnoDB")
     return undefined;
   if (/TABLESPACE|DIRECTORY/.test(table.tail)) return undefined;

@@ -39,9 +39,9 @@ export interface Definition {
   mayLackCharacters?: boolean;
 }
 
-export type SchemaObject = Table | Sequence | View | Trigger | Routine | ScheduledEvent;
+export type SchemaObject = TableObject | Sequence | View | Trigger | Routine | ScheduledEvent;
 
-export interface Table extends Definition, TableParts {
+export interface TableObject extends Definition, TableParts {
   type: "TABLE";
 }
 

@@ -1,7 +1,12 @@
 /** Takes out of the two schemas what may differ between them though nobody has changed anything. */
 
 import { isForeignHistory } from "../../records/history-shapes.ts";
-import { parseObject, type ScheduledEvent, type SchemaObject, type Table } from "../../schema/model/schema-object.ts";
+import {
+  parseObject,
+  type ScheduledEvent,
+  type SchemaObject,
+  type TableObject,
+} from "../../schema/model/schema-object.ts";
 import { tableSql } from "../../schema/model/table.ts";
 import type { Connection } from "../../server/connection.ts";
 import { literal } from "../../sql/quote.ts";
@@ -14,7 +19,7 @@ export interface Sides {
 
 /** Another tool made its history table, so no migration does. A schema file may hold one that this database never had. */
 export function withoutForeignHistories({ expected, live }: Sides, isFromFile: boolean): Sides {
-  const isHistory = ({ name, columns }: Table) =>
+  const isHistory = ({ name, columns }: TableObject) =>
     isForeignHistory(
       name,
       columns.map((column) => column.name),
@@ -60,7 +65,7 @@ export function withoutUnsure({ expected, live }: Sides, { unsureObjects, unsure
     if (unsureObjects.has(`${object.type} ${object.name}`)) return [];
     const names = object.type === "TABLE" && unsureParts.get(object.name);
     if (!names) return object;
-    const { columns, indexes, foreignKeys, checks, elements, tail } = object as Table;
+    const { columns, indexes, foreignKeys, checks, elements, tail } = object as TableObject;
     const isNamed = (name: string) => names.includes(name.toLowerCase());
     const parts = [
       ...[...columns, ...indexes, ...checks].filter(({ name }) => isNamed(name)),

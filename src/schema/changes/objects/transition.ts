@@ -5,7 +5,7 @@
 
 import { namesIn, tokenize } from "../../../sql/tokens.ts";
 import { isSameObject } from "../../compare.ts";
-import { type SchemaObject, sqlOfObject, type Table } from "../../model/schema-object.ts";
+import { type SchemaObject, sqlOfObject, type TableObject } from "../../model/schema-object.ts";
 import type { Change, Circumstances } from "../change.ts";
 
 /** The statements for one kind of object, by when they run. */
@@ -119,7 +119,7 @@ class Parts {
   }
 }
 
-function isTable(object: SchemaObject): object is Table {
+function isTable(object: SchemaObject): object is TableObject {
   return object.type === "TABLE";
 }
 
@@ -143,7 +143,7 @@ function namesUsedBy(object: SchemaObject): string[] {
   return names.filter((_, at) => at !== ownAt);
 }
 
-function newParts(old: Table, wanted: Table, changesCount: boolean): string[] {
+function newParts(old: TableObject, wanted: TableObject, changesCount: boolean): string[] {
   const newAmong = (had: { name: string; sql: string }[], parts: typeof had) =>
     parts.filter(({ name, sql }) => !had.some((each) => each.name === name && (!changesCount || each.sql === sql)));
   const kinds = [

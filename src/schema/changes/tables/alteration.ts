@@ -5,7 +5,7 @@ import { columnsIn } from "../../../sql/syntax/tables/printed.ts";
 import type { Check, ForeignKey } from "../../model/constraints.ts";
 import type { Change, ChangePlan } from "../change.ts";
 import { columnClauses } from "./columns.ts";
-import { keyClauses } from "./keys.ts";
+import { indexClauses } from "./indexes.ts";
 import { lossesIn } from "./losses.ts";
 import { optionClauses } from "./options.ts";
 import { partitionChanges } from "./partitions.ts";
@@ -28,20 +28,20 @@ export function alterationOf(pair: TablePair, constraints: Constraints): ChangeP
   const { old, next } = pair;
   const columns = columnClauses(pair);
   const newForeignKeys = [...constraints.added, ...constraints.deferred];
-  const keys = keyClauses(pair, newForeignKeys);
+  const indexes = indexClauses(pair, newForeignKeys);
   const checks = checkClauses(pair, constraints.released);
   const periods = periodClauses(pair);
   const options = optionClauses(old, next);
   let { ending, steps } = partitionChanges(pair);
   const clauses = [
     ...constraints.dropped.map(({ name }) => `DROP FOREIGN KEY ${quoteName(name)}`),
-    ...[checks, keys, periods, columns].flatMap(({ drops }) => drops),
-    ...[columns, periods, keys, checks].flatMap(({ changes }) => changes),
+    ...[checks, indexes, periods, columns].flatMap(({ drops }) => drops),
+    ...[columns, periods, indexes, checks].flatMap(({ changes }) => changes),
     ...constraints.added.map(({ sql }) => `ADD ${sql}`),
     ...(old.isVersioned === next.isVersioned ? [] : [`${next.isVersioned ? "ADD" : "DROP"} SYSTEM VERSIONING`]),
     ...options.clauses,
   ];
-  const changes = keys.beforehand.map((clause) => alter(old, [clause]));
+  const changes = indexes.beforehand.map((clause) => alter(old, [clause]));
   if (!next.isVersioned && old.partitioning?.method === "SYSTEM_TIME") {
     // Versioning cannot end while the partitions rest on it.
     changes.push(alter(old, ["REMOVE PARTITIONING"]));
@@ -51,10 +51,10 @@ export function alterationOf(pair: TablePair, constraints: Constraints): ChangeP
     changes.push({
       ...alter(old, clauses, ending),
       loses: lossesIn(pair),
-      notes: [...keys.notes, ...risksIn(pair, newForeignKeys)],
+      notes: [...indexes.notes, ...risksIn(pair, newForeignKeys)],
     });
   if (columns.afterwards.length > 0) changes.push(alter(next, columns.afterwards));
-  changes.push(...keys.afterwards.map((clause) => alter(next, [clause])));
+  changes.push(...indexes.afterwards.map((clause) => alter(next, [clause])));
   for (const { clause, dropped = [], note } of steps) {
     const loses = dropped.map((name) => `the rows in the partition ${name} of ${next.name}`);
     changes.push({ ...alter(next, [clause]), loses, notes: note ? [note] : [] });

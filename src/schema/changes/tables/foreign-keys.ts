@@ -1,5 +1,5 @@
 /**
- * Decides when each foreign key is dropped and added, and so the order of the tables. With foreign_key_checks on, a key
+ * Decides when each foreign key is dropped and added, and so the order of the tables. With foreign_key_checks on, each
  * needs its parent ready before it comes, and must be gone before either of its ends changes. It goes into its table's
  * own statement where an order allows that, and otherwise into one before or after all others.
  */
@@ -7,20 +7,20 @@
 import type { ForeignKey } from "../../model/constraints.ts";
 import { columnsOf } from "../../model/constraints.ts";
 import { folded, named } from "../../model/names.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 import { hasSameCollation } from "./columns.ts";
-import { startsWith } from "./keys.ts";
+import { startsWith } from "./indexes.ts";
 import type { TablePair } from "./table-pair.ts";
 
 /** A table that is created has no `old`, and one that is dropped no `next`. Only one that stays has a `pair`. */
-export interface TableWork {
+export interface TableTransition {
   name: string;
-  old: Table | undefined;
-  next: Table | undefined;
+  old: TableObject | undefined;
+  next: TableObject | undefined;
   pair: TablePair | undefined;
 }
 
-export interface Schedule extends TableWork {
+export interface Schedule extends TableTransition {
   /** Dropped before all else. */
   early: ForeignKey[];
   dropped: ForeignKey[];
@@ -29,8 +29,8 @@ export interface Schedule extends TableWork {
   deferred: ForeignKey[];
 }
 
-/** The tables keep their order where no key asks for another. */
-export function scheduleTables(tables: TableWork[]): Schedule[] {
+/** The tables keep their order where no foreign key asks for another. */
+export function scheduleTables(tables: TableTransition[]): Schedule[] {
   const byName = new Map<string, Schedule>(
     tables.map((table) => [table.name, { ...table, early: [], dropped: [], added: [], deferred: [] }]),
   );
@@ -72,8 +72,8 @@ function meaningOf({ name, columns, parent, parentColumns, onDelete, onUpdate }:
   return JSON.stringify([name, columns, parent.database, parent.name, parentColumns, onDelete, onUpdate]);
 }
 
-/** Whether the server would refuse the table's change while a key is on these columns. */
-function disturbs(table: TableWork | undefined, columns: string[]): boolean {
+/** Whether the server would refuse the table's change while a foreign key is on these columns. */
+function disturbs(table: TableTransition | undefined, columns: string[]): boolean {
   if (!table) return false;
   const { pair } = table;
   if (!pair || changesStorage(table)) return true;
@@ -90,20 +90,20 @@ function disturbs(table: TableWork | undefined, columns: string[]): boolean {
   });
 }
 
-/** Whether a key can refer to these columns both before and after the table's change. */
-function isReady(parent: TableWork, columns: string[]): boolean {
-  const servingKeys = (table: Table | undefined) =>
-    table?.indexes.flatMap((key) => (startsWith(columnsOf(key), columns) ? key.sql : [])).join();
-  return !disturbs(parent, columns) && servingKeys(parent.old) === servingKeys(parent.next);
+/** Whether a foreign key can refer to these columns both before and after the table's change. */
+function isReady(parent: TableTransition, columns: string[]): boolean {
+  const servingIndexes = (table: TableObject | undefined) =>
+    table?.indexes.flatMap((index) => (startsWith(columnsOf(index), columns) ? index.sql : [])).join();
+  return !disturbs(parent, columns) && servingIndexes(parent.old) === servingIndexes(parent.next);
 }
 
 /** Neither a partitioned table nor one of most engines can have a foreign key. */
-function changesStorage({ old, next }: TableWork): boolean {
+function changesStorage({ old, next }: TableTransition): boolean {
   if (!old || !next) return false;
   return old.options.get("ENGINE") !== next.options.get("ENGINE") || !old.partitioning !== !next.partitioning;
 }
 
-/** An order that is built wish by wish, and turns down the wish that would close a cycle. */
+/** A topological order that is built one dependency at a time, and refuses the one that would close a cycle. */
 class Order<T> {
   private readonly earlier = new Map<T, T[]>();
 

@@ -6,16 +6,16 @@
 import { quoteName } from "../../../sql/quote.ts";
 import type { Check } from "../../model/constraints.ts";
 import { folded } from "../../model/names.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 import { tableSql } from "../../model/table.ts";
 import type { Change, ChangePlan, Circumstances } from "../change.ts";
 import { alter, alterationOf, dropCheck } from "./alteration.ts";
 import { tailWithCounter, withOwnCollations } from "./as-declared.ts";
-import { type Schedule, scheduleTables, type TableWork } from "./foreign-keys.ts";
+import { type Schedule, scheduleTables, type TableTransition } from "./foreign-keys.ts";
 import { type Renamed, renameFirst } from "./renames.ts";
 import { TablePair } from "./table-pair.ts";
 
-export function tableChanges(from: Table[], to: Table[], circumstances: Circumstances): ChangePlan {
+export function tableChanges(from: TableObject[], to: TableObject[], circumstances: Circumstances): ChangePlan {
   const { capabilities } = circumstances;
   const renamed = renameFirst(from, to, circumstances);
   const checkOwners = new Map(to.flatMap(({ name, checks }) => checks.map((check) => [folded(check.name), name])));
@@ -25,7 +25,7 @@ export function tableChanges(from: Table[], to: Table[], circumstances: Circumst
   const main: Change[] = [];
   const last: Change[] = [];
   const inexpressible: string[] = [];
-  for (const table of scheduleTables(workOf(renamed, to, circumstances))) {
+  for (const table of scheduleTables(transitionsOf(renamed, to, circumstances))) {
     const { name, old, next, pair, early, deferred } = table;
     const released = old?.checks.filter((check) => isWantedElsewhere(check, name)) ?? [];
     const drops = [
@@ -46,7 +46,11 @@ export function tableChanges(from: Table[], to: Table[], circumstances: Circumst
   return { changes: [...renamed.changes, ...first, ...main.toSpliced(dropsAt, 0, ...last)], inexpressible };
 }
 
-function workOf({ tables, columns }: Renamed, to: Table[], { capabilities }: Circumstances): TableWork[] {
+function transitionsOf(
+  { tables, columns }: Renamed,
+  to: TableObject[],
+  { capabilities }: Circumstances,
+): TableTransition[] {
   const unclaimed = new Map(tables.map((table) => [table.name, table]));
   const wanted = to.map((table) => {
     const { name } = table;
@@ -58,7 +62,7 @@ function workOf({ tables, columns }: Renamed, to: Table[], { capabilities }: Cir
   return [...wanted, ...[...unclaimed].map(([name, old]) => ({ name, old, next: undefined, pair: undefined }))];
 }
 
-function creation(table: Table, { deferred }: Schedule): Change {
+function creation(table: TableObject, { deferred }: Schedule): Change {
   const { name, elements } = table;
   const ready = elements.filter((element) => !deferred.some(({ sql }) => sql === element));
   return { object: { type: "TABLE", name }, sql: tableSql(name, { elements: ready, tail: tailWithCounter(table) }) };

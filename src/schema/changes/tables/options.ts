@@ -1,7 +1,7 @@
 /** The clauses that set the options of a table, and reset those that it no longer has. */
 
 import { quoteName } from "../../../sql/quote.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 import { optionsInForce } from "../../model/table.ts";
 
 /** The values that make the server forget an option. Any other takes DEFAULT. */
@@ -19,7 +19,7 @@ const RESETS = new Map(
 /** ALTER TABLE passes over these. */
 const FIXED = /^(DATA|INDEX) DIRECTORY$/;
 
-export function optionClauses(old: Table, next: Table): { clauses: string[]; inexpressible: string[] } {
+export function optionClauses(old: TableObject, next: TableObject): { clauses: string[]; inexpressible: string[] } {
   const [before, after] = [optionsInForce(old), optionsInForce(next)];
   const differing = [...new Set([...after.keys(), ...before.keys()])].filter(
     (name) => before.get(name) !== after.get(name),

@@ -4,23 +4,23 @@ import { quoteName, quoteObject } from "../../../sql/quote.ts";
 import { columnsIn, withColumnsRenamed } from "../../../sql/syntax/tables/printed.ts";
 import type { ForeignKey } from "../../model/constraints.ts";
 import { folded } from "../../model/names.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 import type { Change, Circumstances } from "../change.ts";
 import { alter } from "./alteration.ts";
 import { renaming } from "./columns.ts";
-import { isFunctional } from "./keys.ts";
+import { isFunctional } from "./indexes.ts";
 import { nameList, rewritten, withName } from "./text.ts";
 
-type Names = Map<string, string>;
+type NewNames = Map<string, string>;
 
 export interface Renamed {
   changes: Change[];
-  tables: Table[];
+  tables: TableObject[];
   /** The renames of columns that are left to each table's ALTER, by its new name. */
-  columns: Map<string, Names>;
+  columns: Map<string, NewNames>;
 }
 
-export function renameFirst(from: Table[], to: Table[], { renames, capabilities }: Circumstances): Renamed {
+export function renameFirst(from: TableObject[], to: TableObject[], { renames, capabilities }: Circumstances): Renamed {
   const taken = new Set([...from, ...to].map(({ name }) => folded(name)));
   const spareName = (name: string) => {
     let spare = `${name.slice(0, 48)}_old`;
@@ -52,7 +52,7 @@ export function renameFirst(from: Table[], to: Table[], { renames, capabilities 
 }
 
 /** One statement, so that the application never misses a table. It works from left to right. */
-function renameTables(moves: Names, spareName: (name: string) => string): Change {
+function renameTables(moves: NewNames, spareName: (name: string) => string): Change {
   const pending = new Map(moves);
   const steps: [string, string][] = [];
   while (pending.size > 0) {
@@ -71,12 +71,12 @@ function renameTables(moves: Names, spareName: (name: string) => string): Change
 }
 
 /** The names that the server made from the table's own follow it. */
-function withTablesRenamed(table: Table, moves: Names, checksFollow: boolean): Table {
+function withTablesRenamed(table: TableObject, moves: NewNames, checksFollow: boolean): TableObject {
   if (!moves.has(table.name) && !table.foreignKeys.some(({ parent }) => moves.has(parent.name))) return table;
   const name = moves.get(table.name) ?? table.name;
   const follow = (own: string, mark: string) =>
     own.startsWith(table.name + mark) ? name + own.slice(table.name.length) : own;
-  const texts: Names = new Map();
+  const texts: NewNames = new Map();
   for (const key of table.foreignKeys) {
     const parent = { ...key.parent, name: (!key.parent.database && moves.get(key.parent.name)) || key.parent.name };
     texts.set(key.sql, foreignKeySql({ ...key, name: follow(key.name, "_ibfk_"), parent }));
@@ -86,7 +86,7 @@ function withTablesRenamed(table: Table, moves: Names, checksFollow: boolean): T
   return rewritten(table, name, (sql) => texts.get(sql) ?? sql);
 }
 
-function isUnderForeignKey(name: string, names: Names, tables: Table[]): boolean {
+function isUnderForeignKey(name: string, names: NewNames, tables: TableObject[]): boolean {
   const used = tables.flatMap((table) =>
     table.foreignKeys.flatMap((key) => [
       ...(table.name === name ? key.columns : []),
@@ -96,14 +96,14 @@ function isUnderForeignKey(name: string, names: Names, tables: Table[]): boolean
   return used.some((column) => names.has(column));
 }
 
-function isInExpression(table: Table, names: Names): boolean {
+function isInExpression(table: TableObject, names: NewNames): boolean {
   const functional = table.indexes.filter(isFunctional);
   const parts = [...table.columns, ...table.checks, ...functional];
   return parts.some(({ sql }) => columnsIn(sql).some((column) => names.has(column)));
 }
 
 /** `table` once the columns of `owner` are renamed. */
-function withColumnsOf(owner: string, names: Names, table: Table): Table {
+function withColumnsOf(owner: string, names: NewNames, table: TableObject): TableObject {
   const isOwner = table.name === owner;
   const refers = ({ parent }: ForeignKey) => parent.name === owner && !parent.database;
   if (!isOwner && !table.foreignKeys.some(refers)) return table;

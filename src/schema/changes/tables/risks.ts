@@ -16,15 +16,17 @@ export function risksIn({ next, origins }: TablePair, newForeignKeys: ForeignKey
   };
   const unfilled = filled.filter((column) => !column.isNullable && column.default === undefined);
   const hasForeignKey = ({ name }: Column) => newForeignKeys.some(({ columns }) => columns.includes(name));
-  const uniques = next.indexes.filter((key) => /^(PRIMARY|UNIQUE)$/.test(key.kind) && columnsOf(key).every(isConstant));
+  const uniques = next.indexes.filter(
+    (index) => /^(PRIMARY|UNIQUE)$/.test(index.kind) && columnsOf(index).every(isConstant),
+  );
   return [
     ...unfilled.flatMap((column) => {
       const fault = hasForeignKey(column) ? "its foreign key may refuse" : faultOfEmptyValue(column);
       return fault ? `rows that are there get an empty value in ${column.name}, which ${fault}. ${REMEDY}` : [];
     }),
     ...uniques.map(
-      (key) =>
-        `this fails if there are two rows, as all get the same ${columnsOf(key).join(", ")} under the key ${key.name}. ${REMEDY}`,
+      (index) =>
+        `this fails if there are two rows, as all get the same ${columnsOf(index).join(", ")} under the key ${index.name}. ${REMEDY}`,
     ),
   ];
 }

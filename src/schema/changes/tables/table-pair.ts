@@ -4,7 +4,7 @@ import type { Capabilities } from "../../../server/capabilities.ts";
 import { columnsIn, withColumnsRenamed } from "../../../sql/syntax/tables/printed.ts";
 import { type Column, isVirtual } from "../../model/column.ts";
 import { folded, named } from "../../model/names.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 
 export class TablePair {
   /** The old form of each wanted column that has one. */
@@ -12,8 +12,8 @@ export class TablePair {
   private readonly successors = new Map<string, Column>();
 
   constructor(
-    readonly old: Table,
-    readonly next: Table,
+    readonly old: TableObject,
+    readonly next: TableObject,
     renames: Map<string, string>,
     readonly capabilities: Capabilities,
   ) {

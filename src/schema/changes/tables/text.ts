@@ -2,7 +2,7 @@
 
 import { quoteName } from "../../../sql/quote.ts";
 import { withPlainStrings } from "../../../sql/syntax/tables/printed.ts";
-import type { Table } from "../../model/schema-object.ts";
+import type { TableObject } from "../../model/schema-object.ts";
 import { parseTable, tableSql } from "../../model/table.ts";
 
 /** Replaces the first quoted name, which is the part's own. */
@@ -10,7 +10,7 @@ export function withName(part: { name: string; sql: string }, name: string, sql 
   return sql.replace(quoteName(part.name), () => quoteName(name));
 }
 
-export function rewritten(table: Table, name: string, rewrite: (element: string) => string): Table {
+export function rewritten(table: TableObject, name: string, rewrite: (element: string) => string): TableObject {
   const sql = tableSql(name, { elements: table.elements.map(rewrite), tail: table.tail });
   return { ...table, ...parseTable(sql), name, sql };
 }
