@@ -4,10 +4,11 @@
  */
 
 import { invalidFile } from "../migrations/reading/script.ts";
-import { compareSchemas, isSameObject, tokensKey } from "../schema/compare.ts";
+import { compareSchemas, isSameObject } from "../schema/compare.ts";
 import { type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts";
 import { nameIn } from "../scratch/confinement/object-keys.ts";
 import { classify } from "../sql/classify.ts";
+import { tokensKey } from "../sql/syntax/printed.ts";
 import type { Sql } from "../sql/text.ts";
 import { tokenize } from "../sql/tokens.ts";
 import { refusal } from "./refusal.ts";

@@ -1,12 +1,13 @@
 /** Chooses how an online statement runs: by one of the server's own algorithms, or directly if there is little to copy. */
+
 import type { Connection } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
-import { alterClauses } from "../sql/syntax/alter.ts";
+import { optionNamed } from "../sql/syntax/tables/options.ts";
+import { alterOf, clausesOfType, tableOptions } from "../sql/syntax/tables/questions.ts";
 import type { Sql } from "../sql/text.ts";
-import { hasKeys } from "../sql/tokens.ts";
 import { methodsToTry } from "./alter-methods.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
 
@@ -73,18 +74,18 @@ export function partitionWork(
   kind: Classified,
   { options }: Pick<TableDefinition, "options">,
 ): "quick" | "blocking" | undefined {
-  const clauses = alterClauses(kind).map((clause) =>
-    clause
-      .slice(0, 3)
-      .map(({ key }) => key)
-      .join(" "),
-  );
-  const has = (pattern: RegExp) => clauses.some((words) => pattern.test(words));
-  if (has(/^((DROP|TRUNCATE|ANALYZE|CHECK|CONVERT) PARTITION)/)) return "quick";
-  if (has(/^ADD PARTITION/) && /PARTITION BY (RANGE|LIST)/.test(options)) return "quick";
-  if (has(/^(EXCHANGE PARTITION|CONVERT TABLE)/))
-    return hasKeys(kind.tokens, "WITHOUT", "VALIDATION") ? "quick" : "blocking";
-  return has(/^((OPTIMIZE|REPAIR) PARTITION|DISCARD|IMPORT)/) ? "blocking" : undefined;
+  const alter = alterOf(kind);
+  const [operation] = clausesOfType(alter, "partition");
+  const action = operation?.action ?? "";
+  if (/^(DROP|TRUNCATE|ANALYZE|CHECK|CONVERT)$/.test(action)) return "quick";
+  if (action === "ADD" && /PARTITION BY (RANGE|LIST)/.test(options)) return "quick";
+  if (action === "EXCHANGE" || action === "CONVERT TABLE") {
+    // MySQL also takes it before the clause, where it reads as an option.
+    const skipsValidation = operation?.skipsValidation || optionNamed(tableOptions(alter), "WITHOUT");
+    return skipsValidation ? "quick" : "blocking";
+  }
+  const movesTablespace = clausesOfType(alter, "discard-tablespace", "import-tablespace").length > 0;
+  return movesTablespace || /^(OPTIMIZE|REPAIR|DISCARD|IMPORT)$/.test(action) ? "blocking" : undefined;
 }
 
 /** False if the account may not look. */

@@ -4,10 +4,12 @@
  */
 
 import type { Capabilities } from "../server/capabilities.ts";
-import { type Classified, classify, is } from "../sql/classify.ts";
-import { afterTableName, alterClauses, ddlOption } from "../sql/syntax/alter.ts";
+import { type Classified, classify } from "../sql/classify.ts";
+import { statementSettings } from "../sql/syntax/session/statements.ts";
+import type { AlterTableNode } from "../sql/syntax/tables/nodes.ts";
+import { optionNamed } from "../sql/syntax/tables/options.ts";
+import { alterOf, clausesOfType, tableOptions } from "../sql/syntax/tables/questions.ts";
 import { applyEdits, type Sql } from "../sql/text.ts";
-import { findKeys, type Token, tokenize, unquote } from "../sql/tokens.ts";
 
 /** An algorithm together with its lock. Null where the server does not tell. */
 export interface Method {
@@ -33,15 +35,14 @@ export const DEFAULT_ALGORITHM_SETTINGS = ["old_alter_table", "alter_algorithm"]
 export function methodsToTry(sql: Sql, server: Capabilities, copiesByDefault: boolean): (Method & { text: Buffer })[] {
   const kind = classify(sql);
   const asWritten = { algorithm: null, blocksWrites: null, text: sql.bytes };
-  if (ignoresOptions(kind)) return [asWritten];
-  const [written, ownLock] = (["ALGORITHM", "LOCK"] as const).map((name) =>
-    ddlOption(kind, name)?.value.replace("DEFAULT", ""),
-  );
+  const alter = alterOf(kind);
+  if (!alter || ignoresOptions(alter)) return [asWritten];
+  const [written, ownLock] = [alter.algorithm, alter.lock].map((option) => option?.value.replace("DEFAULT", ""));
   const ownAlgorithm =
-    written === "NOCOPY" ? "INPLACE" : written || ((ownCopySetting(sql) ?? copiesByDefault) ? "COPY" : "");
+    written === "NOCOPY" ? "INPLACE" : written || ((ownCopySetting(kind) ?? copiesByDefault) ? "COPY" : "");
   const spelled = (algorithm: string) => {
     // A new name is instant even on a server that has no word for that.
-    if (algorithm === "instant" && !server.hasInstantAlgorithm && !written && onlyRenames(kind)) return "INPLACE";
+    if (algorithm === "instant" && !server.hasInstantAlgorithm && !written && onlyRenames(alter)) return "INPLACE";
     return algorithm === "inplace" && written === "NOCOPY" ? written : algorithm.toUpperCase();
   };
   const blocks = ownLock === "SHARED" || ownLock === "EXCLUSIVE";
@@ -49,17 +50,17 @@ export function methodsToTry(sql: Sql, server: Capabilities, copiesByDefault: bo
     !ownAlgorithm ||
     ownAlgorithm === algorithm.toUpperCase() ||
     (algorithm === "instant" && ownAlgorithm === "INPLACE" && server.takesAlgorithmAsLimit);
-  const methods = server.overstatesInstant && rewritesRows(kind) ? METHODS.slice(1) : METHODS;
+  const methods = server.overstatesInstant && rewritesRows(alter) ? METHODS.slice(1) : METHODS;
   // Where MariaDB falls back to a copy in spite of INSTANT, it does heed LOCK=NONE.
-  const instantLock = server.overstatesInstant && !onlyRenames(kind) ? "NONE" : undefined;
+  const instantLock = server.overstatesInstant && !onlyRenames(alter) ? "NONE" : undefined;
   const attempts = methods
     .filter(({ algorithm, lock }) => allows(algorithm) && !(lock && blocks))
-    .filter(({ algorithm, lock }) => !(algorithm === "copy" && lock && sortsRows(kind)))
+    .filter(({ algorithm, lock }) => !(algorithm === "copy" && lock && sortsRows(alter)))
     .map((method) => (method.algorithm === "instant" ? { ...method, lock: instantLock } : method))
     .map(({ algorithm, lock, blocksWrites }) => ({
       algorithm,
       blocksWrites: blocksWrites || (blocks && algorithm !== "instant"),
-      text: withOptions(sql, kind, { ALGORITHM: spelled(algorithm), ...(lock && { LOCK: lock }) }),
+      text: withOptions(sql, alter, { ALGORITHM: spelled(algorithm), ...(lock && { LOCK: lock }) }),
     }));
   return [...attempts, asWritten];
 }
@@ -70,67 +71,63 @@ export function makesCopies(setting: string, value: string): boolean | undefined
 }
 
 /** What a leading `SET STATEMENT … FOR` says of copying. */
-function ownCopySetting(sql: Sql): boolean | undefined {
-  const prefix = tokenize(sql, ({ key }, count) => key === "FOR" || (count === 1 && key !== "SET"));
-  const values = prefix.map(({ text }, at) =>
-    makesCopies(text.toLowerCase(), unquote(prefix[at + 2] ?? (prefix[0] as Token))),
-  );
+function ownCopySetting(kind: Classified): boolean | undefined {
+  const values = statementSettings(kind).map(({ name, literal = "" }) => makesCopies(name, literal));
   return values.findLast((value) => value !== undefined);
 }
 
 /** The servers accept any option for these, so acceptance tells nothing. */
-function ignoresOptions(kind: Classified): boolean {
-  return alterClauses(kind).some(([first]) => /^(OPTIMIZE|ANALYZE|CHECK|REPAIR|EXCHANGE)$/.test(first?.key ?? ""));
-}
-
-/** MariaDB accepts ALGORITHM=INSTANT for these, and copies the table all the same. It does refuse INPLACE. */
-function rewritesRows(kind: Classified): boolean {
-  return alterClauses(kind).some(
-    (clause) =>
-      [
-        ["ORDER", "BY"],
-        ["PARTITION", "BY"],
-        ["REMOVE", "PARTITIONING"],
-      ].some((keys) => findKeys(clause, keys, 0) >= 0) ||
-      (!/^(ADD|DROP|MODIFY|CHANGE|ALTER|RENAME)$/.test(clause[0]?.key ?? "") && findKeys(clause, ["ENGINE"], 0) >= 0),
+function ignoresOptions(alter: AlterTableNode): boolean {
+  return clausesOfType(alter, "partition").some(({ action }) =>
+    /^(OPTIMIZE|ANALYZE|CHECK|REPAIR|EXCHANGE)$/.test(action),
   );
 }
 
+/** MariaDB accepts ALGORITHM=INSTANT for these, and copies the table all the same. It does refuse INPLACE. */
+function rewritesRows(alter: AlterTableNode): boolean {
+  const rewriting = clausesOfType(alter, "order-by", "partition-by", "remove-partitioning");
+  return rewriting.length > 0 || optionNamed(tableOptions(alter), "ENGINE") !== undefined;
+}
+
 /** MariaDB 11.8 accepts LOCK=NONE for such a copy, and blocks writes all the same. */
-function sortsRows({ tokens }: Classified): boolean {
-  return findKeys(tokens, ["ORDER", "BY"], 0) >= 0;
+function sortsRows(alter: AlterTableNode): boolean {
+  return clausesOfType(alter, "order-by").length > 0;
 }
 
 /** The statement only renames the table, or enables or disables its indexes. The server then refuses LOCK=NONE. */
-function onlyRenames(kind: Classified): boolean {
-  const isLight = ([first, second]: Token[]) =>
-    /^(ALGORITHM|LOCK|ENABLE|DISABLE)$/.test(first?.key ?? "") ||
-    (first?.key === "RENAME" && !/^(COLUMN|INDEX|KEY)$/.test(second?.key ?? ""));
-  return kind.object === "TABLE" && alterClauses(kind).every(isLight);
+function onlyRenames(alter: AlterTableNode): boolean {
+  return clausesOfType(alter, "rename-table", "enable-keys", "disable-keys").length === alter.clauses.length;
 }
 
-function withOptions({ bytes }: Sql, kind: Classified, options: Partial<Record<"ALGORITHM" | "LOCK", string>>): Buffer {
-  const { tokens } = kind;
+function withOptions(
+  { bytes }: Sql,
+  alter: AlterTableNode,
+  options: Partial<Record<"ALGORITHM" | "LOCK", string>>,
+): Buffer {
+  const {
+    writtenAs,
+    head,
+    tableSpan,
+    algorithm,
+    lock,
+    clauses: [first],
+  } = alter;
   const added: string[] = [];
   const edits = Object.entries(options).flatMap(([name, value]) => {
-    const own = ddlOption(kind, name as "LOCK")?.tokens.at(-1);
+    const own = (name === "LOCK" ? lock : algorithm)?.valueSpan;
     if (!own) added.push(`${name}=${value}`);
     return own ? [{ start: own.start, end: own.end, text: value }] : [];
   });
   const insert = (at: number, text: string) =>
     added.length === 0 ? applyEdits(bytes, edits) : applyEdits(bytes, [...edits, { start: at, end: at, text }]);
-  if (is(kind, "DROP", "INDEX") && edits.length === 0) {
-    // MariaDB takes no options on DROP INDEX.
-    const on = tokens[findKeys(tokens, ["ON"], 0)];
+  // MariaDB takes no options on DROP INDEX.
+  if (writtenAs === "DROP INDEX" && edits.length === 0)
     return Buffer.from(
-      `ALTER TABLE ${bytes.subarray(on?.end)} ${bytes.subarray(tokens[0]?.start, on?.start)}, ${added.join(", ")}`,
+      `ALTER TABLE ${bytes.subarray(tableSpan.start)} ${first?.span.textIn({ bytes })}, ${added.join(", ")}`,
     );
-  }
-  if (kind.object === "INDEX") return insert(bytes.length, ` ${added.join(" ")}`);
+  if (writtenAs !== "ALTER TABLE") return insert(bytes.length, ` ${added.join(" ")}`);
   // They go first, since a partition clause must come last.
-  const cursor = afterTableName(kind);
-  if (cursor.take("WAIT")) cursor.next();
-  cursor.skip("NOWAIT");
-  const needsComma = cursor.peek() && cursor.key() !== "PARTITION" && cursor.key() !== "REMOVE";
-  return insert(cursor.peek(-1)?.end ?? bytes.length, ` ${added.join(", ")}${needsComma ? "," : ""}`);
+  const needsComma =
+    algorithm || lock || (first && first.type !== "partition-by" && first.type !== "remove-partitioning");
+  return insert(head.end, ` ${added.join(", ")}${needsComma ? "," : ""}`);
 }

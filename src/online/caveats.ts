@@ -1,8 +1,10 @@
 /** What the application may notice of a shadow copy, because the server leaves no way around it. */
+
 import { hasChildren } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import type { Classified } from "../sql/classify.ts";
-import { hasKeys } from "../sql/tokens.ts";
+import { alterOf } from "../sql/syntax/tables/questions.ts";
+import { foreignKeysAddedBy } from "./shadow/shadow-statement.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
 
 /** As a field of a forecast, which is absent if there is nothing to say. */
@@ -31,8 +33,8 @@ export async function deadlockCaveat(
   table: TableName,
   { foreignKeys }: TableDefinition,
 ): Promise<string | undefined> {
-  const isTied =
-    foreignKeys.length > 0 || hasKeys(statement.tokens, "REFERENCES") || (await hasChildren(control, table));
+  const added = alterOf(statement)?.clauses.flatMap(foreignKeysAddedBy) ?? [];
+  const isTied = foreignKeys.length > 0 || added.length > 0 || (await hasChildren(control, table));
   if (!isTied) return undefined;
   return `while a shadow copy takes its locks, a transaction that spans ${table.name} and a table tied to it by a foreign key can get a deadlock (1213), as with any ALTER of ${table.name}`;
 }

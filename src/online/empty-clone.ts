@@ -4,10 +4,10 @@ import { workNamesOf } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteObject } from "../sql/quote.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
+import type { TableClause } from "../sql/syntax/tables/nodes.ts";
+import { alterOf } from "../sql/syntax/tables/questions.ts";
 import { applyEdits, type Sql } from "../sql/text.ts";
-import { hasKeys } from "../sql/tokens.ts";
-import { targetEdit } from "./shadow/shadow-statement.ts";
+import { foreignKeysAddedBy, replacing } from "./shadow/shadow-statement.ts";
 import type { TableName } from "./table-definition.ts";
 
 export type AlterStatement = Sql & { kind: Classified };
@@ -22,19 +22,22 @@ export async function onEmptyClone<Answer>(
   statements: AlterStatement[],
   ask: (statements: Sql[]) => Promise<Answer>,
 ): Promise<Answer | undefined> {
-  if (statements.some(({ kind }) => mayReachOtherTables(kind))) return undefined;
   const clone = quoteObject({ ...table, name: workNamesOf(table.name).of("try") });
   const drop = `DROP TABLE IF EXISTS ${clone}`;
+  const onClone: Sql[] = [];
+  for (const { kind, bytes, mode } of statements) {
+    const alter = alterOf(kind);
+    if (!alter || alter.clauses.some(mayReachOtherTables)) return undefined;
+    onClone.push({ bytes: applyEdits(bytes, [replacing(alter.tableSpan, clone)]), mode });
+  }
   if ((await control.send([drop, `CREATE TABLE ${clone} LIKE ${quoteObject(table)}`])).error) return undefined;
   try {
-    return await ask(
-      statements.map(({ kind, bytes, mode }) => ({ bytes: applyEdits(bytes, [targetEdit(kind, clone)]), mode })),
-    );
+    return await ask(onClone);
   } finally {
     await control.send([drop]);
   }
 }
 
-function mayReachOtherTables(kind: Classified): boolean {
-  return renamedTables(kind).length > 0 || hasKeys(kind.tokens, "REFERENCES") || hasKeys(kind.tokens, "PARTITION");
+function mayReachOtherTables(clause: TableClause): boolean {
+  return ["rename-table", "partition", "partition-by"].includes(clause.type) || foreignKeysAddedBy(clause).length > 0;
 }

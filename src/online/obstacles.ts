@@ -2,13 +2,13 @@
  * The reasons to refuse a shadow copy that can be known without starting it. Those that show only on the shadow table
  * are thrown as `CannotCopy`, most of them in shadow/shadow-table.ts.
  */
+
 import { Stop, type StopPlace } from "../executor/stop.ts";
 import { privilegesOf } from "../schema/visibility.ts";
 import { workNamesOf } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";
-import { type Classified, headOf } from "../sql/classify.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
-import { findKeys } from "../sql/tokens.ts";
+import type { Classified } from "../sql/classify.ts";
+import { alterOf, renamedTables } from "../sql/syntax/tables/questions.ts";
 import { partitionWork } from "./algorithms.ts";
 import { usableRowKeys, whyNoRowKey } from "./shadow/columns.ts";
 import { followsTable } from "./shadow/shadow-statement.ts";
@@ -90,9 +90,7 @@ async function isMultiPrimary(database: Database): Promise<boolean> {
 function inStatement({ head, kind }: { head: string; kind: Classified }): string | undefined {
   if (head === "SET") return "SET STATEMENT would not reach the copy; use a SET before it";
   if (renamedTables(kind).length > 0) return "it also renames the table; do that in a statement of its own";
-  const modifiers = headOf(kind) === "ALTER" ? kind.tokens.slice(0, findKeys(kind.tokens, ["TABLE"])) : [];
-  if (modifiers.some(({ key }) => key === "IGNORE"))
-    return "IGNORE drops rows by their order; delete the duplicates first";
+  if (alterOf(kind)?.isIgnore) return "IGNORE drops rows by their order; delete the duplicates first";
   return undefined;
 }
 

@@ -1,14 +1,13 @@
 /** Reads how one table is defined, in as much detail as copying it needs. */
+
 import { unconverted } from "../schema/lost-characters.ts";
 import type { ForeignKey as PrintedForeignKey } from "../schema/model/constraints.ts";
 import { parseTable, type TableParts } from "../schema/model/table.ts";
 import type { Connection } from "../server/connection.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
 import type { Reply } from "../server/wire/raw-query.ts";
-import { modeOf } from "../sql/mode.ts";
 import { literal, quoteObject } from "../sql/quote.ts";
-import { sqlOf } from "../sql/text.ts";
-import { tokenize } from "../sql/tokens.ts";
+import { spacedText } from "../sql/syntax/printed.ts";
 
 export interface TableName {
   database: string;
@@ -136,13 +135,11 @@ export async function readPrinted(connection: Connection, table: TableName): Pro
   const printed = await unconverted(connection, table, results[0]?.rows[0]?.[1] ?? "");
   const parts = parseTable(printed);
   const { elements, tail, options, foreignKeys, checks } = parts;
-  // A copy's plan stores these texts, so their form must not change.
-  const wordsOf = (sql: string) => tokenize(sqlOf(sql, modeOf())).map(({ text }) => text);
-  const tailWords = wordsOf(tail);
-  if (options.has("AUTO_INCREMENT")) tailWords.splice(tailWords.indexOf("AUTO_INCREMENT"), 3);
+  const counter = options.get("AUTO_INCREMENT");
   return {
-    elements: elements.map((sql) => wordsOf(sql).join(" ")),
-    options: tailWords.join(" "),
+    // A copy's plan stores these texts, so their form must not change.
+    elements: elements.map(spacedText),
+    options: counter ? spacedText(tail).replace(` AUTO_INCREMENT = ${counter}`, "") : spacedText(tail),
     foreignKeys: foreignKeys.map(({ name, columns, parent, parentColumns, onDelete, onUpdate }) => ({
       name,
       columns,
@@ -155,7 +152,7 @@ export async function readPrinted(connection: Connection, table: TableName): Pro
       name,
       sql: `CHECK ${expression}${isEnforced ? "" : " NOT ENFORCED"}`,
     })),
-    counter: options.get("AUTO_INCREMENT") ?? "1",
+    counter: counter ?? "1",
     comment: options.get("COMMENT") ?? "''",
     parts,
   };

@@ -1,12 +1,12 @@
 /** Repairs the binary defaults and constants that the server does not print as text that loads again. */
 
-import { isUtf8 } from "node:buffer";
 import type { Connection } from "../server/connection.ts";
+import { classify } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";
-import { Kind } from "../sql/splitting/scanner.ts";
-import { applyEdits } from "../sql/text.ts";
-import { tokenize, unquote } from "../sql/tokens.ts";
+import { withBinaryStringsInHex } from "../sql/syntax/printed.ts";
+import { clausesOfType, createTableOf } from "../sql/syntax/tables/questions.ts";
+import { applyEdits, type Edit, sqlOf } from "../sql/text.ts";
 import type { Definition } from "./model/schema-object.ts";
 
 /** MariaDB prints the default of a binary column as its bytes, which need not be text. Both print a view's constants so. */
@@ -15,14 +15,7 @@ export async function withBinaryInHex(connection: Connection, { type, name }: De
   const { result, error } = await connection.typed({ sql, rowsAsArray: true, typeCast: (field) => field.buffer() });
   if (!result) throw error;
   const [[, bytes]] = result.rows as [[Buffer, Buffer]];
-  const mode = modeOf("");
-  const edits = tokenize({ bytes, mode }).flatMap(({ kind, start, end }) => {
-    if (kind !== Kind.String || isUtf8(bytes.subarray(start, end))) return [];
-    const value = unquote({ kind, text: bytes.toString("latin1", start, end) }, mode);
-    const gap = /\w/.test(bytes.toString("latin1", start - 1, start)) ? " " : "";
-    return { start, end, text: `${gap}0x${Buffer.from(value, "latin1").toString("hex").toUpperCase()}` };
-  });
-  return applyEdits(bytes, edits).toString();
+  return withBinaryStringsInHex(bytes).toString();
 }
 
 /**
@@ -30,11 +23,13 @@ export async function withBinaryInHex(connection: Connection, { type, name }: De
  * temporary table, since DEFAULT() is NULL on an empty table.
  */
 export async function withLostDefaults(connection: Connection, { name, sql }: Definition): Promise<string> {
-  const defaults = /^( {2}(`(?:[^`]|``)+`) (?:var)?binary\(\d+\)[^'\n]* DEFAULT )'((?:[^'\\]|\\.|'')*)'/gm;
+  const printed = sqlOf(sql, modeOf());
   const marks = (text: string) => text.split("?").length - 1;
-  let exact = sql;
-  for (const [whole, before, column, printed = ""] of sql.matchAll(defaults)) {
-    if (marks(printed) === 0) continue;
+  const edits: Edit[] = [];
+  for (const { column: definition } of clausesOfType(createTableOf(classify(printed)), "add-column")) {
+    const { dataType, default: value } = definition;
+    if (!/^(VAR)?BINARY$/.test(dataType.name) || !value || !/^'.*\?/s.test(value.plainText)) continue;
+    const column = quoteName(definition.name);
     const [, , read] = await connection.results(
       `CREATE TEMPORARY TABLE migrate_default AS SELECT ${column} FROM ${quoteName(name)} LIMIT 0`,
       "INSERT INTO migrate_default VALUES ()",
@@ -42,8 +37,8 @@ export async function withLostDefaults(connection: Connection, { name, sql }: De
       "DROP TEMPORARY TABLE migrate_default",
     );
     const hex = read?.rows[0]?.[0] ?? "";
-    if (marks(Buffer.from(hex, "hex").toString("latin1")) < marks(printed))
-      exact = exact.replace(whole, () => `${before}0x${hex}`);
+    if (marks(Buffer.from(hex, "hex").toString("latin1")) < marks(value.plainText))
+      edits.push({ start: value.start, end: value.end, text: `0x${hex}` });
   }
-  return exact;
+  return applyEdits(printed.bytes, edits).toString();
 }

@@ -4,10 +4,9 @@
  */
 
 import { modeOf } from "../sql/mode.ts";
-import { Kind } from "../sql/splitting/scanner.ts";
+import { tokensKey } from "../sql/syntax/printed.ts";
 import { withPlainStrings } from "../sql/syntax/tables/printed.ts";
 import { type Sql, sqlOf } from "../sql/text.ts";
-import { tokenize, unquote } from "../sql/tokens.ts";
 import { diffLines } from "./diff-lines.ts";
 import { withMarks } from "./lost-characters.ts";
 import {
@@ -72,14 +71,6 @@ export function isSameObject(a: SchemaObject, b: SchemaObject, datesCount = fals
 function codeOf(object: SchemaObject): Sql {
   const sql = "body" in object ? object.body : "characteristics" in object ? object.sql : "";
   return sqlOfObject({ ...object, sql });
-}
-
-/** A text that is equal for two definitions that differ only in comments, layout or quoting. */
-export function tokensKey(sql: Sql, from = 0): string {
-  return tokenize(sql)
-    .slice(from)
-    .map((token) => (token.kind === Kind.QuotedName ? unquote(token) : token.text))
-    .join(" ");
 }
 
 function byIdentity<T extends Definition>(objects: T[]): Map<string, T> {

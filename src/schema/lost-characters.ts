@@ -4,12 +4,13 @@
  */
 
 import type { Connection } from "../server/connection.ts";
+import { classify } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
-import { Kind } from "../sql/splitting/scanner.ts";
-import { applyEdits, type ObjectName, sqlOf } from "../sql/text.ts";
-import { findKeys, type Token, tokenize } from "../sql/tokens.ts";
-import type { Column } from "./model/column.ts";
+import type { Span } from "../sql/syntax/span.ts";
+import type { ColumnNode } from "../sql/syntax/tables/nodes.ts";
+import { clausesOfType, createTableOf } from "../sql/syntax/tables/questions.ts";
+import { applyEdits, type Edit, type ObjectName, sqlOf } from "../sql/text.ts";
 import type { Definition } from "./model/schema-object.ts";
 import { parseTable } from "./model/table.ts";
 
@@ -18,7 +19,7 @@ const PRINTED_AS_MARK = /[?\u{10000}-\u{10ffff}]/gu;
 
 /** A string with a `?`, and the value that puts it into a row. */
 interface Doubtful {
-  token: Token;
+  literal: Span;
   value: string;
 }
 
@@ -36,9 +37,13 @@ export async function unconverted(connection: Connection, table: ObjectName, pri
 
 /** Reads members and defaults from the rows of a temporary table. Undefined if the account may not make one. */
 export async function withLostCharacters(connection: Connection, { name, sql }: Definition) {
-  let exact = sql;
-  for (const column of parseTable(sql).columns) {
-    const doubtful = doubtfulIn(column);
+  if (!sql.includes("?")) return sql;
+  const printed = sqlOf(sql, modeOf());
+  const { columns } = parseTable(sql);
+  const edits: Edit[] = [];
+  for (const { column } of clausesOfType(createTableOf(classify(printed)), "add-column")) {
+    const charset = columns.find(({ name }) => name === column.name)?.charset ?? "";
+    const doubtful = WIDE_CHARSETS.test(charset) ? doubtfulIn(column) : [];
     if (doubtful.length === 0) continue;
     const isBinary = column.charset === "binary";
     const rows = doubtful.map(({ value }, at) => `(${at}, ${value})`);
@@ -49,15 +54,13 @@ export async function withLostCharacters(connection: Connection, { name, sql }: 
     ]);
     if (results.length > 0) await connection.query("DROP TEMPORARY TABLE migrate_text");
     if (error) return undefined;
-    const edits = doubtful.map(({ token: { start, end, text } }, at) => {
-      const value = results[2]?.rows[at]?.[0] ?? "";
-      if (isBinary) return { start, end, text: /^([0-7].)*$/.test(value) ? text : `0x${value}` };
-      const characters = value.match(PRINTED_AS_MARK) ?? [];
-      return { start, end, text: text.replaceAll("?", () => characters.shift() ?? "?") };
-    });
-    exact = exact.replace(column.sql, () => applyEdits(Buffer.from(column.sql), edits).toString());
+    for (const [at, { literal }] of doubtful.entries()) {
+      const characters = results[2]?.rows[at]?.[0]?.match(PRINTED_AS_MARK) ?? [];
+      const text = literal.plainText.replaceAll("?", () => characters.shift() ?? "?");
+      edits.push({ start: literal.start, end: literal.end, text });
+    }
   }
-  return exact;
+  return applyEdits(printed.bytes, edits).toString();
 }
 
 /** The text as it is where they could not be restored. */
@@ -65,13 +68,10 @@ export function withMarks(sql: string): string {
   return sql.replace(PRINTED_AS_MARK, "?");
 }
 
-function doubtfulIn({ sql, type, charset = "" }: Column): Doubtful[] {
-  if (!sql.includes("?") || !WIDE_CHARSETS.test(charset) || !/^((var)?char|enum|set)$/.test(type)) return [];
-  const tokens = tokenize(sqlOf(sql, modeOf()));
-  const members = tokens.slice(0, findKeys(tokens, [")"])).filter(({ kind }) => kind === Kind.String);
-  const defaultAt = findKeys(tokens, ["DEFAULT"], 0);
+function doubtfulIn({ dataType: { name: type, parameters }, default: value }: ColumnNode): Doubtful[] {
+  if (!/^((VAR)?CHAR|ENUM|SET)$/.test(type)) return [];
   return [
-    ...members.map((token, at) => ({ token, value: String(type === "set" ? 1n << BigInt(at) : at + 1) })),
-    ...(defaultAt < 0 ? [] : [{ token: tokens[defaultAt + 1] as Token, value: "DEFAULT" }]),
-  ].filter(({ token }) => token.kind === Kind.String && token.text.includes("?"));
+    ...parameters.map((literal, at) => ({ literal, value: String(type === "SET" ? 1n << BigInt(at) : at + 1) })),
+    ...(value ? [{ literal: value, value: "DEFAULT" }] : []),
+  ].filter(({ literal }) => /^'.*\?/s.test(literal.plainText));
 }

@@ -1,48 +1,54 @@
 /** Takes out of a printed definition what differs from one machine to the next: definers, counters, the database's name. */
 
+import { classify } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
+import { nodeOf } from "../sql/syntax/node.ts";
+import { accountOf, endsOf, startsClauseOf } from "../sql/syntax/printed.ts";
 import { qualifiersOf, requalified } from "../sql/syntax/qualifiers.ts";
+import type { Span } from "../sql/syntax/span.ts";
+import type { CreateTableNode } from "../sql/syntax/tables/nodes.ts";
+import { encodingIn, optionNamed } from "../sql/syntax/tables/options.ts";
+import { clausesOfType, tableOptions } from "../sql/syntax/tables/questions.ts";
 import { applyEdits, type Edit } from "../sql/text.ts";
-import { tokenize, unquote } from "../sql/tokens.ts";
 import { type Definition, sqlOfObject } from "./model/schema-object.ts";
 
 /** `startsWhenCreated` is for an event that was given no STARTS: the date that the server filled in is no part of its design. */
 export function stableForm(object: Definition, database: string, startsWhenCreated: boolean): string {
   const sql = sqlOfObject(object);
-  const tokens = tokenize(sql);
+  const statement = classify(sql);
+  const node = nodeOf(statement);
   const edits: Edit[] = qualifiersOf(sql)
     .filter(({ name }) => name === database)
     .map((qualifier) => requalified(qualifier));
-  const remove = (from: number, to: number) =>
-    edits.push({ start: tokens[from - 1]?.end ?? 0, end: tokens[to - 1]?.end ?? 0, text: "" });
   // MySQL keeps the semicolon after a body that a driver sent among other statements.
-  if (tokens.at(-1)?.key === ";") remove(tokens.length - 1, tokens.length);
-  const header = tokens.findIndex(({ key }) => key === object.type.split(" ")[0]);
-  const bodyAt = tokens.findIndex(({ key }) => key === "DO");
-  const tableCollation = tokens.find((_, at) => tokens[at - 2]?.key === "COLLATE" && tokens[at - 1]?.key === "=")?.key;
-  for (let at = 1; at < tokens.length; at++) {
-    const cursor = new Cursor(tokens, at);
-    if (at < header && cursor.takeDefiner()) remove(at, cursor.at);
-    else if (object.type === "EVENT" && startsWhenCreated && at < bodyAt && cursor.take("STARTS")) remove(at, at + 2);
-    else if (object.type !== "TABLE") continue;
-    else if (tokens[at]?.depth === 0 && cursor.take("AUTO_INCREMENT", "=")) remove(at, at + 3);
-    // MySQL prints these by how a column was once declared, so they would differ after a reload.
-    else if (tokens[at]?.depth === 1 && cursor.take("CHARACTER", "SET") && cursor.key(1) === "COLLATE")
-      remove(at, at + 3);
-    else if (tokens[at]?.depth === 1 && tokens[at]?.key === "COLLATE" && tokens[at + 1]?.key === tableCollation)
-      remove(at, at + 2);
-  }
+  const { bare, whole } = endsOf(statement);
+  if (bare < whole) edits.push({ start: bare, end: whole, text: "" });
+  const unstable = [
+    node.type === "create-program" ? node.definer : undefined,
+    object.type === "EVENT" && startsWhenCreated ? startsClauseOf(statement) : undefined,
+    ...(node.type === "create-table" ? unstableParts(node) : []),
+  ];
+  // With the space that the server prints before each.
+  for (const span of unstable) if (span) edits.push({ start: span.start - 1, end: span.end, text: "" });
   return applyEdits(sql.bytes, edits).toString();
+}
+
+function unstableParts(table: CreateTableNode): (Span | undefined)[] {
+  const options = tableOptions(table);
+  const tableCollation = encodingIn(options).collation;
+  // MySQL prints these by how a column was once declared, so they would differ after a reload.
+  const implied = clausesOfType(table, "add-column").flatMap(({ column: { charset, collation, encodingSpans } }) => [
+    charset && collation ? encodingSpans[0] : undefined,
+    collation && collation === tableCollation ? encodingSpans.at(-1) : undefined,
+  ]);
+  return [optionNamed(options, "AUTO_INCREMENT")?.span, ...implied];
 }
 
 /** The definer of a printed definition as SQL, unless it is `account`, which is given as CURRENT_USER() returns it. */
 export function otherDefiner(object: Definition, account: string): string | undefined {
   if (object.type === "TABLE" || object.type === "SEQUENCE") return undefined;
-  const header = tokenize(sqlOfObject(object), ({ key }) => key === object.type.split(" ")[0]);
-  const at = header.findIndex(({ key }) => key === "DEFINER");
-  const cursor = new Cursor(header, at);
-  if (at < 0 || !cursor.takeDefiner()) return undefined;
-  const parts = header.slice(at + 2, cursor.at).map((token) => unquote(token));
+  const node = nodeOf(classify(sqlOfObject(object)));
+  if (node.type !== "create-program" || !node.definer) return undefined;
+  const parts = accountOf(node.definer);
   return parts.join("@") === account ? undefined : parts.map(quoteName).join("@");
 }

@@ -5,19 +5,7 @@
 
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
-import { modeOf } from "../sql/mode.ts";
-import { sqlOf } from "../sql/text.ts";
-import { type Token, tokenize, unquote } from "../sql/tokens.ts";
-
-/** One line of SHOW GRANTS that is about the whole server or a whole database. */
-interface Grant {
-  isRevoke: boolean;
-  privileges: string[];
-  /** A name, or a pattern with `%` and `_`. Undefined for the whole server. */
-  database: string | undefined;
-  /** The account itself, or one of its roles. */
-  grantee: string;
-}
+import { type Grant, parseGrant } from "../sql/syntax/printed.ts";
 
 export interface Hidden {
   objects: string;
@@ -85,20 +73,6 @@ function mostSpecific(grants: Grant[]): Grant[] {
   };
   const best = Math.max(...grants.map(rank));
   return grants.filter((grant) => rank(grant) === best);
-}
-
-function parseGrant(line: string): Grant | undefined {
-  const tokens = tokenize(sqlOf(line, modeOf("")));
-  const on = tokens.findIndex(({ key }) => key === "ON");
-  const [scope, dot, object, , grantee] = tokens.slice(on + 1) as (Token | undefined)[];
-  if (on < 0 || !scope || dot?.key !== "." || object?.text !== "*") return undefined;
-  const words = tokens.slice(1, on).map(({ key }) => key);
-  return {
-    isRevoke: tokens[0]?.key === "REVOKE",
-    privileges: words.join(" ").split(" , "),
-    database: scope.text === "*" ? undefined : unquote(scope),
-    grantee: grantee?.text ?? "",
-  };
 }
 
 function patternOf(pattern: string): RegExp {

@@ -16,18 +16,19 @@ export interface WorkNames {
 export const LOG_ID = "migrate_id";
 export const LOG_PLAN = "migrate_plan";
 
-const MARK = "__migrate_";
+/** Every work name has this in it. */
+export const WORK_MARK = "__migrate_";
 /** Leaves room for the longest suffix within the server's 64 characters. */
 const LONGEST_BASE = 38;
 
 export function workNamesOf(table: string): WorkNames {
-  const of = (purpose: string) => `${baseOf(table)}${MARK}${purpose}`;
+  const of = (purpose: string) => `${baseOf(table)}${WORK_MARK}${purpose}`;
   return { table, shadow: of("new"), log: of("log"), old: of("old"), of };
 }
 
 export function isWorkName(name: string): boolean {
   return new RegExp(
-    `.${MARK}(new|log|old|try|key|(log|mirror)_(insert|update|delete|replace)|(own|fk|chk)_[0-9a-f]+[a-z]?)$`,
+    `.${WORK_MARK}(new|log|old|try|key|(log|mirror)_(insert|update|delete|replace)|(own|fk|chk)_[0-9a-f]+[a-z]?)$`,
   ).test(name);
 }
 

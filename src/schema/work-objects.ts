@@ -3,8 +3,9 @@
 import { MigrateError } from "../errors.ts";
 import type { Connection } from "../server/connection.ts";
 import { quoteName } from "../sql/quote.ts";
+import { quotedNames } from "../sql/syntax/printed.ts";
 import { parseTable } from "./model/table.ts";
-import { isWorkName, workNamesOf } from "./work-names.ts";
+import { isWorkName, WORK_MARK, workNamesOf } from "./work-names.ts";
 
 /** An object as the catalog lists it: its type, its name, and for a trigger its table. */
 type Listed = (string | null)[];
@@ -18,8 +19,10 @@ export function isWorkObject([type, name, table]: Listed): boolean {
  * out would then show a table that lacks some of its own, so the schema is not read at all.
  */
 export async function refuseDuringCutover(connection: Connection, listed: Listed[], tables: string[]): Promise<void> {
-  const quoted = (sql: string) => [...sql.matchAll(/`((?:[^`]|``)+)`/g)].map(([, name = ""]) => name);
-  let found = tables.flatMap(quoted).find(isWorkName);
+  let found = tables
+    .filter((sql) => sql.includes(WORK_MARK))
+    .flatMap(quotedNames)
+    .find(isWorkName);
   for (const [type, name, table] of listed) {
     if (type === "TABLE" && name && isWorkName(name) && name.endsWith("_old")) {
       const [[, old] = []] = await connection.tryQuery(`SHOW CREATE TABLE ${quoteName(name)}`);
@@ -31,7 +34,7 @@ export async function refuseDuringCutover(connection: Connection, listed: Listed
     if (isWorkName(table) || name.startsWith(names.of("own_"))) found ??= name;
     if (name !== names.of("mirror_delete")) continue;
     const [[, shadow] = []] = await connection.tryQuery(`SHOW CREATE TABLE ${quoteName(names.shadow)}`);
-    if (shadow?.includes(" FOREIGN KEY (")) found ??= names.shadow;
+    if (shadow && parseTable(shadow).foreignKeys.length > 0) found ??= names.shadow;
   }
   if (!found) return;
   throw new MigrateError(

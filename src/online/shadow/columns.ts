@@ -3,7 +3,7 @@
 import { unwalkable } from "../../executor/batch/key-walk.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
-import { alterClauses, changedColumn, droppedColumn } from "../../sql/syntax/alter.ts";
+import { alterOf, changedColumns, clausesOfType } from "../../sql/syntax/tables/questions.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
 import {
   type ColumnDefinition,
@@ -31,11 +31,9 @@ const IMPLICIT_DEFAULTS: [RegExp, string][] = [
 
 /** The name that each column of the original has after the statement; undefined if it is dropped. */
 export function newNameOf(statement: Classified, name: string): string | undefined {
-  const clauses = alterClauses(statement);
-  if (clauses.some((clause) => sameName(droppedColumn(clause) ?? "", name))) return undefined;
-  return (
-    clauses.flatMap((clause) => changedColumn(clause) ?? []).find(({ from }) => sameName(from, name))?.name ?? name
-  );
+  const alter = alterOf(statement);
+  if (clausesOfType(alter, "drop-column").some((dropped) => sameName(dropped.name, name))) return undefined;
+  return changedColumns(alter).find(({ from }) => sameName(from, name))?.name ?? name;
 }
 
 export function mapColumns(

@@ -4,10 +4,10 @@ import { shortHash, type WorkNames } from "../../schema/work-names.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName, quoteObject } from "../../sql/quote.ts";
-import { afterTableName, alterClauses } from "../../sql/syntax/alter.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
+import type { Span } from "../../sql/syntax/span.ts";
+import type { AlterTableNode, ForeignKeyNode, TableClause } from "../../sql/syntax/tables/nodes.ts";
+import { alterOf } from "../../sql/syntax/tables/questions.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
-import { findKeys, hasKeys, isName, type Token, unquote } from "../../sql/tokens.ts";
 import { withWorkName } from "../constraints/foreign-keys.ts";
 import { type PrintedTable, sameName, type TableName } from "../table-definition.ts";
 
@@ -30,52 +30,52 @@ export function forShadow(
   server: Capabilities,
 ): ShadowStatement {
   const shadow = quoteObject({ database: table.database, name: names.shadow });
-  const edits = [targetEdit(kind, shadow)];
-  const droppedForeignKeys = droppedConstraints(kind, original.foreignKeys);
+  const alter = alterOf(kind) as AlterTableNode;
+  const edits = [replacing(alter.tableSpan, shadow)];
+  const drops = alter.clauses.flatMap((clause) =>
+    mayDropForeignKey(clause) ? (constraintNamedBy(clause)?.name ?? []) : [],
+  );
+  const droppedForeignKeys = original.foreignKeys
+    .map(({ name }) => name)
+    .filter((name) => drops.some((drop) => sameName(drop, name)));
   const renamedForeignKeys = new Map<string, string>();
-  const rename = (token: Token, name: string) =>
-    edits.push({ start: token.start, end: token.end, text: quoteName(name) });
 
-  for (const clause of alterClauses(kind)) {
-    const named = constraintNamedBy(clause);
-    const name = named ? unquote(named) : "";
-    const key = original.foreignKeys.find((each) => sameName(each.name, name));
-    const isForeignKey = hasKeys(clause, "FOREIGN", "KEY");
-    const dropsForeignKey = key && clause[0]?.key === "DROP" && clause[1]?.key !== "CHECK";
-    const existsAlready =
-      key && isForeignKey && !droppedForeignKeys.includes(key.name) && hasKeys(clause, "NOT", "EXISTS");
-    if (dropsForeignKey || existsAlready) {
-      edits.push({ start: clause[0]?.start ?? 0, end: clause.at(-1)?.end ?? 0, text: NO_CHANGE });
+  for (const clause of alter.clauses) {
+    const { name = "", nameSpan } = constraintNamedBy(clause) ?? {};
+    const fk = original.foreignKeys.find((each) => sameName(each.name, name));
+    const dropsIt = fk && mayDropForeignKey(clause);
+    const addsIt = fk && clause.type === "add-foreign-key";
+    const isDropped = fk !== undefined && droppedForeignKeys.includes(fk.name);
+    if (dropsIt || (addsIt && !isDropped && clause.isConditional)) {
+      edits.push(replacing(clause.span, NO_CHANGE));
       continue;
     }
-    if (named && key && isForeignKey && droppedForeignKeys.includes(key.name)) {
-      const { name: inShadow } = withWorkName(key, names, "i");
+    if (nameSpan && addsIt && isDropped) {
+      const { name: inShadow } = withWorkName(fk, names, "i");
       renamedForeignKeys.set(inShadow, name);
-      rename(named, inShadow);
-    } else if (named && server.sharesCheckNames && !isForeignKey) {
-      const isCheck = clause[0]?.key !== "ADD" || hasKeys(clause, "CHECK");
-      const exists = isCheck && original.checks.some((check) => sameName(check.name, name));
-      if (exists || (hasKeys(clause, "CHECK") && followsTable(name, table.name)))
-        rename(named, checkNameInShadow(name, names));
+      edits.push(replacing(nameSpan, quoteName(inShadow)));
+    } else if (nameSpan && server.sharesCheckNames) {
+      const isCheck = clause.type === "add-check" || clause.type === "drop-check" || clause.type === "alter-check";
+      const exists =
+        (isCheck || clause.type === "drop-constraint") && original.checks.some((check) => sameName(check.name, name));
+      if (exists || (isCheck && followsTable(name, table.name)))
+        edits.push(replacing(nameSpan, quoteName(checkNameInShadow(name, names))));
     }
-    edits.push(...selfReferences(clause, table, shadow));
+    for (const { parent, parentSpan } of foreignKeysAddedBy(clause))
+      if ((parent.database ?? table.database) === table.database && parent.name === table.name)
+        edits.push(replacing(parentSpan, shadow));
   }
   return { bytes: applyEdits(bytes, edits), droppedForeignKeys, renamedForeignKeys };
 }
 
-/** The edit that makes an ALTER TABLE or an index statement name another table. */
-export function targetEdit(kind: Classified, text: string): Edit {
-  const { tokens } = kind;
-  let cursor = new Cursor(tokens, findKeys(tokens, ["ON"], 0) + 1);
-  if (kind.object === "INDEX") cursor.objectName();
-  else cursor = afterTableName(kind);
-  const first = cursor.key(-2) === "." ? cursor.peek(-3) : cursor.peek(-1);
-  return { start: first?.start ?? 0, end: cursor.peek(-1)?.end ?? 0, text };
+export function replacing({ start, end }: Span, text: string): Edit {
+  return { start, end, text };
 }
 
-function droppedConstraints(kind: Classified, constraints: { name: string }[]): string[] {
-  const named = alterClauses(kind).flatMap((clause) => (clause[0]?.key === "DROP" && constraintNamedBy(clause)) || []);
-  return constraints.map(({ name }) => name).filter((name) => named.some((token) => sameName(unquote(token), name)));
+/** As a constraint of the table, or by REFERENCES in the definition of a column. */
+export function foreignKeysAddedBy(clause: TableClause): ForeignKeyNode[] {
+  const constraints = "column" in clause ? clause.column.constraints : [clause];
+  return constraints.flatMap((each) => (each.type === "add-foreign-key" ? each.foreignKey : []));
 }
 
 /** MySQL renames a CHECK constraint along with its table if it is called `<table>_chk_…`. */
@@ -89,21 +89,15 @@ export function checkNameInShadow(name: string, names: WorkNames): string {
     : names.of(`chk_${shortHash(name.toLowerCase())}`);
 }
 
-/** The name after CONSTRAINT, FOREIGN KEY or CHECK in a clause that adds, drops or alters one. */
-function constraintNamedBy(clause: Token[]): Token | undefined {
-  const cursor = new Cursor(clause, 1);
-  if (!/^(ADD|DROP|ALTER)$/.test(clause[0]?.key ?? "")) return undefined;
-  if (!cursor.take("CONSTRAINT") && !cursor.take("FOREIGN", "KEY") && !cursor.take("CHECK")) return undefined;
-  cursor.takeCondition();
-  const token = cursor.peek();
-  return isName(token) && !/^(FOREIGN|CHECK|UNIQUE|PRIMARY)$/.test(token.key) ? token : undefined;
+function mayDropForeignKey({ type }: TableClause): boolean {
+  return type === "drop-foreign-key" || type === "drop-constraint";
 }
 
-function selfReferences(clause: Token[], table: TableName, shadow: string): Edit[] {
-  return clause.flatMap(({ key }, at) => {
-    const cursor = new Cursor(clause, at + 1);
-    const { database = table.database, name } = (key === "REFERENCES" && cursor.objectName()) || {};
-    if (database !== table.database || name !== table.name) return [];
-    return { start: clause[at + 1]?.start ?? 0, end: cursor.peek(-1)?.end ?? 0, text: shadow };
-  });
+/** The foreign key or CHECK that a clause adds, drops or alters. */
+function constraintNamedBy(clause: TableClause): Pick<ForeignKeyNode, "name" | "nameSpan"> | undefined {
+  if ("nameSpan" in clause) return clause.type === "drop-index" ? undefined : clause;
+  const added =
+    (clause.type === "add-foreign-key" && clause.foreignKey) || (clause.type === "add-check" && clause.check);
+  // The items of `ADD (…, …)` share one span, so none of them can be left out alone.
+  return added && added.span.end === clause.span.end ? added : undefined;
 }

@@ -8,7 +8,8 @@ import type { WorkNames } from "../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
-import { alterClauses } from "../../sql/syntax/alter.ts";
+import { optionNamed } from "../../sql/syntax/tables/options.ts";
+import { alterOf, tableOptions } from "../../sql/syntax/tables/questions.ts";
 import type { Sql } from "../../sql/text.ts";
 import { temporaryCheckNames } from "../constraints/check-names.ts";
 import { droppedCascades, hasCascades, pointedAt, readChildren } from "../constraints/foreign-keys.ts";
@@ -258,6 +259,5 @@ function columnsInExpressions(keys: ForeignKey[], tables: PrintedTable[]): strin
 }
 
 function counterIn(statement: Classified): string | undefined {
-  const words = alterClauses(statement).map((clause) => clause.map(({ key }) => key).join(" "));
-  return [...words.join(" , ").matchAll(/\bAUTO_INCREMENT (?:= )?(\d+)/g)].at(-1)?.[1];
+  return optionNamed(tableOptions(alterOf(statement)), "AUTO_INCREMENT")?.value.match(/^\d+/)?.[0];
 }

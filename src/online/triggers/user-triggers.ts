@@ -7,11 +7,13 @@
  */
 
 import { isWorkName, shortHash, type WorkNames } from "../../schema/work-names.ts";
+import { classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { applyEdits, type Edit, sqlOf } from "../../sql/text.ts";
-import { findKeys, type Token, tokenize } from "../../sql/tokens.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { endsOf } from "../../sql/syntax/printed.ts";
+import type { Firing } from "../../sql/syntax/programs/program-nodes.ts";
+import { applyEdits, type Edit, type Sql, sqlOf } from "../../sql/text.ts";
 import { CannotCopy, type UserTrigger } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
 import { outdatePreparedStatements, triggersOn } from "./copy-triggers.ts";
@@ -32,9 +34,8 @@ export async function readUserTriggers(session: CopySession, names: WorkNames): 
 /** Our triggers shift the positions of the user's, so the order counts only among those that fire together. */
 export function areSameTriggers(a: UserTrigger[], b: UserTrigger[]): boolean {
   const firingOf = ({ sql, sqlMode }: UserTrigger) => {
-    const tokens = tokenize(sqlOf(sql, modeOf(sqlMode)));
-    const on = findKeys(tokens, ["ON"]);
-    return `${tokens[on - 2]?.key} ${tokens[on - 1]?.key}`;
+    const { timing, events } = partsOf(sqlOf(sql, modeOf(sqlMode))).firing;
+    return `${timing} ${events}`;
   };
   const sorted = (all: UserTrigger[]) => JSON.stringify(all.toSorted((x, y) => firingOf(x).localeCompare(firingOf(y))));
   return sorted(a) === sorted(b);
@@ -102,10 +103,7 @@ export class UserTriggers {
       character_set_client: literal(charset),
       collation_connection: literal(collation),
     };
-    await this.session.runWithSettings(
-      settings,
-      applyEdits(text.bytes, edit(partsOf(tokenize(text), text.bytes.length))),
-    );
+    await this.session.runWithSettings(settings, applyEdits(text.bytes, edit(partsOf(text))));
   }
 
   private interimNameOf({ name }: UserTrigger): string {
@@ -120,6 +118,7 @@ export class UserTriggers {
 type TextRange = Omit<Edit, "text">;
 
 interface TriggerParts {
+  firing: Firing;
   name: TextRange;
   table: TextRange;
   /** Between FOR EACH ROW and the body. */
@@ -128,25 +127,17 @@ interface TriggerParts {
   end: TextRange;
 }
 
-function partsOf(tokens: Token[], length: number): TriggerParts {
-  const cursor = new Cursor(tokens, findKeys(tokens, ["TRIGGER"]) + 1);
-  const takeName = (): TextRange => {
-    const start = cursor.peek()?.start ?? 0;
-    cursor.objectName();
-    return { start, end: cursor.peek(-1)?.end ?? 0 };
-  };
-  cursor.takeCondition();
-  const name = takeName();
-  cursor.at = findKeys(tokens, ["ON"]) + 1;
-  const table = takeName();
-  cursor.take("FOR", "EACH", "ROW");
-  const start = cursor.peek(-1)?.end ?? 0;
-  if (cursor.take("FOLLOWS") || cursor.take("PRECEDES")) cursor.next();
-  const last = tokens.findLast(({ key }) => key !== ";");
+function partsOf(trigger: Sql): TriggerParts {
+  const statement = classify(trigger);
+  const node = nodeOf(statement);
+  if (node.type !== "create-program" || !node.firing)
+    throw new CannotCopy("a trigger of the table cannot be read; drop it first, and create it again afterwards");
+  const { nameSpan, firing, body } = node;
   return {
-    name,
-    table,
-    head: { start, end: cursor.peek()?.start ?? 0 },
-    end: { start: last?.end ?? length, end: length },
+    firing,
+    name: { start: nameSpan.start, end: nameSpan.end },
+    table: { start: firing.tableSpan.start, end: firing.tableSpan.end },
+    head: { start: firing.eachRowEnd, end: body.span.start },
+    end: { start: endsOf(statement).bare, end: trigger.bytes.length },
   };
 }

@@ -1,8 +1,8 @@
 /** What is expected of the objects that migrations define, and that may not be created in a scratch database. */
 
-import { tokensKey } from "../../schema/compare.ts";
 import { type Definition, type SchemaObject, sqlOfObject } from "../../schema/model/schema-object.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { tokensKey } from "../../sql/syntax/printed.ts";
 import type { Sql } from "../../sql/text.ts";
 import { tokenize } from "../../sql/tokens.ts";
 import { nameIn, typeIn } from "../confinement/object-keys.ts";
