@@ -6,7 +6,7 @@ import { keysSettledBy } from "../scratch/confinement/object-keys.ts";
 import type { Probe } from "../scratch/sandbox.ts";
 import { changesTable, headOf, replacesObject } from "../sql/classify.ts";
 import { renamedTables } from "../sql/syntax/alter.ts";
-import { assignmentsOf } from "../sql/syntax/assignments.ts";
+import { assignmentsIn } from "../sql/syntax/session/statements.ts";
 import type { ObjectName, Sql } from "../sql/text.ts";
 import { namesIn } from "../sql/tokens.ts";
 
@@ -114,7 +114,7 @@ export class Trail {
     if (head === "USE") return { objects: [], isElsewhere: true };
     if (kind.effect === "opaque") return ADMINISTERS.test(head) ? undefined : {};
     if (head === "SET" && touchesReplication(kind)) return undefined;
-    if (head === "SET") return assignmentsOf(kind.tokens).every(({ scope }) => scope === "global") ? undefined : {};
+    if (head === "SET") return assignmentsIn(kind).every(({ scope }) => scope === "global") ? undefined : {};
     // A variable that is not set may steer later DDL.
     if (kind.effect === "query" && variables.length > 0) return {};
     const type = changesTable(kind) ? "TABLE" : (kind.object ?? "");

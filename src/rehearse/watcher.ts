@@ -15,7 +15,7 @@ import { COMMIT } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, headOf, is } from "../sql/classify.ts";
 import { preview } from "../sql/secrets/redact.ts";
-import { assignmentsOf } from "../sql/syntax/assignments.ts";
+import { assignmentsIn } from "../sql/syntax/session/statements.ts";
 import type { Sql } from "../sql/text.ts";
 import { hasKeys, type Token, unquote } from "../sql/tokens.ts";
 import type { BrokenObjects } from "./broken-objects.ts";
@@ -78,8 +78,8 @@ export class Watcher implements Probe {
   }
 
   replace(safe: Sql, statement: Runnable): Replacement {
-    for (const { name, value } of assignmentsOf(statement.kind.tokens))
-      this.copies = makesCopies(name, value[0] ? unquote(value[0]) : "") ?? this.copies;
+    for (const { name, value } of assignmentsIn(statement.kind))
+      this.copies = makesCopies(name, value.tokens[0] ? unquote(value.tokens[0]) : "") ?? this.copies;
     const work = this.workOf(safe);
     const replacement: Replacement =
       statement.kind.effect === "opaque"

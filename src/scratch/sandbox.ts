@@ -17,7 +17,7 @@ import { type Classified, classify, headOf } from "../sql/classify.ts";
 import { isUtf8Mode } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";
 import { preview } from "../sql/secrets/redact.ts";
-import { dynamicSqlOf } from "../sql/syntax/dynamic.ts";
+import { dynamicSqlIn } from "../sql/syntax/session/statements.ts";
 import type { Sql } from "../sql/text.ts";
 import { findKeys, hasKeys } from "../sql/tokens.ts";
 import { Confinement } from "./confinement/confinement.ts";
@@ -144,7 +144,7 @@ export class Sandbox {
       probe?.leftOut(line, reason);
     };
     const intercept: Interceptor = (statement) => {
-      const { action, name = "" } = dynamicSqlOf(statement.kind.tokens) ?? {};
+      const { action, name = "" } = dynamicSqlIn(statement.kind) ?? {};
       if (action === "deallocate") return undefined;
       const actual = action ? statement.dynamic : statement;
       const confined = actual ? this.confinement.confine(actual) : { reason: "its text is not known before it runs" };

@@ -1,7 +1,7 @@
 /** Tells what kind of statement some SQL is: whether it writes, commits or is atomic, and what it names. */
 import { tokenizeShortened } from "./long-lists.ts";
-import { assignmentsOf } from "./syntax/assignments.ts";
 import { Cursor } from "./syntax/cursor.ts";
+import { parseAssignments } from "./syntax/session/set.ts";
 import type { ObjectName, Sql } from "./text.ts";
 import { findKeys, hasKeys, splitList, type Token } from "./tokens.ts";
 
@@ -138,8 +138,8 @@ function effectOf(tokens: Token[]): Effect {
 
 function effectOfSet(tokens: Token[]): Effect {
   if (tokens[1]?.key === "PASSWORD" || (tokens[1]?.key === "DEFAULT" && tokens[2]?.key === "ROLE")) return "ddl";
-  const assignments = assignmentsOf(tokens);
-  const computes = assignments.some(({ value }) => value.some(({ key }) => key === "(" || key === "FOR"));
+  const assignments = parseAssignments(tokens.slice(1));
+  const computes = assignments.some(({ value }) => value.tokens.some(({ key }) => key === "(" || key === "FOR"));
   return computes && assignments.every(({ scope }) => scope === "user") ? "query" : "session";
 }
 
@@ -183,7 +183,8 @@ export function replacesObject({ tokens }: Classified): boolean {
 }
 
 export function setsAutocommit({ tokens }: Classified): boolean {
-  return assignmentsOf(tokens).some(({ scope, name }) => scope === "session" && name === "autocommit");
+  if (tokens[0]?.key !== "SET") return false;
+  return parseAssignments(tokens.slice(1)).some(({ scope, name }) => scope === "session" && name === "autocommit");
 }
 
 /** Opaque statements that run others, or do nothing to a transaction. The rest administer the server, and commit. */

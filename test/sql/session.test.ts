@@ -6,6 +6,7 @@ import { KnownVariables } from "../../src/sql/session/known-variables.ts";
 import { SessionVariables } from "../../src/sql/session/session-variables.ts";
 import { splitText } from "../../src/sql/splitting/splitter.ts";
 import { nodeOf } from "../../src/sql/syntax/node.ts";
+import { lockCallsIn, sequenceUsesIn, usesLastInsertId } from "../../src/sql/syntax/session/state-functions.ts";
 import { assignmentsIn, statementSettings } from "../../src/sql/syntax/session/statements.ts";
 import { inlineAssignmentsIn } from "../../src/sql/syntax/session/variable-uses.ts";
 import { sqlOf } from "../../src/sql/text.ts";
@@ -79,4 +80,17 @@ test.each([
   const variables = new SessionVariables("");
   for (const { kind } of statementsOf(text)) variables.observe(kind, { mode, database: "d", level: 0 });
   expect(variables.get("@a").map((each) => each.text)).toEqual(expected);
+});
+
+test("the functions that depend on the connection are found outside strings and comments", () => {
+  const kind = kindOf("SELECT GET_LOCK(@A, 0), 'RELEASE_LOCK(1)', NEXTVAL(d.s), s.currval /* LAST_INSERT_ID() */");
+  expect(lockCallsIn(kind)).toEqual([{ action: "GET_LOCK", name: "@a" }]);
+  expect(sequenceUsesIn(kind)).toEqual([
+    { sequence: { database: "d", name: "s" }, draws: true, isCertain: true },
+    { sequence: { database: undefined, name: "s" }, draws: false, isCertain: true },
+  ]);
+  expect(sequenceUsesIn(kindOf("SELECT NEXT VALUE FOR s FROM t"))[0].isCertain).toBe(false);
+  expect(usesLastInsertId(kind, true)).toBe(false);
+  expect(usesLastInsertId(kindOf("DO @@session.last_insert_id"))).toBe(true);
+  expect(usesLastInsertId(kindOf("SET @sql = 'DO LAST_INSERT_ID()'"), true)).toBe(true);
 });

@@ -6,7 +6,7 @@
 
 import { literal, quoteName } from "../../sql/quote.ts";
 import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
 import type { Edit } from "../../sql/text.ts";
 import type { Token } from "../../sql/tokens.ts";
 import type { DatabaseNames } from "./catalog-reads.ts";
@@ -31,8 +31,8 @@ export class DynamicGate {
   /** Wraps each PREPARE and EXECUTE IMMEDIATE inside the statement in a block that checks its text first. */
   edits(tokens: Token[]): Edit[] {
     return innerStatements(tokens).flatMap((inner) => {
-      const { name, source } = dynamicSqlOf(inner) ?? {};
-      const [head, last, first, end] = [inner[0], inner.at(-1), source?.[0], source?.at(-1)];
+      const { name, source } = dynamicSqlIn({ tokens: inner }) ?? {};
+      const [head, last, first, end] = [inner[0], inner.at(-1), source?.tokens[0], source?.tokens.at(-1)];
       if (!head || !last || !first || !end) return [];
       // The number makes each edit's text unique, by which it is taken out again when the routine is compared.
       const [text, checked] = [`@migrate_text_${++this.count}`, `@migrate_checked_${this.count}`];
