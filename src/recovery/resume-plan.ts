@@ -325,7 +325,7 @@ export class ResumePlan {
     return [
       ...this.lost.keys().filter((key) => key.startsWith("setting ")),
       ...[...statement.variables, ...reached.variables].map((name) => `variable ${name}`),
-      ...reached.indirect.flatMap(({ tokens }) => new Span(tokens).names).map((name) => `table ${name}`),
+      ...reached.indirect.flatMap(({ names }) => names).map((name) => `table ${name}`),
       ...(hidesNames
         ? [...this.lost.keys()].filter((key) => key.startsWith("table "))
         : whole.names.map((name) => `table ${name}`)),
@@ -338,7 +338,7 @@ export class ResumePlan {
   private notePrepared({ kind }: ScriptStatement, { inner }: CodeReached): string[] {
     const used: string[] = [];
     const own = new Set<string>();
-    for (const { action, name } of [kind.tokens, ...inner].flatMap((tokens) => dynamicSqlIn({ tokens }) ?? [])) {
+    for (const { action, name } of [kind, ...inner].flatMap((each) => dynamicSqlIn(each) ?? [])) {
       if (name === undefined || own.has(name)) continue;
       const preparation = this.unneeded.get(name);
       if (preparation && action === "execute") this.preparations.set(name, preparation);

@@ -99,6 +99,12 @@ const REFUSED = [
           "drop-rows",
         ],
         ["", "", "CREATE OR REPLACE SEQUENCE t", "drop-table"],
+        [
+          "CREATE PROCEDURE step() DO 0",
+          "CREATE OR REPLACE PROCEDURE step() BEGIN IF NOT EXISTS (SELECT 1 FROM u) THEN DROP TABLE t; END IF; END;",
+          "CALL step()",
+          "drop-table",
+        ],
         ["", "", "SET STATEMENT sql_mode = '' FOR ALTER TABLE t MODIFY v VARCHAR(2)", "narrow-column"],
         ["", "", "BEGIN NOT ATOMIC DECLARE s TEXT DEFAULT 'TRUNCATE t'; EXECUTE IMMEDIATE s; END", "truncate"],
         [

@@ -64,6 +64,16 @@ test.each([
     `CALL reads_it(); ${note("@@div_precision_increment")}`,
     ["x", "1"],
   ],
+  ...mariadbOnly(
+    ["SET div_precision_increment = 9", "IF 1 THEN div_precision_increment := 9; END IF"].map((setting) => [
+      `what a packaged procedure sets with ${setting}`,
+      "",
+      `SET sql_mode = ORACLE;\nDELIMITER //\nCREATE PACKAGE k AS PROCEDURE p; END//
+      CREATE PACKAGE BODY k AS PROCEDURE p AS BEGIN ${setting}; END; END//\nDELIMITER ;\nCALL k.p();`,
+      note("@@div_precision_increment"),
+      ["9"],
+    ]),
+  ),
   [
     "a function's setting",
     "CREATE FUNCTION f() RETURNS INT DETERMINISTIC BEGIN SET default_week_format = 3; RETURN 1; END;",

@@ -4,7 +4,7 @@
  */
 
 import { looseStatement, type Runnable } from "../../migrations/reading/script.ts";
-import { blockOf, type Program, programDefinedBy } from "../../schema/stored-code/program.ts";
+import { blockOf, type Program } from "../../schema/stored-code/program.ts";
 import { type Classified, classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { type PossibleText, UNKNOWN_TEXT } from "../../sql/session/possible-texts.ts";
@@ -14,6 +14,7 @@ import type { BodyBlock, BodyNode } from "../../sql/syntax/programs/body.ts";
 import { assignmentsIn, databaseUsedBy, dynamicSqlIn, statementSettings } from "../../sql/syntax/session/statements.ts";
 import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import { type Sql, sqlOf } from "../../sql/text.ts";
+import { FileProcedures } from "./calls.ts";
 
 interface Place extends VariableScope {
   /** The statement of the file, or the dynamic SQL, that it is or stands in. */
@@ -50,7 +51,7 @@ export class Unfolder {
   /** The executor does not notice when a routine prepares a name again, so its word on these does not count. */
   private readonly preparedInside = new Set<string | undefined>();
   private readonly open: Program[] = [];
-  private readonly procedures = new Map<string, Program>();
+  private readonly procedures = new FileProcedures();
   private count = 0;
 
   constructor(
@@ -83,10 +84,10 @@ export class Unfolder {
     for (const part of this.unfold(statement)) {
       yield part;
       const { kind, mode, database, gap } = part;
-      const node = !gap && (kind.object === "PROCEDURE" || kind.effect === "opaque") ? nodeOf(kind) : undefined;
-      if (node?.type === "create-program")
-        this.procedures.set(node.name.name.toLowerCase(), programDefinedBy(node, mode, database));
-      const called = node?.type === "call" && this.procedures.get(node.procedure.name.toLowerCase());
+      if (gap) continue;
+      this.procedures.observe(kind, mode, database);
+      const node = kind.effect === "opaque" ? nodeOf(kind) : undefined;
+      const called = node?.type === "call" && this.procedures.named(node.procedure);
       if (called) part.enters.push(called);
     }
   }

@@ -3,26 +3,25 @@
  * What cannot be seen coming, such as the work of a stored procedure, is reported afterwards.
  */
 
+import { FileProcedures, statementsCalledBy } from "../../analysis/walk/calls.ts";
 import { MigrateError } from "../../errors.ts";
 import type { Runnable } from "../../migrations/reading/script.ts";
 import { invalidFile, looseStatement } from "../../migrations/reading/script.ts";
 import type { Database } from "../../server/database.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
-import { type Classified, classifyTokens, headOf, is, listedNames, replacesObject } from "../../sql/classify.ts";
+import { type Classified, headOf, replacesObject } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { KnownVariables } from "../../sql/session/known-variables.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { alterClauses, renamedTables } from "../../sql/syntax/alter.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { databaseUsedBy, dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { exchangedTable, renamedTables } from "../../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { findKeys, unquote } from "../../sql/tokens.ts";
 
 /** Sees one file's statements in order, and throws at one that would harm the history. */
 export class HistoryGuard {
   /** The user variables whose text the file spells out, for dynamic SQL. */
   private readonly variables = new KnownVariables();
-  private readonly procedures = new Map<string, Classified>();
+  private readonly procedures = new FileProcedures();
 
   constructor(
     private readonly database: Database,
@@ -38,38 +37,41 @@ export class HistoryGuard {
   check(statement: Runnable): void {
     const { kind, line, mode } = statement;
     if (kind.effect === "write" && statement.variables.length === 0) return;
-    if (statement.head === "USE" && kind.tokens[1]) this.current = unquote(kind.tokens[1]);
-    if (is(kind, "CREATE", "PROCEDURE")) this.procedures.set(kind.targets[0]?.name.toLowerCase() ?? "", kind);
+    this.current = databaseUsedBy(kind) ?? this.current;
+    this.procedures.observe(kind, mode, this.current);
     const source = dynamicSqlIn(kind)?.source;
     const actual =
       statement.dynamic ??
       (source && looseStatement(this.variables.textOf(source, mode) ?? "", statement)) ??
       statement;
-    const problem = this.problemIn(actual.kind, new Set());
-    if (problem) throw invalidFile(this.file, line, problem);
+    // A body counts when it runs: that of a block, or of a procedure that this file defines and calls.
+    const checked = new Set<unknown>();
+    const uncheckedProcedure = (name: ObjectName) => {
+      const procedure = this.procedures.named(name);
+      if (checked.has(procedure)) return undefined;
+      checked.add(procedure);
+      return procedure;
+    };
+    for (const called of statementsCalledBy(actual.kind, mode, uncheckedProcedure)) {
+      const problem = this.problemIn(called.kind);
+      if (problem) throw invalidFile(this.file, line, problem);
+    }
 
     if (kind.effect === "opaque") this.variables.forgetAll();
     this.variables.follow(statement);
   }
 
-  private problemIn(kind: Classified, entered: Set<Classified>): string | undefined {
+  private problemIn(kind: Classified): string | undefined {
     const removes = headOf(kind) === "DROP" || replacesObject(kind);
     if (removes && kind.object === "DATABASE" && this.isOurDatabase(kind.targets[0]?.name ?? ""))
       return "this statement would drop the database with the history in it; remove it";
     const own = tablesAtRisk(kind).find(
       ({ database, name }) => this.database.isOwnTable(name) && this.isOurDatabase(database ?? this.current),
     );
-    if (own)
-      return `${own.name} holds the history of migrations, which a migration must not drop, rename, replace or lock; remove that table from the file`;
-    if (kind.effect !== "opaque") return undefined;
-    // A body counts when it runs: that of a block, or of a procedure that this file defines and calls.
-    const cursor = new Cursor(kind.tokens);
-    const body = cursor.take("CALL") ? this.procedures.get(cursor.objectName()?.name.toLowerCase() ?? "") : kind;
-    if (!body || entered.has(body)) return undefined;
-    entered.add(body);
-    return innerStatements(body.tokens)
-      .map((tokens) => this.problemIn(classifyTokens(tokens), entered))
-      .find(Boolean);
+    return (
+      own &&
+      `${own.name} holds the history of migrations, which a migration must not drop, rename, replace or lock; remove that table from the file`
+    );
   }
 
   private isOurDatabase(name: string): boolean {
@@ -80,16 +82,14 @@ export class HistoryGuard {
 
 /** The tables that a statement removes, empties, locks or puts another in the place of. */
 function tablesAtRisk(kind: Classified): ObjectName[] {
-  const { effect, object, tokens, targets } = kind;
-  if (effect === "lock") return listedNames(tokens.slice(2));
+  const { effect, object, targets } = kind;
+  const node = effect === "lock" ? nodeOf(kind) : undefined;
+  if (node?.type === "lock-tables") return node.tables;
   if (effect !== "ddl" || (object !== "TABLE" && object !== "SEQUENCE")) return [];
   if (["DROP", "TRUNCATE"].includes(headOf(kind)) || replacesObject(kind)) return targets;
   // EXCHANGE PARTITION … WITH TABLE and CONVERT TABLE … TO PARTITION take another table's rows away.
-  const absorbed = alterClauses(kind).flatMap((clause) => {
-    const at = ["EXCHANGE", "CONVERT"].includes(clause[0]?.key ?? "") ? findKeys(clause, ["TABLE"], 0) : -1;
-    return (at > 0 && new Cursor(clause, at + 1).objectName()) || [];
-  });
-  return [...renamedTables(kind).flatMap(({ from, to }) => [from, to]), ...absorbed];
+  const absorbed = exchangedTable(kind);
+  return [...renamedTables(kind).flatMap(({ from, to }) => [from, to]), ...(absorbed ? [absorbed] : [])];
 }
 
 /**

@@ -7,7 +7,6 @@ import type { BatchableWrite } from "../../migrations/reading/batchable.ts";
 import type { Program } from "../../schema/stored-code/program.ts";
 import type { Connection } from "../../server/connection.ts";
 import { literal } from "../../sql/quote.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
 import { isTiedToOuterRow, readsTable, subqueriesOf } from "../../sql/syntax/data/subqueries.ts";
 import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
@@ -62,7 +61,10 @@ function isRead({ span, read }: BatchedWrite, table: string): boolean {
 }
 
 function variablesAssignedBy(programs: Program[]): string[] {
-  return assignedIndirectly({ indirect: programs, inner: programs.flatMap(({ tokens }) => innerStatements(tokens)) });
+  return assignedIndirectly({
+    indirect: programs,
+    inner: programs.flatMap(({ statements }) => statements.map(({ kind }) => kind)),
+  });
 }
 
 async function cascadeProblem(control: Connection, write: BatchedWrite): Promise<string | undefined> {

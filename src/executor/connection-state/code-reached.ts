@@ -1,30 +1,38 @@
 // All the SQL that one statement may run: its own text, the stored code that it reaches, and SQL inside their strings.
-import type { Program } from "../../schema/stored-code/program.ts";
+import { blockOf, type Program } from "../../schema/stored-code/program.ts";
 import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { dynamicSqlOf } from "../../sql/syntax/dynamic.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { stringsAsStatements } from "../../sql/syntax/programs/body.ts";
+import {
+  declaredNames,
+  endsBeforeVariableName,
+  startsStatement,
+  validVariablesIn,
+  variablesFilledIn,
+} from "../../sql/syntax/programs/hidden-effects.ts";
+import { type NameUse, nameUses } from "../../sql/syntax/programs/name-uses.ts";
 import type { Assignment } from "../../sql/syntax/session/set.ts";
-import { assignmentsIn, variablesSetIn } from "../../sql/syntax/session/statements.ts";
-import { sqlOf } from "../../sql/text.ts";
-import { hasKeys, isUserVariable, namesIn, type Token, tokenize, unquote, variableName } from "../../sql/tokens.ts";
+import { assignmentsIn, dynamicSqlIn, variablesSetIn } from "../../sql/syntax/session/statements.ts";
+import { type Code, type Span, spanOf } from "../../sql/syntax/span.ts";
+import { createTableOf } from "../../sql/syntax/tables/questions.ts";
 
 /** SQL that may run, in whole, in part or not at all. */
-export interface Passage {
-  tokens: Token[];
+export interface Passage extends Span {
   database: string;
-  program?: Program;
+  /** The simple statements in it. */
+  statements: Classified[];
+  program?: Program | undefined;
 }
 
 export interface CodeReached {
-  /** The statement's own tokens. */
+  /** The statement's own text. */
   own: Passage;
   /** Stored code, and strings that dynamic SQL may be made of. */
   indirect: Passage[];
   /** The simple statements in those, and in the statement if it is a block. */
-  inner: Token[][];
+  inner: Classified[];
   /** What those set on the connection. */
   settings: Assignment[];
   /** The user variables that any of it names. */
@@ -34,125 +42,79 @@ export interface CodeReached {
   isPartlyUnseen: boolean;
 }
 
-const STARTS_STATEMENT =
-  /^(ALTER|ANALYZE|CALL|CREATE|DELETE|DO|DROP|GRANT|INSERT|OPTIMIZE|RENAME|REPLACE|REVOKE|SELECT|SET|TRUNCATE|UPDATE|WITH)$/;
-const LONGEST_NAME = 64;
+interface Start {
+  kind: Classified;
+  /** What runs of the statement: with the rows of an INSERT if they matter, and nothing of a definition. */
+  text: Code;
+  database: string;
+  mode: Mode;
+  /** The strings that its variables may hold. */
+  strings: Code;
+  /** ON DUPLICATE KEY UPDATE may follow rows that `text` leaves out. */
+  mayUpdate?: boolean;
+}
 
-/** `texts` are strings that the statement's variables may hold. */
-export async function codeReachedBy(
-  code: StoredCode,
-  kind: Classified,
-  own: Passage,
-  mode: Mode,
-  texts: Token[] = [],
-): Promise<CodeReached> {
+export async function codeReachedBy(code: StoredCode, start: Start): Promise<CodeReached> {
+  const { kind, text, database, mode, strings, mayUpdate } = start;
+  const isBlock = kind.effect === "opaque" && nodeOf(kind).type === "compound";
+  const own = passageOf(text, database, isBlock ? statementsOf(blockOf(kind, mode, database)) : []);
   const indirect: Passage[] = [];
-  const reach = async ({ tokens, database }: Passage) => {
-    for (const program of await code.reachedBy({ tokens }, database)) {
+  const reach = async (uses: NameUse[], home: string) => {
+    for (const program of (await code.search({ uses, home, follows: "all" })).programs) {
       if (!indirect.some((each) => each.program === program))
-        indirect.push({ tokens: program.tokens, database: program.database, program });
+        indirect.push(passageOf(program.span, program.database, statementsOf(program), program));
     }
   };
-  await reach(own);
-  const block = kind.effect === "opaque" ? blockOf(own.tokens) : [];
-  const bodies = indirect.flatMap(({ tokens }) => innerStatements(tokens));
+  await reach(
+    nameUses(own).map((use) => (mayUpdate ? { ...use, writes: [...use.writes, "UPDATE"] } : use)),
+    database,
+  );
   const hasDynamicSql =
     (kind.effect === "opaque" && headOf(kind) === "EXECUTE") ||
-    [...block, ...bodies].some((tokens) => dynamicSqlOf(tokens)?.source);
-  const fragments = hasDynamicSql
-    ? [{ ...own, tokens: texts }, own, ...indirect].flatMap((each) => stringsIn(each, mode))
-    : [];
+    [own, ...indirect].some(({ statements }) => statements.some((each) => dynamicSqlIn(each)?.source));
+  const fragments = (hasDynamicSql ? [passageOf(strings, database), own, ...indirect] : []).flatMap((passage) =>
+    stringsAsStatements(passage, mode).map(({ kind, span }) => passageOf(span, passage.database, [kind])),
+  );
   for (const fragment of fragments) {
     indirect.push(fragment);
-    await reach(fragment);
+    await reach(nameUses(fragment), fragment.database);
   }
-  const innerOf = ({ tokens, program }: Passage) => (program ? innerStatements(tokens) : [tokens]);
-  const settingsIn = (statements: Token[][], locals: string[]) =>
-    statements
-      .flatMap((tokens) => assignmentsIn({ tokens }))
-      .filter(({ scope, name }) => scope === "session" && !locals.includes(name));
-  const isFromData = !fragments.some(({ tokens }) => STARTS_STATEMENT.test(tokens[0]?.key ?? ""));
+  const all = [own, ...indirect];
   return {
     own,
     indirect,
-    inner: [...block, ...indirect.flatMap(innerOf)],
-    settings: [
-      ...settingsIn(block, declaredIn(own.tokens)),
-      ...indirect.flatMap((each) =>
-        settingsIn(innerOf(each), [
-          ...(each.program?.parameters.map(({ name }) => name) ?? []),
-          ...declaredIn(each.tokens),
-        ]),
-      ),
-    ],
-    variables: [own, ...indirect].flatMap(({ tokens }) => variablesIn(tokens)),
+    inner: all.flatMap(({ statements }) => statements),
+    settings: all.flatMap(settingsSetIn),
+    variables: all.flatMap(validVariablesIn),
     hasDynamicSql,
     isPartlyUnseen:
       indirect.some(({ program }) => program?.isHidden) ||
-      (hasDynamicSql && (isFromData || fragments.some(({ tokens }) => endsBeforeName(tokens)))),
+      (hasDynamicSql && (!fragments.some(startsStatement) || fragments.some(endsBeforeVariableName))),
   };
 }
 
 /** Whether the statement only defines code, and runs none. */
-export function isDefinition({ effect, object, tokens }: Classified): boolean {
-  return effect === "ddl" && !(object === "TABLE" && hasKeys(tokens, "SELECT"));
-}
-
-export function variablesIn(tokens: Token[]): string[] {
-  // In `'name'@'host'`, the host looks like a variable.
-  const isVariable = (token: Token, at: number) =>
-    isUserVariable(token) && !(tokens[at - 1]?.end === token.start && tokens[at - 1]?.kind !== Kind.Symbol);
-  return tokens
-    .filter(isVariable)
-    .map(variableName)
-    .filter((name) => name !== "" && name.length <= LONGEST_NAME);
+export function isDefinition(kind: Classified): boolean {
+  return kind.effect === "ddl" && !createTableOf(kind)?.query;
 }
 
 /** The user variables that stored code or dynamic SQL may give a new value. */
-export function assignedIndirectly({ indirect, inner }: Pick<CodeReached, "indirect" | "inner">): string[] {
-  const bySet = inner.flatMap((tokens) => variablesSetIn({ tokens }));
-  const byCall = inner.filter(([head]) => head?.key === "CALL" || head?.key === "GET").flatMap(variablesIn);
-  const byQuery = indirect.flatMap(({ tokens }) => {
-    let isTarget = false;
-    return tokens.filter((token, at) => {
-      isTarget = token.key === "INTO" || (isTarget && (token.key === "," || isUserVariable(token)));
-      return isUserVariable(token) && (isTarget || tokens[at + 1]?.key === ":");
-    });
-  });
-  return [...bySet, ...byCall, ...byQuery.map(variableName)];
+export function assignedIndirectly({ indirect, inner }: { indirect: Code[]; inner: Classified[] }): string[] {
+  const byCall = inner.filter((kind) => /^(CALL|GET)$/.test(headOf(kind))).flatMap(validVariablesIn);
+  return [...inner.flatMap(variablesSetIn), ...byCall, ...indirect.flatMap(variablesFilledIn)];
 }
 
-function blockOf(tokens: Token[]): Token[][] {
-  return innerStatements(tokens).filter((inner) => inner.length < tokens.length);
+function passageOf(code: Code, database: string, statements: Classified[] = [], program?: Program): Passage {
+  return Object.assign(spanOf(code), { database, statements, program });
 }
 
-/** Each string, read as SQL. A piece of a statement may end inside quotes, which are then closed. */
-function stringsIn({ tokens, database }: Passage, mode: Mode): Passage[] {
-  return tokens.flatMap((token) => {
-    if (token.kind !== Kind.String) return [];
-    for (const closing of ["", "'", "`", '"']) {
-      try {
-        return [{ tokens: tokenize(sqlOf(unquote(token, mode) + closing, mode)), database }];
-      } catch {}
-    }
-    return [];
-  });
+function statementsOf({ type, statements }: Program): Classified[] {
+  return type === "VIEW" || type === "DEFAULT" ? [] : statements.map(({ kind }) => kind);
 }
 
-/** As in `CONCAT('SET @', name, …)`. */
-function endsBeforeName(tokens: Token[]): boolean {
-  const last = tokens.at(-1);
-  return tokens[0]?.key === "SET"
-    ? last?.kind === Kind.Variable || /^(SET|SESSION)$/.test(last?.key ?? "")
-    : tokens.length > 1 && last?.text === "@";
-}
-
-function declaredIn(tokens: Token[]): string[] {
-  let isInDeclare = false;
-  return namesIn(
-    tokens.filter(({ key }) => {
-      isInDeclare = key === "DECLARE" || (isInDeclare && key !== ";" && key !== "FOR");
-      return isInDeclare;
-    }),
-  );
+function settingsSetIn(passage: Passage): Assignment[] {
+  const locals = [...(passage.program?.parameters.map(({ name }) => name) ?? []), ...declaredNames(passage)];
+  return passage.statements
+    .flatMap(assignmentsIn)
+    .filter(({ scope, name }) => scope === "session" && !locals.includes(name));
 }

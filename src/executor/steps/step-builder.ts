@@ -83,7 +83,6 @@ export class StepBuilder {
     this.hasWarned ||= step.expectsNoWarnings === false;
     for (const kind of (step.joined ? step.statements : [firstOf(step)]).map(kindOf)) {
       this.context.reaches.observe(kind, step.reach);
-      this.hiddenState.observe();
       if (kind.effect === "ddl" || kind.effect === "opaque") this.idDraws.forget();
     }
   }

@@ -8,13 +8,14 @@ import {
 } from "../../executor/connection-state/code-reached.ts";
 import { looseStatement, type ScriptStatement } from "../../migrations/reading/script.ts";
 import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
-import { type Classified, classifyTokens, headOf } from "../../sql/classify.ts";
+import { type Classified, headOf } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { secretValues } from "../../sql/secrets/values.ts";
 import { KnownVariables } from "../../sql/session/known-variables.ts";
 import { StringSources } from "../../sql/session/string-sources.ts";
 import { lockCallsIn, usesRandomSeeds, withoutConstantRows } from "../../sql/syntax/session/state-functions.ts";
 import { assignmentsIn, databaseUsedBy, dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
+import { Span } from "../../sql/syntax/span.ts";
 import { renamedTables } from "../../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../../sql/text.ts";
 import { NamedLocks } from "./named-locks.ts";
@@ -64,13 +65,15 @@ export class LostState {
     if (dynamic?.action === "prepare") this.prepared.set(dynamic.name ?? "", given);
     const actual = (head === "EXECUTE" && (given ?? this.prepared.get(dynamic?.name ?? ""))) || statement;
     const { kind } = actual;
-    const own = { tokens: isDefinition(kind) ? [] : withoutConstantRows(actual).tokens, database: this.database };
-    const sources = this.strings.of(statement.variables, dynamic?.name);
-    const reached = await codeReachedBy(this.code, kind, own, mode, sources.tokens);
+    const reached = await codeReachedBy(this.code, {
+      kind,
+      text: isDefinition(kind) ? new Span([]) : withoutConstantRows(actual),
+      database: this.database,
+      mode,
+      strings: this.strings.of(statement.variables, dynamic?.name),
+    });
     const hiddenVariables = assignedIndirectly(
-      head === "EXECUTE"
-        ? { indirect: [reached.own, ...reached.indirect], inner: [kind.tokens, ...reached.inner] }
-        : reached,
+      head === "EXECUTE" ? { indirect: [reached.own, ...reached.indirect], inner: [kind, ...reached.inner] } : reached,
     );
 
     if (kind.object) await this.code.learn(kind, this.database);
@@ -98,12 +101,11 @@ export class LostState {
     for (const passage of [reached.own, ...reached.indirect]) this.locks.follow(passage);
     if (reached.isPartlyUnseen && statement.head !== "EXECUTE") this.unseenAt ??= statement.number;
     if (statement.head === "PREPARE") this.preparedByCode.delete(dynamicSqlIn(kind)?.name ?? "");
-    for (const { action, name } of reached.inner.flatMap((tokens) => dynamicSqlIn({ tokens }) ?? []))
+    for (const { action, name } of reached.inner.flatMap((each) => dynamicSqlIn(each) ?? []))
       if (action === "prepare" && name !== undefined) this.preparedByCode.add(name);
     this.followTemporary(kind);
     // The journal has those of procedures. These are made by functions, triggers and dynamic SQL.
-    if (reached.hasDynamicSql || kind.effect !== "opaque")
-      for (const tokens of reached.inner) this.followTemporary(classifyTokens(tokens));
+    if (reached.hasDynamicSql || kind.effect !== "opaque") for (const each of reached.inner) this.followTemporary(each);
   }
 
   /** For a statement that is still to run: why it cannot, if it needs what is gone. */

@@ -3,12 +3,12 @@
  * stand in the order in which they fire. Each object holds its CREATE statement, and the parts parsed from that.
  */
 
+import { classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { applyEdits, type Edit, type Sql, sqlOf } from "../../sql/text.ts";
-import { findKeys, isName, type Token, unquote } from "../../sql/tokens.ts";
-import { clausesOf, Printed } from "./printed.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { nameUses } from "../../sql/syntax/programs/name-uses.ts";
+import { eventParts, routineParts, sequenceParts } from "../../sql/syntax/programs/printed-definitions.ts";
+import { type Sql, sqlOf } from "../../sql/text.ts";
 import { parseTable, type TableParts } from "./table.ts";
 
 /** In the order of creation. */
@@ -96,7 +96,7 @@ export interface ScheduledEvent extends Definition {
 export function parseObject(definition: Definition): SchemaObject {
   const { type, name, sql, settings, definer, printed: text, mayLackCharacters } = definition;
   const base = { name, sql, settings, ...(definer && { definer }), ...(text && { printed: text }) };
-  const printed = () => new Printed(sqlOfObject(base));
+  const printed = () => sqlOfObject(base);
   switch (type) {
     case "TABLE":
       return { type, ...base, ...(mayLackCharacters && { mayLackCharacters }), ...parseTable(sql) };
@@ -117,86 +117,23 @@ export function sqlOfObject({ sql, settings }: Pick<Definition, "sql" | "setting
   return sqlOf(sql, modeOf(settings.sql_mode));
 }
 
-function sequenceParts(printed: Printed) {
-  const { tokens } = printed;
-  const engineAt = findKeys(tokens, ["ENGINE"]);
-  const clauses = clausesOf(tokens.slice(3, engineAt < 0 ? undefined : engineAt), ({ key }) =>
-    /^(START|MINVALUE|MAXVALUE|INCREMENT|(NO)?CACHE|(NO)?CYCLE)$/.test(key),
-  );
-  return {
-    clauses: clauses.map((clause) => printed.text(clause)),
-    tableOptions: engineAt < 0 ? "" : printed.text(tokens.slice(engineAt)),
-  };
+function definitionIn(sql: Sql) {
+  const node = nodeOf(classify(sql));
+  return node.type === "create-program" ? node : undefined;
 }
 
-function viewParts(printed: Printed) {
-  const query = printed.tokens.slice(findKeys(printed.tokens, ["AS"], 0) + 1);
-  // Column names and aliases follow a dot, a comma or AS.
-  const isSource = (token: Token, at: number) =>
-    isName(token) && /^(FROM|.*JOIN|\()$/.test(query[at - 1]?.key ?? "") && !/^[.(]$/.test(query[at + 1]?.key ?? "");
+function viewParts(sql: Sql) {
+  const view = definitionIn(sql);
+  const tables = view ? nameUses(view.body.span).filter(({ as, qualifier }) => as === "table" && !qualifier) : [];
   return {
-    query: printed.text(query),
-    reads: [...new Set(query.filter(isSource).map((token) => unquote(token)))],
-    runsAsDefiner: findKeys(printed.tokens, ["SQL", "SECURITY", "INVOKER"]) < 0,
+    query: view?.body.span.textIn(sql) ?? "",
+    reads: tables.map(({ name }) => name),
+    runsAsDefiner: !view?.runsAsInvoker,
   };
-}
-
-const CHARACTERISTICS = [
-  ["access", "NO", "SQL"],
-  ["access", "READS", "SQL", "DATA"],
-  ["access", "MODIFIES", "SQL", "DATA"],
-  ["security", "SQL", "SECURITY", "INVOKER"],
-  ["comment", "COMMENT"],
-] as const;
-
-/** The server prints each characteristic on a line of its own, between the signature and the body. It omits defaults. */
-function routineParts({ tokens, sql }: Printed) {
-  const characteristics = { access: "CONTAINS SQL", security: "SQL SECURITY DEFINER", comment: "COMMENT ''" };
-  const startsLine = ({ start, depth, key }: Token, at: number) =>
-    depth === 0 && key !== ")" && at > 0 && sql.bytes.subarray(tokens[at - 1]?.end, start).includes("\n");
-  const cursor = new Cursor(tokens, Math.max(0, tokens.findIndex(startsLine)));
-  const edits: Edit[] = [];
-  for (;;) {
-    if (cursor.take("DETERMINISTIC") || cursor.take("LANGUAGE", "JAVASCRIPT")) continue;
-    const from = cursor.at;
-    const [part] = CHARACTERISTICS.find(([, ...keys]) => cursor.take(...keys)) ?? [];
-    if (!part || (part === "comment" && cursor.next()?.kind !== Kind.String)) break;
-    const [start = 0, end = 0] = [tokens[from]?.start, tokens[cursor.at - 1]?.end];
-    characteristics[part] = sql.bytes.toString("utf8", start, end);
-    edits.push({ start, end, text: "" });
-  }
-  return { characteristics, code: applyEdits(sql.bytes, edits).toString() };
 }
 
 /** The server keeps a trigger as it was written. */
-function triggerParts(printed: Printed) {
-  const { tokens } = printed;
-  const timingAt = tokens.findIndex(({ key }) => key === "BEFORE" || key === "AFTER");
-  const onAt = findKeys(tokens, ["ON"]);
-  const table = new Cursor(tokens, onAt + 1).objectName()?.name ?? "";
-  const cursor = new Cursor(tokens, findKeys(tokens, ["FOR", "EACH", "ROW"]) + 3);
-  if (cursor.take("FOLLOWS") || cursor.take("PRECEDES")) cursor.next();
-  const firesOn = tokens.slice(timingAt, onAt).map(({ key, text }) => key || text);
-  return { table, firesOn: firesOn.join(" "), body: printed.text(cursor.rest()) };
-}
-
-function eventParts(printed: Printed) {
-  const bodyAt = findKeys(printed.tokens, ["DO"]);
-  const header = printed.tokens.slice(0, bodyAt);
-  const after = (key: string) => {
-    const at = findKeys(header, [key]);
-    return at < 0 ? undefined : header.slice(at + 1);
-  };
-  const dateAfter = (key: string) => after(key)?.[0]?.text.slice(1, -1);
-  const upTo = (tokens: Token[] | undefined, stop: RegExp) =>
-    tokens && printed.text(clausesOf(tokens, ({ key }) => stop.test(key))[0] ?? []);
-  return {
-    every: upTo(after("EVERY"), /^(STARTS|ENDS|ON)$/),
-    starts: dateAfter("STARTS") ?? dateAfter("AT"),
-    ends: dateAfter("ENDS"),
-    isPreserved: findKeys(header, ["NOT", "PRESERVE"]) < 0,
-    status: upTo(after("PRESERVE"), /^COMMENT$/) ?? "",
-    comment: after("COMMENT")?.[0]?.text,
-    body: printed.text(printed.tokens.slice(bodyAt + 1)),
-  };
+function triggerParts(sql: Sql) {
+  const { firing, body } = definitionIn(sql) ?? {};
+  return { table: firing?.table.name ?? "", firesOn: firing?.clause ?? "", body: body?.span.textIn(sql) ?? "" };
 }

@@ -3,7 +3,7 @@
  * a view or a trigger should stop using a column before that goes, and start using one only after it has come.
  */
 
-import { namesIn, tokenize } from "../../../sql/tokens.ts";
+import { Span } from "../../../sql/syntax/span.ts";
 import { isSameObject } from "../../compare.ts";
 import { type SchemaObject, sqlOfObject, type TableObject } from "../../model/schema-object.ts";
 import type { Change, Circumstances } from "../change.ts";
@@ -137,7 +137,7 @@ function identityOf({ type, name }: SchemaObject): string {
 
 function namesUsedBy(object: SchemaObject): string[] {
   const sql = "body" in object ? object.body : object.type === "VIEW" ? object.query : object.sql;
-  const names = namesIn(tokenize(sqlOfObject({ ...object, sql })));
+  const { names } = Span.of(sqlOfObject({ ...object, sql }));
   if (sql !== object.sql) return names;
   const ownAt = names.indexOf(object.name.toLowerCase());
   return names.filter((_, at) => at !== ownAt);

@@ -4,7 +4,8 @@
  */
 
 import { quoteName } from "../../../sql/quote.ts";
-import { isName, type Token, tokenize, unquote } from "../../../sql/tokens.ts";
+import { nameUses } from "../../../sql/syntax/programs/name-uses.ts";
+import { Span } from "../../../sql/syntax/span.ts";
 import { isSameObject } from "../../compare.ts";
 import { type SchemaObject, sqlOfObject, type Trigger } from "../../model/schema-object.ts";
 import type { Change } from "../change.ts";
@@ -80,10 +81,10 @@ export function triggerChanges(transition: Transition): TriggerStages {
 
 /** The trigger with nothing for a body but the columns of NEW and OLD that it names. */
 function rowPartOf(trigger: Trigger): Trigger {
-  const tokens = tokenize(sqlOfObject(trigger));
-  const isRow = (token: Token | undefined) => isName(token) && /^(NEW|OLD)$/i.test(unquote(token));
-  const columns = tokens.filter((_, at) => tokens[at - 1]?.key === "." && isRow(tokens[at - 2]));
-  return { ...trigger, body: columns.map(({ text }) => text).join(" ") };
+  const columns = nameUses(Span.of(sqlOfObject(trigger))).filter(({ qualifier = "" }) =>
+    /^(NEW|OLD)$/i.test(qualifier),
+  );
+  return { ...trigger, body: columns.map(({ name }) => quoteName(name)).join(" ") };
 }
 
 /** The triggers of a table fire in an order of their own for each timing and event, whatever columns follow OF. */

@@ -80,7 +80,7 @@ export class Body {
 }
 
 /** Each string, read as SQL, for dynamic SQL that may be made of it. It may be any piece of a statement, or none. */
-export function stringsAsSql({ tokens }: Code, mode: Mode): BodyStatement[] {
+export function stringsAsStatements({ tokens }: Code, mode: Mode): BodyStatement[] {
   return tokens.flatMap((token) =>
     token.kind === Kind.String ? statementOf(tokenize(sqlOf(unquote(token, mode), mode))) : [],
   );
