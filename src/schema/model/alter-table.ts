@@ -47,7 +47,17 @@ export function tableLike(model: Table): Table {
       prefixLength: undefined,
       descending: false,
     }));
-    return { name, sql, kind: "KEY", parts, using: undefined, isHidden: false, options: "" };
+    return {
+      name,
+      sql,
+      kind: "KEY",
+      parts,
+      using: undefined,
+      parser: undefined,
+      blockSize: undefined,
+      isHidden: false,
+      options: "",
+    };
   });
   return { ...model, indexes: [...model.indexes, ...implicit], foreignKeys: [] };
 }

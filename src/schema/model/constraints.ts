@@ -1,19 +1,14 @@
 /** The indexes, foreign keys and checks of a table as data. Each `sql` is as it was printed or declared. */
 
-import type { CheckNode, ForeignKeyNode, IndexKind, IndexNode } from "../../sql/syntax/tables/nodes.ts";
+import type { CheckNode, ForeignKeyNode, IndexNode } from "../../sql/syntax/tables/nodes.ts";
 import type { ObjectName } from "../../sql/text.ts";
 import { type DefinitionSource, textOf } from "./source.ts";
 
-export interface Index {
+export interface Index extends Pick<IndexNode, "kind" | "using" | "parser" | "blockSize" | "isHidden"> {
   /** `PRIMARY` for the primary key. */
   name: string;
   sql: string;
-  kind: IndexKind;
   parts: IndexPart[];
-  /** Such as BTREE or HASH, if it names one. */
-  using: string | undefined;
-  /** INVISIBLE in MySQL, IGNORED in MariaDB. */
-  isHidden: boolean;
   /** The words after the parts, such as `USING BTREE COMMENT 'x'`. */
   options: string;
 }
@@ -48,13 +43,15 @@ export interface Check {
 }
 
 export function indexOf(node: IndexNode, source: DefinitionSource): Index {
-  const { kind, name = "", using, isHidden } = node;
+  const { kind, name = "", using, parser, blockSize, isHidden } = node;
   return {
     name: kind === "PRIMARY" ? kind : name,
     sql: textOf(node.span, source),
     kind,
     parts: node.parts.map(({ span, ...part }) => ({ ...part, sql: textOf(span, source) })),
     using,
+    parser,
+    blockSize,
     isHidden,
     options: node.options.plainText,
   };

@@ -2,7 +2,7 @@
 
 import type { Capabilities } from "../../../server/capabilities.ts";
 import { quoteName } from "../../../sql/quote.ts";
-import { withoutEncoding } from "../../../sql/syntax/tables/printed.ts";
+import { withoutAttributes, withoutDefault, withoutEncoding } from "../../../sql/syntax/tables/printed.ts";
 import { type Column, isVirtual } from "../../model/column.ts";
 import type { TablePair } from "./table-pair.ts";
 import { isSameText, withName } from "./text.ts";
@@ -49,8 +49,10 @@ export function columnClauses(pair: TablePair): { drops: string[]; changes: stri
   if (old.isVersioned) return { drops: dropClauses, changes, afterwards };
   // A column can be left out of the history only once there is one.
   const unversioned = next.columns.filter(({ others }) => others.includes(UNVERSIONED));
+  const versioned = (sql: string) =>
+    withoutAttributes(sql, ({ others }) => others.filter(({ plainText }) => plainText === UNVERSIONED));
   const plainly = (clause: string) =>
-    unversioned.reduce((text, { sql }) => text.replace(sql, () => sql.replace(` ${UNVERSIONED}`, "")), clause);
+    unversioned.reduce((text, { sql }) => text.replace(sql, () => versioned(sql)), clause);
   afterwards.push(...unversioned.map(({ sql }) => `MODIFY COLUMN ${sql}`));
   return { drops: dropClauses, changes: changes.map(plainly), afterwards: [...new Set(afterwards)] };
 }
@@ -64,9 +66,9 @@ function editOf(pair: TablePair, old: Column, next: Column): string | undefined 
   const joinsTable = withoutEncoding(old.sql) !== old.sql && after === next.sql;
   if (joinsTable && pair.capabilities.remembersOwnCollation) return redefinition(old, next);
   if (isSameText(before, after)) return old.name === next.name ? undefined : renaming(old, next, pair.capabilities);
-  const bare = (sql: string, column: Column) => sql.replace(` DEFAULT ${column.default}`, "");
   const isPlain = PLAIN_TYPES.test(next.type) && [old, next].every((column) => LITERAL.test(column.default ?? "NULL"));
-  if (old.name !== next.name || !isPlain || bare(before, old) !== bare(after, next)) return redefinition(old, next);
+  if (old.name !== next.name || !isPlain || withoutDefault(before) !== withoutDefault(after))
+    return redefinition(old, next);
   return `ALTER COLUMN ${quoteName(next.name)} ${next.default ? `SET DEFAULT ${next.default}` : "DROP DEFAULT"}`;
 }
 

@@ -41,11 +41,10 @@ export function indexClauses(pair: TablePair, newForeignKeys: ForeignKey[]) {
   const added = next.indexes.filter((index) => !origins.has(index));
   // InnoDB builds one full-text index at a time. MySQL overlooks a new parser if one ALTER drops and adds the index.
   const fullText = added.filter(({ kind }) => kind === "FULLTEXT");
-  const parserOf = (index: Index | undefined) => /WITH PARSER \S+/.exec(index?.options ?? "")?.[0];
-  const first = fullText.find((index) => parserOf(named(dropped, index.name) ?? index) === parserOf(index));
-  const blockSizeOf = (index: Index) => /KEY_BLOCK_SIZE=\d+/.exec(index.sql)?.[0];
+  const replacedBy = (index: Index) => named(dropped, index.name) ?? index;
+  const first = fullText.find((index) => replacedBy(index).parser === index.parser);
   const isOverlooked = (index: Index) =>
-    pair.capabilities.overlooksKeyBlockSize && blockSizeOf(named(dropped, index.name) ?? index) !== blockSizeOf(index);
+    pair.capabilities.overlooksKeyBlockSize && replacedBy(index).blockSize !== index.blockSize;
   const later = added.filter((index) =>
     fullText.includes(index) ? index !== first : index.kind === "KEY" && isOverlooked(index),
   );

@@ -1,6 +1,11 @@
 /** The clauses that set the options of a table, and reset those that it no longer has. */
 
+import { modeOf } from "../../../sql/mode.ts";
 import { quoteName } from "../../../sql/quote.ts";
+import { optionNamed } from "../../../sql/syntax/tables/options.ts";
+import { parsePrintedTable } from "../../../sql/syntax/tables/printed.ts";
+import { tableOptions } from "../../../sql/syntax/tables/questions.ts";
+import { sqlOf } from "../../../sql/text.ts";
 import type { TableObject } from "../../model/schema-object.ts";
 import { optionsInForce } from "../../model/table.ts";
 
@@ -33,7 +38,8 @@ export function optionClauses(old: TableObject, next: TableObject): { clauses: s
     }
     const value = after.get(name) ?? RESETS.get(name) ?? "DEFAULT";
     // MariaDB prints the options that belong to an engine with quotes, and keeps the case that they were given in.
-    const spelled = new RegExp(`\`${name.replace(/\W/g, ".")}\`(?==)`, "i").exec(next.tail)?.[0] ?? name;
+    const printed = optionNamed(tableOptions(parsePrintedTable(sqlOf(`()${next.tail}`, modeOf()))), name);
+    const spelled = printed?.nameSpan.plainText ?? name;
     return name === "STORAGE" ? `STORAGE ${value}` : `${spelled}=${value}`;
   });
   return {

@@ -1,6 +1,8 @@
 /** Says where the ALTER of a table works on an empty one, such as that of the proof, but not on one with rows. */
 
+import { spanOfText } from "../../../sql/syntax/tables/printed.ts";
 import type { Column } from "../../model/column.ts";
+import { familyOf } from "../../model/column-type.ts";
 import type { ForeignKey } from "../../model/constraints.ts";
 import { columnsOf } from "../../model/constraints.ts";
 import { named } from "../../model/names.ts";
@@ -32,7 +34,7 @@ export function risksIn({ next, origins }: TablePair, newForeignKeys: ForeignKey
 }
 
 function faultOfEmptyValue({ type, check }: Column): string | undefined {
-  if (/^(date|datetime|timestamp)$/.test(type)) return "is a date of zeros, and an error under NO_ZERO_DATE";
-  if (/^(geom\w+|(multi)?(point|linestring|polygon))$/.test(type)) return "is no geometry";
-  return check?.includes("json_valid") ? "is no JSON, so that this fails" : undefined;
+  if (familyOf({ type }) === "date") return "is a date of zeros, and an error under NO_ZERO_DATE";
+  if (familyOf({ type }) === "geometry") return "is no geometry";
+  return check && spanOfText(check).names.includes("json_valid") ? "is no JSON, so that this fails" : undefined;
 }

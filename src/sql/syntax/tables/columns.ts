@@ -2,7 +2,7 @@
 import { splitList, type Token } from "../../tokens.ts";
 import { Cursor } from "../cursor.ts";
 import { Span } from "../span.ts";
-import { readCheck, readConstraintName, readIndexPart, readReference, UNNAMED } from "./constraints.ts";
+import { plainIndex, readCheck, readConstraintName, readIndexPart, readReference } from "./constraints.ts";
 import type { ColumnNode, DataTypeNode, IndexKind } from "./nodes.ts";
 import { takeCharsetKeyword } from "./options.ts";
 
@@ -123,6 +123,5 @@ function makeSerial(column: ColumnNode): void {
 function addIndex({ constraints, span }: ColumnNode, kind: IndexKind): void {
   if (constraints.some((other) => other.type === "add-index" && other.index.kind === kind)) return;
   const parts = [readIndexPart(span.tokens.slice(0, 1))];
-  const index = { kind, ...UNNAMED, parts, using: undefined, isHidden: false, options: new Span([]), span };
-  constraints.push({ type: "add-index", index });
+  constraints.push({ type: "add-index", index: plainIndex(kind, parts, span) });
 }

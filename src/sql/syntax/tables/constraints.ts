@@ -1,5 +1,5 @@
 /** Reads the definition of an index, a foreign key or a check. */
-import { hasKeys, isName, splitList, type Token, unquote } from "../../tokens.ts";
+import { findKeys, hasKeys, isName, splitList, type Token, unquote } from "../../tokens.ts";
 import { Cursor } from "../cursor.ts";
 import { Span } from "../span.ts";
 import type { AddedConstraint, CheckNode, ForeignKeyNode, IndexKind, IndexNode, IndexPartNode } from "./nodes.ts";
@@ -9,7 +9,7 @@ export interface ConstraintName {
   nameSpan: Span | undefined;
 }
 
-export const UNNAMED: ConstraintName = { name: undefined, nameSpan: undefined };
+const UNNAMED: ConstraintName = { name: undefined, nameSpan: undefined };
 
 const INDEX_KINDS: IndexKind[] = ["PRIMARY", "UNIQUE", "KEY", "FULLTEXT", "SPATIAL", "VECTOR"];
 const ACTIONS = [["CASCADE"], ["RESTRICT"], ["NO", "ACTION"], ["SET", "NULL"], ["SET", "DEFAULT"]];
@@ -34,6 +34,11 @@ export function readConstraint(tokens: Token[]): AddedConstraint | undefined {
   return { type: "add-index", index: readIndex(cursor, kind, { ...constraint, name }) };
 }
 
+/** An index that is declared without a name or options, as by the UNIQUE of a column. */
+export function plainIndex(kind: IndexKind, parts: IndexPartNode[], span: Span): IndexNode {
+  return { ...readIndex(new Cursor([]), kind, UNNAMED), parts, span };
+}
+
 export function indexKindOf(word: string | undefined): IndexKind | undefined {
   return word === "INDEX" ? "KEY" : INDEX_KINDS.find((kind) => kind === word);
 }
@@ -52,15 +57,17 @@ function readName(cursor: Cursor): ConstraintName {
 
 /** [USING type] (parts) [options], to the end of the tokens. */
 export function readIndex(cursor: Cursor, kind: IndexKind, name: ConstraintName): IndexNode {
-  const usingAt = cursor.tokens.findLastIndex(({ key }) => key === "USING");
   while (cursor.peek() && cursor.key() !== "(") cursor.next();
+  const using = valueAfter(cursor.tokens.slice(0, cursor.at), "USING");
   const parts = splitList(cursor.parenthesized() ?? []).map(readIndexPart);
   const options = cursor.rest();
   return {
     kind,
     ...name,
     parts,
-    using: usingAt < 0 ? undefined : cursor.tokens[usingAt + 1]?.key,
+    using: (valueAfter(options, "USING") ?? using)?.toUpperCase(),
+    parser: valueAfter(options, "PARSER"),
+    blockSize: valueAfter(options, "KEY_BLOCK_SIZE"),
     isHidden: hasKeys(options, "INVISIBLE") || (hasKeys(options, "IGNORED") && !hasKeys(options, "NOT", "IGNORED")),
     options: new Span(options),
     span: new Span(cursor.tokens),
@@ -99,6 +106,12 @@ export function readCheck(cursor: Cursor, name: ConstraintName, from: number): C
   const expression = cursor.spanFrom(expressionAt);
   const isEnforced = cursor.take("ENFORCED") || !cursor.take("NOT", "ENFORCED");
   return { ...name, expression, isEnforced, span: cursor.spanFrom(from) };
+}
+
+function valueAfter(tokens: Token[], keyword: string): string | undefined {
+  const at = findKeys(tokens, [keyword]);
+  const value = at < 0 ? undefined : tokens[at + (tokens[at + 1]?.key === "=" ? 2 : 1)];
+  return value && unquote(value);
 }
 
 function nameList(cursor: Cursor): string[] {

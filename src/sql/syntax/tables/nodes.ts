@@ -157,6 +157,10 @@ export interface IndexNode {
   parts: IndexPartNode[];
   /** Such as BTREE or HASH. */
   using: string | undefined;
+  /** The name after WITH PARSER. */
+  parser: string | undefined;
+  /** Its own KEY_BLOCK_SIZE. */
+  blockSize: string | undefined;
   /** INVISIBLE in MySQL, IGNORED in MariaDB. */
   isHidden: boolean;
   /** All after the parts. */
@@ -200,6 +204,7 @@ export interface TableOption {
   name: string;
   /** Without quotes, and in upper case. The span has it as written. */
   value: string;
+  nameSpan: Span;
   valueSpan: Span;
   span: Span;
 }

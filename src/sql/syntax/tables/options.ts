@@ -10,11 +10,12 @@ export function readOptions(tokens: Token[]): TableOption[] {
     if (cursor.take(",") || cursor.take("WITH", "SYSTEM", "VERSIONING")) continue;
     const from = cursor.at;
     const name = readOptionName(cursor);
+    const nameSpan = cursor.spanFrom(from);
     cursor.take("=");
     const valueAt = cursor.at;
     if (!cursor.parenthesized()) cursor.next();
     const valueSpan = cursor.spanFrom(valueAt);
-    options.push({ name, value: valueSpan.unquoted().toUpperCase(), valueSpan, span: cursor.spanFrom(from) });
+    options.push({ name, value: valueSpan.unquoted().toUpperCase(), nameSpan, valueSpan, span: cursor.spanFrom(from) });
   }
   return options;
 }

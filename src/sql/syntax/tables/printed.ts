@@ -60,10 +60,23 @@ export function withPlainStrings(text: string): string {
 
 /** A column without its CHARACTER SET and COLLATE. */
 export function withoutEncoding(column: string): string {
-  if (!column.includes("COLLATE") && !column.includes("CHARACTER SET")) return column;
+  const mayHaveOne = column.includes("COLLATE") || column.includes("CHARACTER SET");
+  return mayHaveOne ? withoutAttributes(column, ({ encodingSpans }) => encodingSpans) : column;
+}
+
+export function withoutDefault(column: string): string {
+  return withoutAttributes(column, ({ span, default: value }) => {
+    const keyword = value && span.tokens.findLast(({ end }) => end <= value.start);
+    return keyword ? [new Span([keyword, ...value.tokens])] : [];
+  });
+}
+
+/** Each attribute goes with the space before it. */
+export function withoutAttributes(column: string, pick: (node: ColumnNode) => Span[]): string {
   const node = parsePrintedColumn(column);
-  const endBefore = (start: number) => node?.span.tokens.findLast(({ end }) => end <= start)?.end ?? start;
-  const edits = (node?.encodingSpans ?? []).map(({ start, end }) => ({ start: endBefore(start), end, text: "" }));
+  if (!node) return column;
+  const endBefore = (start: number) => node.span.tokens.findLast(({ end }) => end <= start)?.end ?? start;
+  const edits = pick(node).map(({ start, end }) => ({ start: endBefore(start), end, text: "" }));
   return applyEdits(Buffer.from(column), edits).toString();
 }
 
