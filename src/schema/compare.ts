@@ -5,6 +5,7 @@
 
 import { modeOf } from "../sql/mode.ts";
 import { tokensKey } from "../sql/syntax/printed.ts";
+import { isSameCode } from "../sql/syntax/programs/same-code.ts";
 import { withPlainStrings } from "../sql/syntax/tables/printed.ts";
 import { type Sql, sqlOf } from "../sql/text.ts";
 import { diffLines } from "./diff-lines.ts";
@@ -17,7 +18,6 @@ import {
   type Trigger,
 } from "./model/schema-object.ts";
 import { optionsInForce, tableSql } from "./model/table.ts";
-import { isSameCode } from "./same-code.ts";
 
 export interface ObjectDifference {
   type: string;

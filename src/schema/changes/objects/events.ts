@@ -1,8 +1,8 @@
 /** The statements for scheduled events. One that stays is altered, and keeps its rhythm unless its schedule changes. */
 
 import { quoteName } from "../../../sql/quote.ts";
+import { isSameCode } from "../../../sql/syntax/programs/same-code.ts";
 import { type ScheduledEvent, sqlOfObject } from "../../model/schema-object.ts";
-import { isSameCode } from "../../same-code.ts";
 import { defining, dropping } from "./statements.ts";
 import { noStages, type Stages, type Transition } from "./transition.ts";
 

@@ -1,9 +1,9 @@
 /** The statements for functions, procedures and packages. */
 
 import { quoteName } from "../../../sql/quote.ts";
+import { isSameCode } from "../../../sql/syntax/programs/same-code.ts";
 import { isSameObject } from "../../compare.ts";
 import { type Routine, type SchemaObject, sqlOfObject } from "../../model/schema-object.ts";
-import { isSameCode } from "../../same-code.ts";
 import type { Change } from "../change.ts";
 import { defining, dropping, orReplace } from "./statements.ts";
 import { noStages, type Stages, type Transition } from "./transition.ts";

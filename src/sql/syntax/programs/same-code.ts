@@ -3,9 +3,9 @@
  * quoting and the case of keywords must be looked past. The case of a name counts: it may mean another table.
  */
 
-import { Kind } from "../sql/splitting/scanner.ts";
-import type { Sql } from "../sql/text.ts";
-import { isName, type Token, tokenize, unquote } from "../sql/tokens.ts";
+import { Kind } from "../../splitting/scanner.ts";
+import type { Sql } from "../../text.ts";
+import { isName, type Token, tokenize, unquote } from "../../tokens.ts";
 
 /** A keyword that is missing here counts as a name, which at worst makes a change of its case a difference. */
 const KEYWORDS = new Set(
