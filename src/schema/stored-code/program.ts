@@ -65,6 +65,7 @@ export class Program extends Body {
     this.parameters = header.parameters ?? [];
   }
 
+  /** The catalog's copy of its body. Empty for one that a statement defines. */
   get body(): string {
     return typeof this.source === "string" ? this.source : "";
   }
@@ -169,8 +170,4 @@ export async function readExactly(control: Connection, { header }: Program, dial
   const mode = modeOf(sqlMode ?? "", dialect);
   const node = nodeOf(classify(sqlOf(text ?? "", mode)));
   return node.type === "create-program" ? programDefinedBy(node, mode, database, database) : new Program(header, "");
-}
-
-export function bodyTokens({ span }: Program) {
-  return span.tokens;
 }

@@ -108,10 +108,6 @@ export class ReachFinder {
   }
 }
 
-export function mentions({ programs }: Reach, pattern: RegExp): boolean {
-  return programs.some(({ body, span }) => pattern.test(body || span.plainText));
-}
-
 export function combined(reaches: Reach[]): Reach {
   return {
     programs: reaches.flatMap(({ programs }) => programs),
