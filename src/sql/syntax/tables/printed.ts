@@ -75,8 +75,7 @@ export function withoutDefault(column: string): string {
 export function withoutAttributes(column: string, pick: (node: ColumnNode) => Span[]): string {
   const node = parsePrintedColumn(column);
   if (!node) return column;
-  const endBefore = (start: number) => node.span.tokens.findLast(({ end }) => end <= start)?.end ?? start;
-  const edits = pick(node).map(({ start, end }) => ({ start: endBefore(start), end, text: "" }));
+  const edits = pick(node).map(({ start, end }) => ({ start: start - 1, end, text: "" }));
   return applyEdits(Buffer.from(column), edits).toString();
 }
 
