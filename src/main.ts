@@ -5,7 +5,8 @@ import { version } from "../package.json";
 import { readCommandLine } from "./commands/command-line.ts";
 import { asMigrateError, MigrateError, systemReason } from "./errors.ts";
 import { ConsoleOperator } from "./output/console-operator.ts";
-import { plainResult, printJson, printResult, type Result } from "./output/result.ts";
+import { printJson } from "./output/json.ts";
+import { plainResult, printText, type Result } from "./output/result.ts";
 import { Channel } from "./output/terminal.ts";
 import { hideValues, hideValuesIn } from "./sql/secrets/values.ts";
 
@@ -24,28 +25,29 @@ main(process.argv.slice(2)).then((code) => process.exit(code));
 
 async function main(argv: string[]): Promise<number> {
   const asJson = argv.includes("--json");
+  let exitCode = 0;
+  /** Prints the error, and gives its JSON form. */
+  const report = (thrown: unknown) => {
+    const { code, message, details } = asMigrateError(thrown);
+    stderr.line(["red", "Error: ", hideValues(message)]);
+    exitCode = 1;
+    return hideValuesIn({ code, message, ...details });
+  };
   listenForSignals();
   try {
     const result = await dispatch(argv, asJson);
-    if (result.failure && asJson) return fail(Object.assign(result.failure, { result: result.json() }), argv);
-    printResult(result, asJson, stdout);
+    if (result.failure && asJson) throw Object.assign(result.failure, { result: result.json() });
+    if (result.hasFindings) exitCode = 2;
+    if (asJson) printJson(result.json(), stdout, report);
+    else printText(result, stdout);
     if (result.failure) throw result.failure;
     if (stdout.failure) throw new MigrateError("output", `Cannot write the result: ${systemReason(stdout.failure)}.`);
-    return signalExitCode() ?? (result.hasFindings ? 2 : 0);
   } catch (thrown) {
-    return fail(asMigrateError(thrown), argv);
-  }
-}
-
-/** Prints the error, and gives the exit code. */
-function fail(error: MigrateError, argv: string[]): number {
-  stderr.line(["red", "Error: ", hideValues(error.message)]);
-  if (argv.includes("--json")) {
+    const error = report(thrown);
     const empty = argv.includes("up") ? { applied: [] } : {};
-    const described = hideValuesIn({ code: error.code, message: error.message, ...error.details });
-    printJson({ ...empty, ...error.result, error: described }, stdout);
+    if (asJson) printJson({ ...empty, ...asMigrateError(thrown).result, error }, stdout, report);
   }
-  return signalExitCode() ?? 1;
+  return signalExitCode() ?? exitCode;
 }
 
 async function dispatch(argv: string[], asJson: boolean): Promise<Result> {

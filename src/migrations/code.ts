@@ -47,11 +47,11 @@ export function parseCode(path: string): { checksum: string; marks: string } {
     throw unloadable(path, error);
   }
   // The source's own tokens are hashed, because the transpiler's output may change with Bun's version.
-  const tokens =
+  const words =
     source.match(
       /"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\[\s\S]|[^`\\])*`|\/\/.*|\/\*[\s\S]*?\*\/|[\w$]+|\\.|\S/g,
     ) ?? [];
-  const code = tokens.filter((token) => !/^\/[/*]/.test(token)).join(" ");
+  const code = words.filter((word) => !/^\/[/*]/.test(word)).join(" ");
   return { checksum: formatDigest(Bun.hash.xxHash64(code.replace(/\r\n?/g, "\n"))), marks: "" };
 }
 

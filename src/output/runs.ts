@@ -4,8 +4,9 @@ import type { Completed } from "../deploy/applier.ts";
 import type { DryRunMigration } from "../deploy/dry-run.ts";
 import type { Turn } from "../deploy/many/checked-up.ts";
 import type { Folder } from "../migrations/folder.ts";
+import { StreamedList } from "./json.ts";
 import { describeCaveats, describeWay } from "./online.ts";
-import { plainResult, type Result, StreamedList } from "./result.ts";
+import { plainResult, type Result } from "./result.ts";
 import { oneLine } from "./terminal.ts";
 
 export function upResult(turn: Turn, folder: Folder): Result {

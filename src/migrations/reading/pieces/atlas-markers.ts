@@ -1,7 +1,9 @@
 /** Reads the `-- atlas:` comments that open a file, and the parts of a txtar archive. */
+
 import type { Mode } from "../../../sql/mode.ts";
+import { cutAt } from "../../../sql/splitting/foreign-text.ts";
 import type { Piece } from "../../../sql/splitting/splitter.ts";
-import { type Cut, cutAt, literalPattern, pieceOf, readable, refuseSectionMarkers } from "./cut.ts";
+import { type Cut, literalPattern, pieceOf, readable, refuseSectionMarkers } from "./cut.ts";
 
 interface Marker {
   name: string;

@@ -2,11 +2,12 @@
  * Reads a Liquibase formatted SQL file. Plain changesets run as Liquibase runs them, top to bottom, and their rollbacks
  * bottom to top. One that Liquibase might leave out, repeat or let fail is refused: our history has one row for the file.
  */
+
 import type { Mode } from "../../../sql/mode.ts";
-import { countLines, Kind, Scanner } from "../../../sql/splitting/scanner.ts";
+import { cutAt, textPartsOf } from "../../../sql/splitting/foreign-text.ts";
 import type { Piece } from "../../../sql/splitting/splitter.ts";
 import type { Direction } from "../directives.ts";
-import { type Cut, cutAt, literalPattern, pieceOf, readable, refuseSectionMarkers } from "./cut.ts";
+import { type Cut, literalPattern, pieceOf, readable, refuseSectionMarkers } from "./cut.ts";
 import { Properties } from "./liquibase-properties.ts";
 
 /** Lines that start at the changeset's own. Those that belong elsewhere are left out, so that numbers stay right. */
@@ -160,24 +161,19 @@ function delimiterOf(written: string | undefined): RegExp | undefined {
 /** Liquibase strips comments unless told not to, and takes `--` for one even without a space. Our directives stay. */
 function asSent({ bytes, line }: Piece, lines: Lines, strips: boolean, cut: Cut, mode: Mode): Piece {
   const first = line;
-  const scanner = new Scanner(bytes, mode);
-  scanner.readsDollarQuotes = false;
-  scanner.betweenStatements = true;
   let sent = "";
-  for (let kind = scanner.next(); kind !== Kind.End; kind = scanner.next()) {
-    const token = bytes.toString("latin1", scanner.start, scanner.end);
-    const breaks = countLines(bytes, scanner.start, scanner.end);
+  for (const { type, text: part, lineBreaks: breaks } of textPartsOf(bytes, mode)) {
     const refuse = (text: string) => cut.refusals.push({ line, text });
-    if (kind >= Kind.String && lines.slice(line - first, line - first + breaks).includes(undefined))
+    if (type === "quoted" && lines.slice(line - first, line - first + breaks).includes(undefined))
       refuse("Liquibase takes a line of this quoted text for one of its markers; write the line break as \\n");
-    if (strips && kind === Kind.Open && token !== "/*+")
+    if (strips && type === "versioned comment")
       refuse(
         "Liquibase strips this versioned comment. Remove it, or add stripComments:false to the changeset to run it",
       );
-    if (kind === Kind.Comment && /^#.*;\s*\S/.test(token))
+    if (type === "comment" && /^#.*;\s*\S/.test(part))
       refuse("Liquibase knows no # comments, and would run what follows the semicolon; start the comment with --");
-    const isStripped = strips && kind === Kind.Comment && !/^(#|--\s*migrate:)/i.test(token);
-    sent += isStripped ? "\n".repeat(breaks) || (token.startsWith("/") ? " " : "") : token;
+    const isStripped = strips && type === "comment" && !/^(#|--\s*migrate:)/i.test(part);
+    sent += isStripped ? "\n".repeat(breaks) || (part.startsWith("/") ? " " : "") : part;
     line += breaks;
   }
   return pieceOf(sent, first);
