@@ -1,4 +1,5 @@
 /** A statement as the splitter hands it on: its bytes, its line, and what was noticed while reading it. */
+import { countLines } from "./splitting/scanner.ts";
 import type { Sql } from "./text.ts";
 
 /** What the splitter noticed on its way, so that a long statement need not be read again. */
@@ -53,6 +54,11 @@ export interface Filling {
 
 export function asWritten<T extends Sql & { filling?: Filling | undefined }>(statement: T): T | Statement {
   return statement.filling?.written ?? statement;
+}
+
+/** The line of the file that holds this byte of the statement. */
+export function lineAt({ line, bytes }: Pick<Statement, "line" | "bytes">, offset: number): number {
+  return line + countLines(bytes, 0, offset);
 }
 
 export class SqlSyntaxError extends Error {

@@ -31,8 +31,7 @@ import { PACKET_OVERHEAD } from "../../server/session.ts";
 import { stopIfSignalled } from "../../server/waiting.ts";
 import { is } from "../../sql/classify.ts";
 import { lackOfValue } from "../../sql/secrets/sealing.ts";
-import { countLines } from "../../sql/splitting/scanner.ts";
-import { asWritten } from "../../sql/statement.ts";
+import { asWritten, lineAt } from "../../sql/statement.ts";
 import { spanOf } from "../../sql/syntax/span.ts";
 import { PLACEHOLDERS_AS_NAMES } from "../../sql/variables/filler.ts";
 import { placeholdersIn } from "../../sql/variables/placeholders.ts";
@@ -260,7 +259,7 @@ class Planner {
       this.unfilled.add(`${file} ${name}`);
       const remedy = name.includes(":") ? "" : ` Set ${VARIABLE_PREFIX}${name} to fill it in.`;
       this.operator.warn(
-        `${file}:${written.line + countLines(written.bytes, 0, start)}: \${${name}} reaches the server as written, since Flyway's placeholders have no values.${remedy}`,
+        `${file}:${lineAt(written, start)}: \${${name}} reaches the server as written, since Flyway's placeholders have no values.${remedy}`,
       );
     }
   }
