@@ -6,7 +6,7 @@ import { readCommandLine } from "./commands/command-line.ts";
 import { asMigrateError, MigrateError, systemReason } from "./errors.ts";
 import { ConsoleOperator } from "./output/console-operator.ts";
 import { printJson } from "./output/json.ts";
-import { plainResult, printText, type Result } from "./output/result.ts";
+import { type CommandResult, plainResult, printText } from "./output/result.ts";
 import { Channel } from "./output/terminal.ts";
 import { hideValues, hideValuesIn } from "./sql/secrets/values.ts";
 
@@ -50,12 +50,12 @@ async function main(argv: string[]): Promise<number> {
   return signalExitCode() ?? exitCode;
 }
 
-async function dispatch(argv: string[], asJson: boolean): Promise<Result> {
+async function dispatch(argv: string[], asJson: boolean): Promise<CommandResult> {
   const request = await readCommandLine(argv);
   if ("rawArgs" in request) {
     const operator = new ConsoleOperator(stopper.signal, asJson ? stderr : stdout, stderr);
     return (await runCommand(request.command.definition, { rawArgs: request.rawArgs, data: operator }))
-      .result as Result;
+      .result as CommandResult;
   }
   if (request.show === "help") return (await import("./commands/help.ts")).help(request.command);
   const commit = typeof BUILD_COMMIT === "string" ? BUILD_COMMIT : "unknown";

@@ -7,7 +7,7 @@ import type { Selection } from "../deploy/many/selection.ts";
 import { MigrateError } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
 import { type Folder, readFolder } from "../migrations/folder.ts";
-import type { Result } from "../output/result.ts";
+import type { CommandResult } from "../output/result.ts";
 import { Database } from "../server/database.ts";
 
 export const SHARED_ARGS = {
@@ -50,7 +50,7 @@ export interface Command {
 interface Specification<Args extends ArgsDef> extends Pick<Command, "name" | "purpose" | "summary" | "examples"> {
   args: Args;
   takesMany?: boolean;
-  run(args: ParsedArgs<Args & typeof SHARED_ARGS>, operator: Operator): Result | Promise<Result>;
+  run(args: ParsedArgs<Args & typeof SHARED_ARGS>, operator: Operator): CommandResult | Promise<CommandResult>;
 }
 
 /** A citty command with the shared flags. It gets the operator as its data, and returns a result. */

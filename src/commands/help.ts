@@ -1,6 +1,6 @@
 /** The text of `--help`, made from the commands' own declarations. */
 import type { ArgsDef } from "citty";
-import { plainResult, type Result } from "../output/result.ts";
+import { type CommandResult, plainResult } from "../output/result.ts";
 import { wrap } from "../output/wrap.ts";
 import { type Command, PURPOSES, SHARED_ARGS } from "./command.ts";
 import { allCommands } from "./command-line.ts";
@@ -8,7 +8,7 @@ import { allCommands } from "./command-line.ts";
 const WIDTH = 80;
 const LEFT_COLUMN = 29;
 
-export async function help(command: Command | undefined): Promise<Result> {
+export async function help(command: Command | undefined): Promise<CommandResult> {
   const lines = command ? commandHelp(command) : await overview();
   return plainResult({ help: lines.join("\n") }, ...lines);
 }

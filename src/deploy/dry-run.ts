@@ -8,7 +8,7 @@ import type { PlannedMigration } from "./preflight/plan.ts";
 
 /** How an online statement will run. */
 export interface Forecast {
-  /** Null if the server could not be asked: it is then the server's own way, or else a shadow copy. */
+  /** Null if the server could not be asked: it then uses one of its own algorithms, or else a shadow copy is made. */
   way: "instant" | "inplace" | "copy" | "shadow" | "direct" | null;
   diskBytes: number;
   /** Why a shadow copy would be refused, should it be needed. */

@@ -14,7 +14,7 @@ import { nodeOf } from "../sql/syntax/node.ts";
 import { endsInPlainBlock, restartsSequence } from "../sql/syntax/questions.ts";
 import { alterOf, changedColumns, clausesOfType, renamedTables } from "../sql/syntax/tables/questions.ts";
 
-type Evidence = Pick<Intent, "witness" | "creates" | "isIdempotent">;
+type DdlEvidence = Pick<Intent, "witness" | "creates" | "isIdempotent">;
 
 const SHOWABLE = /^(TABLE|SEQUENCE|VIEW|TRIGGER|PROCEDURE|FUNCTION|EVENT|DATABASE)$/;
 
@@ -53,7 +53,7 @@ export async function hasChanged(control: Connection, witness: Witness): Promise
 }
 
 /** What the journal keeps, so that a later run can tell that the statement may run again. Empty if nothing could. */
-export function evidenceOf(kind: Classified, current: string, witness?: Witness): Evidence {
+export function evidenceOf(kind: Classified, current: string, witness?: Witness): DdlEvidence {
   if (witness && !hidesItsWork(kind)) return { witness };
   if (isIdempotent(kind)) return { isIdempotent: true };
   const [creates] = isPlainCreate(kind) ? objectsOf(kind, current) : [];

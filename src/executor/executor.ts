@@ -4,7 +4,7 @@
  */
 
 import { MigrateError } from "../errors.ts";
-import type { BatchOptions } from "../migrations/reading/directives.ts";
+import type { BatchDirective } from "../migrations/reading/directives.ts";
 import {
   kindOf,
   looseStatement,
@@ -23,7 +23,7 @@ import { Checkpointer, type Position } from "./checkpointer.ts";
 import { DynamicSql } from "./connection-state/dynamic-sql.ts";
 import { freshState } from "./connection-state/tracked-state.ts";
 import type { Context } from "./context.ts";
-import type { Guard, Outcome, Replacement, Stage } from "./interceptor.ts";
+import type { Guard, Replacement, ReplacementOutcome, Stage } from "./interceptor.ts";
 import { isCopyOf, isOnline, type LoadOnlineChanger, type OnlineChanger } from "./online-statements.ts";
 import { ProgressTicker } from "./progress-ticker.ts";
 import { StatementQueue } from "./statement-queue.ts";
@@ -147,7 +147,7 @@ export class Executor {
   }
 
   /** Walks the table's primary key in steps that each commit with their position. Returns the rows changed. */
-  async runBatch(given: ScriptStatement, options: BatchOptions): Promise<number> {
+  async runBatch(given: ScriptStatement, options: BatchDirective): Promise<number> {
     const { session, checkpointer, context } = this;
     this.ticker.statement = given;
     if (context.guard) await this.askGuard(context.guard, [given]);
@@ -165,14 +165,14 @@ export class Executor {
     const { database } = checkpointer.position.state;
     const effects = context.journal && (await this.builder.hiddenState.effectsOf([statement], database));
     if (effects) checkpointer.expect(effects);
-    const ranges = batchSteps(context, session, checkpointer, statement, options, () =>
+    const chunks = batchSteps(context, session, checkpointer, statement, options, () =>
       this.steps.stopIfAsked(statement),
     );
-    for await (const range of ranges) {
-      this.ticker.rows = range.rows;
-      const [result] = await this.steps.run(range.step, [range.text]);
-      range.changed = result?.affectedRows ?? 0;
-      changed += range.changed;
+    for await (const chunk of chunks) {
+      this.ticker.rows = chunk.rows;
+      const [result] = await this.steps.run(chunk.step, [chunk.text]);
+      chunk.changed = result?.affectedRows ?? 0;
+      changed += chunk.changed;
       this.changeTracker.add(statement);
     }
     this.ticker.rows = undefined;
@@ -320,7 +320,7 @@ export class Executor {
     run: (text: Buffer) => Promise<T>,
   ): Promise<T | undefined> {
     if (!replacement) return run(statement.bytes);
-    let outcome: Outcome | undefined;
+    let outcome: ReplacementOutcome | undefined;
     try {
       for (const [alternative, text] of replacement.alternatives.entries()) {
         await replacement.before?.(alternative, this.stageOf(statement, false));

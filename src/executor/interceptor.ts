@@ -20,7 +20,7 @@ export interface Stage {
 }
 
 /** Which alternative of a replacement succeeded, and how long it took. */
-export interface Outcome {
+export interface ReplacementOutcome {
   alternative: number;
   durationMs: number;
 }
@@ -31,7 +31,7 @@ export interface Replacement {
   /** May throw to refuse the statement. */
   before?(alternative: number, stage: Stage): Promise<void>;
   /** Called at the end, whatever that is. A statement that failed or was skipped has no outcome. */
-  after?(stage: Stage, outcome: Outcome | undefined): Promise<void>;
+  after?(stage: Stage, outcome: ReplacementOutcome | undefined): Promise<void>;
 }
 
 /** Sees each statement just before it runs. It may replace the statement, or throw to refuse it. */

@@ -1,9 +1,9 @@
 /** Lint findings as text, as JSON, and as annotations for GitHub Actions. */
 import { type Finding, INVALID_FILE } from "../lint/lint.ts";
-import type { Result } from "./result.ts";
+import type { CommandResult } from "./result.ts";
 import { type Line, oneLine } from "./terminal.ts";
 
-export function lintResult(findings: Finding[], files: number, annotate: boolean): Result {
+export function lintResult(findings: Finding[], files: number, annotate: boolean): CommandResult {
   const summary =
     findings.length > 0
       ? `${findings.length} finding(s) in ${files} file(s).${waiverAdvice(findings)}`

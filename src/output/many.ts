@@ -7,12 +7,12 @@ import { appliedBefore } from "../deploy/many/up-each.ts";
 import type { StatusReport } from "../deploy/status.ts";
 import type { Folder } from "../migrations/folder.ts";
 import { hideValuesIn } from "../sql/secrets/values.ts";
-import type { Result } from "./result.ts";
+import type { CommandResult } from "./result.ts";
 import { upDryRunResult, upResult } from "./runs.ts";
 import { briefStatus, reminders, statusResult, zoneLines } from "./status.ts";
 import { type Line, oneLine } from "./terminal.ts";
 
-export function upEachResult(report: Report<Turn>, folder: Folder): Result {
+export function upEachResult(report: Report<Turn>, folder: Folder): CommandResult {
   const applied = report.outcomes.flatMap((each) =>
     (each.outcome === "done" ? each.value.applied : each.outcome === "failed" ? appliedBefore(each.error) : []).map(
       (completed) => ({ database: each.name, ...completed }),
@@ -31,14 +31,14 @@ export function upEachResult(report: Report<Turn>, folder: Folder): Result {
   };
 }
 
-export function dryRunEachResult(report: Report<{ planned: DryRunMigration[]; isMissing: boolean }>): Result {
+export function dryRunEachResult(report: Report<{ planned: DryRunMigration[]; isMissing: boolean }>): CommandResult {
   return {
     ...eachResult(report, upDryRunResult, (name) => `-- Database ${name}`),
     json: () => ({ applied: [], dryRun: true, databases: documents(report, (each) => upDryRunResult(each).json()) }),
   };
 }
 
-export function statusEachResult(report: Report<StatusReport>, check: boolean): Result {
+export function statusEachResult(report: Report<StatusReport>, check: boolean): CommandResult {
   const read = report.outcomes.filter((each) => each.outcome === "done");
   const behind = read.filter(({ value }) => statusResult(value, true).hasFindings).map(({ name }) => name);
   return {
@@ -58,9 +58,9 @@ export function statusEachResult(report: Report<StatusReport>, check: boolean): 
 /** Each database's own result, under its name. */
 export function eachResult<T>(
   report: Report<T>,
-  resultOf: (value: T) => Result,
+  resultOf: (value: T) => CommandResult,
   heading = (name: string) => `${name}:`,
-): Result {
+): CommandResult {
   const results = report.outcomes.flatMap((each) =>
     each.outcome === "done" ? { name: each.name, result: resultOf(each.value) } : [],
   );

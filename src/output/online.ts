@@ -1,8 +1,8 @@
-/** The words for the way that an online statement will take, in a rehearsal and in a dry run. */
+/** The words for the algorithm that an online statement will use, in a rehearsal and in a dry run. */
 import type { Forecast } from "../deploy/dry-run.ts";
 import { formatBytes } from "../rehearse/sizes.ts";
 
-const WAYS = {
+const ALGORITHMS = {
   instant: "instant",
   inplace: "in place",
   copy: "the server's online copy",
@@ -10,12 +10,12 @@ const WAYS = {
   direct: "directly, as there is little or nothing to copy",
 };
 
-export function describeWay({ way, diskBytes, obstacle }: Forecast): string {
+export function describeAlgorithm({ way, diskBytes, obstacle }: Forecast): string {
   const disk = `about ${formatBytes(diskBytes)} of disk`;
   if (way === "direct" && obstacle)
     return `online: directly, as the table is empty; with rows, a shadow copy would be refused: ${obstacle}`;
   if (way)
-    return `online: ${WAYS[way]}, needs ${diskBytes > 0 ? `${way === "inplace" ? "up to " : ""}${disk}` : "no disk to speak of"}`;
+    return `online: ${ALGORITHMS[way]}, needs ${diskBytes > 0 ? `${way === "inplace" ? "up to " : ""}${disk}` : "no disk to speak of"}`;
   const otherwise = obstacle ? `it is refused: ${obstacle}` : `a shadow copy, which needs ${disk}`;
   return `online: the server's own way if it has one, or else ${otherwise}`;
 }

@@ -3,7 +3,7 @@ import type { MigrateError } from "../errors.ts";
 import type { Channel, Line } from "./terminal.ts";
 
 /** What a command has to say, in both forms. Only the one that is asked for is made. */
-export interface Result {
+export interface CommandResult {
   json(): object;
   text(): Iterable<Line>;
   /** Text that is data, and must reach a file or a pipe unchanged. */
@@ -14,12 +14,12 @@ export interface Result {
   failure?: MigrateError | undefined;
 }
 
-export function printText(result: Result, stdout: Channel): void {
+export function printText(result: CommandResult, stdout: Channel): void {
   if (result.verbatim !== undefined && !stdout.isTerminal) stdout.write(result.verbatim);
   else stdout.lines(result.text());
 }
 
-export function plainResult(json: object, ...lines: Line[]): Result {
+export function plainResult(json: object, ...lines: Line[]): CommandResult {
   return { json: () => json, text: () => lines };
 }
 

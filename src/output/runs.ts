@@ -5,20 +5,20 @@ import type { DryRunMigration } from "../deploy/dry-run.ts";
 import type { Turn } from "../deploy/many/checked-up.ts";
 import type { Folder } from "../migrations/folder.ts";
 import { StreamedList } from "./json.ts";
-import { describeCaveats, describeWay } from "./online.ts";
-import { plainResult, type Result } from "./result.ts";
+import { describeAlgorithm, describeCaveats } from "./online.ts";
+import { type CommandResult, plainResult } from "./result.ts";
 import { oneLine } from "./terminal.ts";
 
-export function upResult(turn: Turn, folder: Folder): Result {
+export function upResult(turn: Turn, folder: Folder): CommandResult {
   return plainResult(turn, turn.applied.length > 0 ? ["green", "Done."] : nothingToRun(folder));
 }
 
-export function downResult(reverted: Completed[]): Result {
+export function downResult(reverted: Completed[]): CommandResult {
   return plainResult({ reverted }, reverted.length > 0 ? ["green", "Done."] : "Nothing to roll back.");
 }
 
 /** In the text form, all that is not a statement is an SQL comment. */
-export function dryRunResult(planned: DryRunMigration[], field: "applied" | "reverted"): Result {
+export function dryRunResult(planned: DryRunMigration[], field: "applied" | "reverted"): CommandResult {
   return {
     json: () => ({
       [field]: [],
@@ -29,7 +29,7 @@ export function dryRunResult(planned: DryRunMigration[], field: "applied" | "rev
       for (const { name, isCode, statements } of planned) {
         yield ["cyan", oneLine(`-- ${name}${isCode ? " is code, which a dry run does not execute" : ""}`)];
         for (const { sql, batched, notUtf8, online } of statements) {
-          if (online) yield oneLine(`-- ${describeWay(online)}`);
+          if (online) yield oneLine(`-- ${describeAlgorithm(online)}`);
           for (const note of describeCaveats(online)) yield oneLine(`-- ${note}`);
           if (notUtf8) yield "-- has bytes that are not UTF-8, which cannot be shown as they are:";
           yield { unbroken: `${batched ? "-- in batches:\n" : ""}${sql};` };
@@ -43,7 +43,13 @@ export function dryRunResult(planned: DryRunMigration[], field: "applied" | "rev
   };
 }
 
-export function upDryRunResult({ planned, isMissing }: { planned: DryRunMigration[]; isMissing: boolean }): Result {
+export function upDryRunResult({
+  planned,
+  isMissing,
+}: {
+  planned: DryRunMigration[];
+  isMissing: boolean;
+}): CommandResult {
   const result = dryRunResult(planned, "applied");
   if (!isMissing) return result;
   return {
@@ -55,7 +61,7 @@ export function upDryRunResult({ planned, isMissing }: { planned: DryRunMigratio
   };
 }
 
-export function baselineResult(names: string[], dryRun: boolean): Result {
+export function baselineResult(names: string[], dryRun: boolean): CommandResult {
   const summary = dryRun
     ? `Dry run: ${names.length} migration(s) would be recorded as applied. Nothing was changed.`
     : `Recorded ${names.length} migration(s) as applied, without running them.`;

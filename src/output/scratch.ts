@@ -8,9 +8,9 @@ import type { ObjectDifference } from "../schema/compare.ts";
 import type { Warner } from "../schema/live.ts";
 import type { Skipped } from "../scratch/sandbox.ts";
 import { hideValuesIn } from "../sql/secrets/values.ts";
-import { describeCaveats, describeWay } from "./online.ts";
+import { describeAlgorithm, describeCaveats } from "./online.ts";
 import { formatDuration } from "./progress.ts";
-import { indented, type Result } from "./result.ts";
+import { type CommandResult, indented } from "./result.ts";
 import type { Line } from "./terminal.ts";
 
 const METHODS = { instant: "instant", inplace: "in place", copy: "copy" };
@@ -21,7 +21,7 @@ const DOWN_NOTES = {
 };
 
 /** With `checks`, what may block writes or breaks a stored object is a finding. */
-export function rehearsalResult(rehearsal: Rehearsal, checks: boolean): Result {
+export function rehearsalResult(rehearsal: Rehearsal, checks: boolean): CommandResult {
   const report = hideValuesIn(rehearsal);
   const { failure, migrations, notRehearsed, downDifferences, broken = [] } = report;
   const message = failure && `${failure.file}:${failure.line}: ${failure.message}`;
@@ -64,7 +64,7 @@ export function rehearsalResult(rehearsal: Rehearsal, checks: boolean): Result {
   };
 }
 
-export function driftResult(drift: Drift): Result {
+export function driftResult(drift: Drift): CommandResult {
   const report = hideValuesIn(drift);
   const { differences, notReplayed, unseen } = report;
   return {
@@ -85,7 +85,7 @@ export function driftResult(drift: Drift): Result {
 }
 
 /** For `drift --sql`, whose stdout may be fed to the client. All else is said on stderr. */
-export function repairResult(drift: Drift, operator: Warner): Result {
+export function repairResult(drift: Drift, operator: Warner): CommandResult {
   const { sql = "", inexpressible = [], notReplayed } = drift;
   for (const { file, line, statement, reason } of notReplayed)
     operator.warn(`Not replayed: ${file}:${line}: ${statement}: ${reason}`);
@@ -146,7 +146,7 @@ function statementLines({
     `  ${file}:${line}: ${procedure === undefined ? "" : `in ${procedure}(): `}${statement}`,
     [
       blocksWrites === false ? "green" : "yellow",
-      `    ${online ? describeWay(online) : method}${waiver}`,
+      `    ${online ? describeAlgorithm(online) : method}${waiver}`,
       `; ${table} has ${rows} rows (${formatBytes(bytes)})${change}${time}`,
     ],
     ...describeCaveats(online).map((note) => `    ${note}`),

@@ -4,12 +4,12 @@ import type { MigrationStatus, StatusReport } from "../deploy/status.ts";
 import type { Problem } from "../deploy/validate.ts";
 import { adviceOnHolders } from "../records/run-lock.ts";
 import { describeCopy } from "../recovery/copy-report.ts";
-import { indented, type Result } from "./result.ts";
+import { type CommandResult, indented } from "./result.ts";
 import { type Colour, type Line, oneLine } from "./terminal.ts";
 
 const COLOURS: Record<string, Colour> = { applied: "green", pending: "yellow", running: "cyan" };
 
-export function statusResult(report: StatusReport, check: boolean): Result {
+export function statusResult(report: StatusReport, check: boolean): CommandResult {
   const { pending, dirty } = report.summary;
   return {
     json: () => report,
@@ -71,7 +71,7 @@ export function validateResult({
   findings: Problem[];
   late: string[];
   checked: number;
-}): Result {
+}): CommandResult {
   return {
     json: () => ({ findings, late }),
     text: () => [

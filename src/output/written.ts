@@ -1,8 +1,8 @@
 /** What `create --from` says of the migration that it has written. */
 import { shellWord } from "../config/suggest.ts";
-import type { Result } from "./result.ts";
+import type { CommandResult } from "./result.ts";
 
-interface Written {
+interface WrittenSummary {
   path: string | null;
   changes: { object: { type: string; name: string }; loses?: string[]; notes?: string[]; isOnline: boolean }[];
   hasDown: boolean;
@@ -11,7 +11,7 @@ interface Written {
 }
 
 /** `given` is the `--rename` of this run, which the hint repeats. */
-export function writtenResult(written: Written, from: string, given: string | undefined): Result {
+export function writtenResult(written: WrittenSummary, from: string, given: string | undefined): CommandResult {
   const { path, changes, hasDown, likelyRenames, untried } = written;
   const renameHint = likelyRenames.length > 0 ? [given ?? [], likelyRenames].flat().join(",") : null;
   const statements = changes.map(({ object, loses = [], notes = [], isOnline }) => ({

@@ -198,7 +198,7 @@ export function endsTransaction(statement: Classified): boolean {
   );
 }
 
-/** OPTIMIZE TABLE and its kin, which report a failure as a row and not as an error. */
+/** OPTIMIZE, ANALYZE, CHECK and the like, which report a failure as a row and not as an error. */
 export function isMaintenance(statement: Classified): boolean {
   return statement.effect === "ddl" && /^(OPTIMIZE|ANALYZE|CHECK|REPAIR|LOAD|CACHE)$/.test(headOf(statement));
 }

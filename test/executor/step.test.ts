@@ -1,8 +1,14 @@
 // What the executor concludes from a statement's text. No server is needed.
 import { expect, test } from "bun:test";
 import { inheritsCounts } from "../../src/executor/steps/inherited-counts.ts";
-import { patienceOf } from "../../src/executor/steps/patience.ts";
-import { isAboutIdling, isRepeatable, seesOurSettings, stepOf, swallowsCancel } from "../../src/executor/steps/step.ts";
+import { waitPolicyOf } from "../../src/executor/steps/lock-needs.ts";
+import {
+  affectsIdleLimit,
+  isRepeatable,
+  seesOurSettings,
+  stepOf,
+  swallowsCancel,
+} from "../../src/executor/steps/step.ts";
 import { looseStatement } from "../../src/migrations/reading/script.ts";
 import { programOf } from "../../src/schema/stored-code/program.ts";
 import { modeOf } from "../../src/sql/mode.ts";
@@ -24,7 +30,7 @@ test.each([
   ["DROP TABLE t WAIT 5", undefined],
   ["SET STATEMENT lock_wait_timeout = 5 FOR ALTER TABLE t FORCE", undefined],
 ])("the lock wait of %s is %s", (sql, expected) => {
-  expect(patienceOf(step(sql), { settings: [] })).toBe(expected);
+  expect(waitPolicyOf(step(sql), { settings: [] })).toBe(expected);
 });
 
 test.each(
@@ -42,8 +48,8 @@ test.each(
     [seesOurSettings, "CALL p()", "AS PROCEDURE q AS BEGIN SET unique_checks = 0; END; END", true],
     [seesOurSettings, "CALL p()", "PROCEDURE q() BEGIN SET unique_checks = 0; END; END", true],
     [seesOurSettings, "CALL p()", "SHOW VARIABLES LIKE 'wait_timeout'", true],
-    [isAboutIdling, "SET wait_timeout = 5", undefined, true],
-    [isAboutIdling, "UPDATE t SET wait_timeout = 5", undefined, false],
+    [affectsIdleLimit, "SET wait_timeout = 5", undefined, true],
+    [affectsIdleLimit, "UPDATE t SET wait_timeout = 5", undefined, false],
   ].map(([question, ...rest]) => [question.name, ...rest, question]),
 )("%s: %s, running %s", (_, sql, body, expected, question) => {
   expect(question(step(sql, body))).toBe(expected);

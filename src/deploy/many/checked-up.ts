@@ -14,7 +14,7 @@ import { Hooks } from "../hooks.ts";
 import type { PlannedMigration } from "../preflight/plan.ts";
 import { describeTarget } from "../target.ts";
 import { previewUp, type UpOptions, up } from "../up.ts";
-import { Said } from "./operator.ts";
+import { MessageLog } from "./operator.ts";
 
 export interface Turn {
   applied: Completed[];
@@ -31,7 +31,7 @@ export class CheckedUp {
     readonly name: string,
     private readonly folder: Folder,
     private readonly options: UpOptions,
-    private readonly said: Said,
+    private readonly messages: MessageLog,
   ) {}
 
   /** Undefined if the database needs nothing. */
@@ -40,10 +40,10 @@ export class CheckedUp {
     folder: Folder,
     operator: Operator,
     options: UpOptions,
-    said: Said,
+    messages: MessageLog,
     name: string,
   ): Promise<CheckedUp | undefined> {
-    const checked = new CheckedUp(name, folder, options, said);
+    const checked = new CheckedUp(name, folder, options, messages);
     const plan = await previewUp(database, folder, operator, options, () => checked.startPlanning(operator));
     if (!plan) return undefined;
     for (const { name, inspection, earlier } of plan)
@@ -77,7 +77,7 @@ export class CheckedUp {
 
   private startPlanning(operator: Operator): Operator {
     forgetLoadedCode();
-    return this.said.onlyNews(operator, this.name);
+    return this.messages.withoutRepeatedMessages(operator, this.name);
   }
 
   /** Less work than was checked is fine. More is fine only where nobody had to approve it. */
@@ -104,7 +104,7 @@ export async function createAndUp(
   options: UpOptions,
 ): Promise<Turn> {
   const { name, settings } = database;
-  const checked = (await CheckedUp.of(database, folder, operator, options, new Said(), name)) as CheckedUp;
+  const checked = (await CheckedUp.of(database, folder, operator, options, new MessageLog(), name)) as CheckedUp;
   operator.target(describeTarget(settings, [name]));
   if (checked.planText) await approve(operator, `About to apply to ${name}:\n${checked.planText}`, "up", options.yes);
   const hooks = new Hooks(settings, operator, { direction: "up", database: name, planned: checked.count });

@@ -12,14 +12,14 @@ export function operatorFor(operator: Operator, database: string): Operator {
 }
 
 /** Files are checked for each database, and more than once. A warning is about a file, a notice about a database. */
-export class Said {
+export class MessageLog {
   private readonly texts = new Set<string>();
 
-  onlyNews(operator: Operator, database: string): Operator {
-    const isNews = (key: string) => this.texts.size < this.texts.add(key).size;
+  withoutRepeatedMessages(operator: Operator, database: string): Operator {
+    const isNew = (key: string) => this.texts.size < this.texts.add(key).size;
     return changed(operator, {
-      notice: (text) => isNews(`${database}\0${text}`) && operator.notice(text),
-      warn: (text) => isNews(text) && operator.warn(text),
+      notice: (text) => isNew(`${database}\0${text}`) && operator.notice(text),
+      warn: (text) => isNew(text) && operator.warn(text),
     });
   }
 }

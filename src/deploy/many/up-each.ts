@@ -11,7 +11,7 @@ import { Hooks } from "../hooks.ts";
 import { describeTarget } from "../target.ts";
 import type { UpOptions } from "../up.ts";
 import { CheckedUp, type Turn } from "./checked-up.ts";
-import { Said } from "./operator.ts";
+import { MessageLog } from "./operator.ts";
 import { Outcomes, type Report } from "./outcomes.ts";
 import type { Selection } from "./selection.ts";
 
@@ -65,11 +65,11 @@ export function appliedBefore(error: MigrateError): Completed[] {
 
 /** Returns the databases that need a turn. The others are done. */
 async function checkAll(selection: Selection, outcomes: Outcomes<Turn>, folder: Folder, options: UpOptions) {
-  const said = new Said();
+  const messages = new MessageLog();
   const waiting: CheckedUp[] = [];
   for (const name of selection.names) {
     const checked = await outcomes.visit(name, (database, own) =>
-      CheckedUp.of(database, folder, own, options, said, name),
+      CheckedUp.of(database, folder, own, options, messages, name),
     );
     if (checked) waiting.push(checked);
     else outcomes.done(name, { applied: [] });

@@ -92,7 +92,7 @@ export async function planMigrations(
 class Planner {
   /** Tables that earlier statements define or change, so that the live catalog says nothing about them. Undefined: any may be. */
   private reshaped: Set<string> | undefined = new Set();
-  /** A routine that is in the way of a shadow copy today may be gone by its turn. */
+  /** A routine that rules out a shadow copy today may be gone by its turn. */
   private mayDropRoutines = false;
   /** The placeholders that have had their warning, each with its file. */
   private readonly unfilled = new Set<string>();

@@ -1,5 +1,5 @@
 /**
- * Checks that a statement marked as a batch can be run in ranges of its table's primary key, and prepares its SQL for
+ * Checks that a statement marked as a batch can be run in chunks of its table's primary key, and prepares its SQL for
  * that.
  */
 
@@ -22,11 +22,11 @@ interface BatchPlan {
   estimatedRows: number;
   /** What could not be checked, or may not be meant. */
   warning: string | undefined;
-  /** The statement, limited to a range of the key. */
-  restrict(range: string): Buffer;
+  /** The statement, limited to one chunk by a condition on the primary key. */
+  restrict(condition: string): Buffer;
 }
 
-/** How to run the statement range by range, or why that is not safe. Undefined if its table does not exist. */
+/** How to run the statement chunk by chunk, or why that is not safe. Undefined if its table does not exist. */
 export async function planBatch(
   control: Connection,
   statement: Pick<Runnable, "bytes" | "kind" | "mode">,
@@ -94,15 +94,15 @@ export async function planBatch(
     walk: new KeyWalk(qualified(write.table, current), key),
     estimatedRows: table.rows,
     warning: warnings.join(". Also, ") || undefined,
-    restrict: (range) => restrict(statement.bytes, write, range),
+    restrict: (condition) => restrict(statement.bytes, write, condition),
   };
 }
 
-function restrict(bytes: Buffer, { afterWhere }: BatchableWrite, range: string): Buffer {
+function restrict(bytes: Buffer, { afterWhere }: BatchableWrite, condition: string): Buffer {
   const end = { start: bytes.length, end: bytes.length };
-  if (afterWhere === undefined) return applyEdits(bytes, [{ ...end, text: ` WHERE ${range}` }]);
+  if (afterWhere === undefined) return applyEdits(bytes, [{ ...end, text: ` WHERE ${condition}` }]);
   return applyEdits(bytes, [
-    { start: afterWhere, end: afterWhere, text: ` ${range} AND (` },
+    { start: afterWhere, end: afterWhere, text: ` ${condition} AND (` },
     { ...end, text: ")" },
   ]);
 }

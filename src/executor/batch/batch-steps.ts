@@ -1,9 +1,9 @@
 /**
- * Turns a batch into one step for each range of rows. Each commits with its position, so a resume repeats no range.
+ * Turns a batch into one step for each chunk of rows. Each commits with its position, so a resume repeats no chunk.
  */
 
 import { MigrateError } from "../../errors.ts";
-import type { BatchOptions } from "../../migrations/reading/directives.ts";
+import type { BatchDirective } from "../../migrations/reading/directives.ts";
 import type { ScriptStatement } from "../../migrations/reading/script.ts";
 import { Replicas } from "../../server/replicas.ts";
 import type { Session } from "../../server/session.ts";
@@ -25,13 +25,13 @@ interface BatchStep {
   changed: number;
 }
 
-/** The ranges of a batch, from the checkpointer's position on. The caller runs each before it asks for the next. */
+/** The chunks of a batch, from the checkpointer's position on. The caller runs each before it asks for the next. */
 export async function* batchSteps(
   { database, journal, operator, reaches, file }: Context,
   session: Session,
   checkpointer: Checkpointer,
   statement: ScriptStatement,
-  { size, pauseMs }: BatchOptions,
+  { size, pauseMs }: BatchDirective,
   stopIfAsked: () => void,
 ): AsyncGenerator<BatchStep> {
   const refusal = (reason: string) =>
@@ -47,13 +47,13 @@ export async function* batchSteps(
   if (ambiguity) throw refusal(ambiguity);
   if (plan.warning) operator.warn(`${file}:${statement.line}: ${plan.warning}`);
 
-  // With no pause, the control connection finds the next range while this one is written.
+  // With no pause, the control connection finds the next chunk while this one is written.
   const looksAhead = pauseMs === 0 && !state.replay.lock && !walk.dependsOnTimeZone;
   let ahead: Promise<Reply> | undefined;
-  // While every value of an integer key has a row that changes, the next range follows without asking.
+  // While every value of an integer key has a row that changes, the next chunk follows without asking.
   let counted: string[] | undefined;
   let highest: string[] | undefined;
-  // The query for a range's end is ours, so the limits on the file's queries do not hold for it.
+  // The query for a chunk's end is ours, so the limits on the file's queries do not hold for it.
   const [enter, leave] = overriding({ sql_big_selects: 1, [database.server.capabilities.statementTimeSetting]: 0 });
   const findKey = async (sql: string, early?: Reply) => {
     const { results, error } = early && !early.error ? early : await session.send([...enter, sql, ...leave]);
@@ -74,14 +74,14 @@ export async function* batchSteps(
     const done = from?.rows ?? 0;
     const batch = key && { hash: statement.hash.toString(16), key, rows: done + size };
     ahead = batch && looksAhead && !counted ? database.control.send([walk.nextSql(batch.key, size)]) : undefined;
-    const range = {
+    const chunk = {
       step: { ...stepOf(statement, reach), batch },
       text: plan.restrict(walk.range(from?.key, batch?.key)),
       rows: { done, estimated: plan.estimatedRows },
       changed: 0,
     };
-    yield range;
-    counted = from && key && range.changed === size ? walk.sameWidthOn(from.key, key, size) : undefined;
+    yield chunk;
+    counted = from && key && chunk.changed === size ? walk.sameWidthOn(from.key, key, size) : undefined;
     if (counted) {
       // A position beyond the last row would skip the next rows to be added, and then visit later ones.
       highest ??= await findKey(walk.highestSql());

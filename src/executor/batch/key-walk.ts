@@ -1,4 +1,4 @@
-/** The SQL that cuts a table into ranges of its primary key, so that a batch meets each row once. */
+/** The SQL that cuts a table into chunks of its primary key, so that a batch meets each row once. */
 
 import type { KeyColumn } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
@@ -12,7 +12,7 @@ const NUMBERED = /^(enum|set|bit)$/;
 const BINARY = /binary|blob/;
 const PRINTED = /^(date|time|datetime|timestamp|uuid|inet[46])$/;
 
-/** SQL that walks a primary key in ranges. A position is a list of SQL literals, one for each column. */
+/** SQL that walks a primary key in chunks. A position is a list of SQL literals, one for each column. */
 export class KeyWalk {
   constructor(
     private readonly table: string,
@@ -47,7 +47,7 @@ export class KeyWalk {
   }
 
   /**
-   * If a range of an integer key is just `size` wide, the end of the next range of that width. That cannot hold more than
+   * If a chunk of an integer key is just `size` wide, the end of the next chunk of that width. That cannot hold more than
    * `size` rows, whatever the table has.
    */
   sameWidthOn(after: string[], through: string[], size: number): string[] | undefined {

@@ -24,8 +24,8 @@ export async function doubtAfter(
 ): Promise<string | undefined> {
   if (failedBeforeWork(statement, error)) return undefined;
   const opacity = opacityOf(statement, mayOutliveRollback(step, statement));
-  if (!step.witness || statement !== mainOf(step)) return opacity;
-  const isChanged = await hasChanged(database.control, step.witness);
+  if (!step.definitionsBefore || statement !== mainOf(step)) return opacity;
+  const isChanged = await hasChanged(database.control, step.definitionsBefore);
   if (isChanged) return opacity ?? "it failed, and yet what it names has changed";
   // A half-done DROP or CREATE OR REPLACE has dropped something, so unchanged definitions show that nothing was done.
   // That does not hold for a database, whose definition does not list its tables.

@@ -72,7 +72,7 @@ export function intentOf(step: Step, current: string, opaque?: string): Intent {
     opaque ??
     opacityOf(main, step.unsafe) ??
     (step.effect === "opaque" ? "it was sent together with the statements that read its result" : undefined);
-  const evidence = step.effect === "ddl" ? evidenceOf(kindOf(main), current, step.witness) : {};
+  const evidence = step.effect === "ddl" ? evidenceOf(kindOf(main), current, step.definitionsBefore) : {};
   return {
     statement: main.number,
     line: main.line,

@@ -7,7 +7,7 @@ import type { Settings } from "../../config/settings.ts";
 import { NEVER_IDLE_OUT } from "../../server/facts.ts";
 import { atMost, idleSecondsInOurTransaction, type Session } from "../../server/session.ts";
 import type { Overrides } from "./overrides.ts";
-import { isAboutIdling, type Step, seesOurSettings } from "./step.ts";
+import { affectsIdleLimit, type Step, seesOurSettings } from "./step.ts";
 
 const SAVE = "@migrate_wait_timeout = @@session.wait_timeout";
 /** An assignment that undoes `limitIdleTime`. It does no harm if that never ran. */
@@ -21,7 +21,7 @@ export function idleLimit(settings: Settings): Overrides {
 
 /** The same as assignments, which also save the file's value. A step that would see the change goes without it. */
 export function limitIdleTime(settings: Settings, step?: Step): string {
-  if (step && seesOurSettings(step) && isAboutIdling(step)) return SAVE;
+  if (step && seesOurSettings(step) && affectsIdleLimit(step)) return SAVE;
   return `${SAVE}, SESSION wait_timeout = ${idleLimit(settings).wait_timeout}`;
 }
 
@@ -36,7 +36,7 @@ export class CodeIdleLimit {
   constructor(private readonly session: Session) {}
 
   async beforeStatement(step: Step): Promise<void> {
-    this.isPermanent ||= isAboutIdling(step);
+    this.isPermanent ||= affectsIdleLimit(step);
     const mayKeepLocks = this.isPermanent || !this.session.autocommit || /^(begin|lock|opaque)$/.test(step.effect);
     if (!this.isLifted || !mayKeepLocks) return;
     this.isLifted = false;

@@ -12,7 +12,7 @@ import type { Operator } from "../operator.ts";
 import type { Overrides } from "./overrides.ts";
 
 /** What a lost try costs, which decides how long a try waits. */
-export type Patience =
+export type WaitPolicy =
   /** It does no work to speak of, so its first tries need not wait at all. */
   | "instant"
   /** It can be tried again, but may have done much work by the time that it waits. */
@@ -47,7 +47,7 @@ const IS_COMMITTING = /^committing alter table/i;
 const WAITS_HARMLESSLY = /^\s*(SELECT|INSERT|UPDATE|REPLACE|DELETE|COMMIT|BEGIN|START|SET(?!\s+STATEMENT))\b/i;
 
 export class LockWait {
-  private patience: Patience | undefined;
+  private policy: WaitPolicy | undefined;
   private firstTryAt = 0;
   private backOffs = 0;
   private lastNoticeAt = 0;
@@ -74,13 +74,13 @@ export class LockWait {
     private readonly isSeries = false,
   ) {}
 
-  /** Before the first try. Without a patience, the waits are the server's own. */
-  begin(patience: Patience | undefined, isTiedToTables = async () => false): void {
+  /** Before the first try. Without a policy, the waits are the server's own. */
+  begin(policy: WaitPolicy | undefined, isTiedToTables = async () => false): void {
     let isTied: Promise<boolean> | undefined;
     this.isTiedToTables = () => (isTied ??= isTiedToTables());
     this.isKnownToBeLong = false;
     // With no second try, a brief wait would only make the first one fail.
-    this.patience = patience && this.database.settings.ddlRetryMs === 0 ? "whole" : patience;
+    this.policy = policy && this.database.settings.ddlRetryMs === 0 ? "whole" : policy;
     this.firstTryAt = Date.now();
     this.backOffs = this.lastNoticeAt = 0;
   }
@@ -91,10 +91,10 @@ export class LockWait {
     const { canSkipLockWait } = server.capabilities;
     this.cancelled = this.skipsInnerLocks = this.isRestarting = false;
     this.tryStartedAt = this.workingAt = Date.now();
-    if (!this.patience) return {};
+    if (!this.policy) return {};
     const trying = this.tryStartedAt - this.firstTryAt;
     const noWaitMs = Math.min(this.isTableBusy ? NO_WAIT_IF_BUSY_MS : NO_WAIT_FOR_MS, settings.ddlRetryMs / 2);
-    this.waitsNotAtAll = canSkipLockWait && this.patience === "instant" && trying < noWaitMs;
+    this.waitsNotAtAll = canSkipLockWait && this.policy === "instant" && trying < noWaitMs;
     this.isTableBusy ||= this.isSeries && !this.waitsNotAtAll;
     this.needsLongerWaits ||= this.isSeries && trying > OVERLAP.afterMs;
     const seconds = this.waitsNotAtAll ? 0 : Math.max(canSkipLockWait ? 0 : 1, Math.ceil(settings.ddlWaitMs / 1000));
@@ -149,7 +149,7 @@ export class LockWait {
     const { ddlWaitMs } = this.database.settings;
     const allowedMs = this.allowedMs();
     const serverKeepsIt = allowedMs === ddlWaitMs && ddlWaitMs > 0 && ddlWaitMs % 1000 === 0;
-    if (!this.patience || this.waitsNotAtAll || serverKeepsIt) return false;
+    if (!this.policy || this.waitsNotAtAll || serverKeepsIt) return false;
     const { state = "", query = "", queryId } = (await this.session.processState()) ?? {};
     const isWaiting = WAITS_FOR_LOCK.test(state) || (IS_COMMITTING.test(state) && (await this.mayWaitInCommit()));
     const isHarmless = WAITS_HARMLESSLY.test(query);
@@ -175,12 +175,12 @@ export class LockWait {
   }
 
   private hasWorkAtStake(): boolean {
-    return this.patience === "brief" && this.workingAt - this.tryStartedAt > WORK_AT_STAKE_MS;
+    return this.policy === "brief" && this.workingAt - this.tryStartedAt > WORK_AT_STAKE_MS;
   }
 
   private allowedMs(): number {
     const { ddlWaitMs } = this.database.settings;
-    if (this.patience === "whole" || this.hasWorkAtStake()) return ddlWaitMs;
+    if (this.policy === "whole" || this.hasWorkAtStake()) return ddlWaitMs;
     const overtime = this.tryStartedAt - this.firstTryAt - GROWS_AFTER_MS;
     const grownMs = BRIEF_WAIT_MS * (overtime < 0 ? 1 : 2 ** (1 + overtime / DOUBLES_EVERY_MS));
     // The first try of each statement stays brief, since the transactions that were in the way may be gone.

@@ -72,7 +72,7 @@ export class StepBuilder {
     step.unsafeWrites = statements.filter((_, at) => reaches[at]?.isNonTransactional);
     step.needsZeroCount = readsEarlierCounts(firstOf(step), reaches[0] as Reach);
     if (journal && kindOf(mainOf(step)).effect === "ddl")
-      step.witness = await observeDefinitions(database.control, mainOf(step), current);
+      step.definitionsBefore = await observeDefinitions(database.control, mainOf(step), current);
     const effects = journal && (await this.hiddenState.effectsOf(statements, current));
     if (effects) step.hiddenState = effects;
     return step;

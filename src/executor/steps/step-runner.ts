@@ -16,10 +16,10 @@ import type { Warnings } from "../warnings.ts";
 import { doubtAfter } from "./doubt-after-error.ts";
 import { type Frame, frameOf, intentOf } from "./frame.ts";
 import { CodeIdleLimit } from "./idle-limit.ts";
+import { innerLocksOf, isTiedToTables, tablesOf, waitPolicyOf } from "./lock-needs.ts";
 import { LockWait } from "./lock-wait.ts";
 import { overriding } from "./overrides.ts";
 import { describeError, lockFailure, partsOf, sendStep } from "./packet.ts";
-import { innerLocksOf, isTiedToTables, patienceOf, tablesOf } from "./patience.ts";
 import { firstOf, isRepeatable, lastOf, mainOf, type Step } from "./step.ts";
 import { StepTry, type Tried } from "./step-try.ts";
 import { judge, type TryFacts, type Verdict } from "./verdict.ts";
@@ -225,7 +225,11 @@ export class StepRunner {
     const { database } = context;
     const framing = { session, checkpointer, database, canWrite, lockWait: this.lockWait.startTry(innerLocksOf(step)) };
     const frame = frameOf(step, framing);
-    if (step.effect !== "ddl" || step.witness?.digest || session.fitsOnePacket(partsOf(step, frame, texts).parts))
+    if (
+      step.effect !== "ddl" ||
+      step.definitionsBefore?.digest ||
+      session.fitsOnePacket(partsOf(step, frame, texts).parts)
+    )
       return frame;
     return frameOf(step, { ...framing, opaque: "it could not share a packet with its journal write" });
   }
@@ -233,9 +237,9 @@ export class StepRunner {
   /** Says whether the step's waits for locks are ours to bound. */
   private beginWaiting(step: Step): boolean {
     const { state } = this.checkpointer.position;
-    const patience = patienceOf(step, state);
-    this.lockWait.begin(patience, () => isTiedToTables(step, this.context.database, state.database));
-    return patience !== undefined;
+    const policy = waitPolicyOf(step, state);
+    this.lockWait.begin(policy, () => isTiedToTables(step, this.context.database, state.database));
+    return policy !== undefined;
   }
 
   private get wasCancelled(): boolean {

@@ -47,7 +47,7 @@ export interface Step {
    */
   expectsNoWarnings?: boolean;
   /** For DDL: how its objects looked before it, as evidence of whether it ran. */
-  witness?: Witness | undefined;
+  definitionsBefore?: Witness | undefined;
   hiddenState?: HiddenEffects;
   /** For one chunk of a batch: how far the statement has got once this has run. Absent on its last. */
   batch?: BatchPosition | undefined;
@@ -109,7 +109,7 @@ export function swallowsCancel(step: Step): boolean {
 }
 
 /** Whether it sets its own idle limit, or takes a named lock, which no status flag shows. */
-export function isAboutIdling(step: Step): boolean {
+export function affectsIdleLimit(step: Step): boolean {
   // A string that a SET keeps may be run later, by a procedure.
   const code = step.effect === "session" ? withStrings(codeOf(step)) : codeOf(step);
   return usesBuiltin(code, "GET_LOCK") || usesSetting(code, "wait_timeout");

@@ -9,7 +9,7 @@ import { FORMATS } from "../formats/index.ts";
 
 export type Direction = "up" | "down";
 
-export interface BatchOptions {
+export interface BatchDirective {
   size: number;
   pauseMs: number;
 }
@@ -18,7 +18,7 @@ export type Directive =
   | { type: "section"; direction: Direction; plain: boolean }
   | { type: "transaction" }
   | { type: "online" }
-  | { type: "batch"; options: BatchOptions }
+  | { type: "batch"; options: BatchDirective }
   | { type: "allow"; rules: string[] };
 
 const OUR_DIRECTIVE = /^--\s*migrate:\s*(\S*)\s*(.*?)\s*$/is;
@@ -68,13 +68,13 @@ function ourDirective(word: string, rest: string): Directive {
   throw new Error(`unknown directive -- migrate:${word}.${hint}`);
 }
 
-export function batchOptions(size: string | undefined, pause = "100ms"): BatchOptions {
+export function batchOptions(size: string | undefined, pause = "100ms"): BatchDirective {
   const pauseMs = parseDuration(pause, "pause");
   // No pause asks for speed, and at 1000 rows a step the commits take a third of the time.
   return { size: parseCount(size ?? (pauseMs === 0 ? "10000" : "1000"), "size"), pauseMs };
 }
 
-function readBatchOptions(parts: string[]): BatchOptions {
+function readBatchOptions(parts: string[]): BatchDirective {
   const unknown = parts.find((part) => !/^(size|pause)=/.test(part));
   if (unknown !== undefined)
     throw new Error(`-- migrate:batch takes size=<rows> and pause=<duration>, not "${unknown}"`);

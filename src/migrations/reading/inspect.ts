@@ -79,7 +79,7 @@ export function inspect(script: Script, check?: (statement: ScriptStatement) => 
     hasSecrets ||=
       (statement.variables.length > 0 || kind.effect === "session") &&
       (mentionsPassword(statement.bytes.toString("latin1")) || (!!secrets?.length && mayKeepText(statement)));
-    // OPTIMIZE and its kin report failure as a row, so their answer must be read before they count as done.
+    // OPTIMIZE and the like report failure as a row, so their answer must be read before they count as done.
     leavesNoState &&=
       kind.effect === "ddl" &&
       kind.object !== undefined &&

@@ -10,7 +10,7 @@ import { SqlSyntaxError, type Statement } from "../../sql/statement.ts";
 import { Filler, type Variables } from "../../sql/variables/filler.ts";
 import { looksLikeDownMarker } from "../down-lookalikes.ts";
 import type { Migration } from "../folder.ts";
-import { type BatchOptions, type Direction, type Directive, endsStatement, parseDirective } from "./directives.ts";
+import { type BatchDirective, type Direction, type Directive, endsStatement, parseDirective } from "./directives.ts";
 import type { Cut } from "./pieces/cut.ts";
 import { cutFile } from "./pieces/index.ts";
 import { type FirstReading, openSource } from "./source.ts";
@@ -23,7 +23,7 @@ export interface ScriptStatement extends Statement {
   digest: bigint;
   /** How far into the file it ends. */
   offset: number;
-  batch: BatchOptions | undefined;
+  batch: BatchDirective | undefined;
   /** The lint rules that `-- migrate:allow` waives for it. */
   /** It follows `-- migrate:online`. */
   online?: boolean;
@@ -122,7 +122,7 @@ export class Script implements Iterable<ScriptStatement> {
     let number = 0;
     let digest = 0n;
     let upHasStatements = false;
-    let batch: { options: BatchOptions; line: number } | undefined;
+    let batch: { options: BatchDirective; line: number } | undefined;
     let onlineAt: number | undefined;
     let allowed: string[] = [];
     let filler = this.newFiller();

@@ -4,7 +4,7 @@ import { MigrateError, systemReason } from "../../errors.ts";
 import { type ReadBytes, readFrom } from "../../sql/splitting/splitter.ts";
 
 /** An open file that reads as UTF-8, or as its own bytes if it has no UTF-16 byte order mark. */
-export interface Source {
+export interface FileSource {
   read: ReadBytes;
   size: number;
   /** How it opens, a byte a character, without a byte order mark. */
@@ -28,7 +28,7 @@ export function fileChanged(path: string): MigrateError {
 }
 
 /** With `first`, no byte is handed out that differs from those of the first reading. */
-export function openSource(path: string, first?: FirstReading): Source {
+export function openSource(path: string, first?: FirstReading): FileSource {
   const unreadable = (error: unknown) =>
     error instanceof MigrateError
       ? error

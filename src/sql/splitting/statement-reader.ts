@@ -25,7 +25,7 @@ interface ReadStatement {
   ending: LineEnding | undefined;
 }
 
-export interface Reading {
+export interface ReaderState {
   scanner: Scanner;
   hasher: TokenHasher;
   mode: Mode;
@@ -38,7 +38,7 @@ export interface Reading {
 }
 
 /** Reads the statement that starts at the scanner's end. Returns undefined if it needs the next chunk. */
-export function readStatement(reading: Reading): ReadStatement | undefined {
+export function readStatement(reading: ReaderState): ReadStatement | undefined {
   const { scanner, hasher, mode, safeEnd } = reading;
   const { bytes } = scanner;
   const start = scanner.end;

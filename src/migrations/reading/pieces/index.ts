@@ -2,7 +2,7 @@
 import { MigrateError } from "../../../errors.ts";
 import type { Mode } from "../../../sql/mode.ts";
 import type { Direction } from "../directives.ts";
-import type { Source } from "../source.ts";
+import type { FileSource } from "../source.ts";
 import { cutAtlasFile } from "./atlas-markers.ts";
 import type { Cut } from "./cut.ts";
 import { cutLiquibaseFile, isFormattedSql } from "./liquibase-changesets.ts";
@@ -10,7 +10,7 @@ import { cutLiquibaseFile, isFormattedSql } from "./liquibase-changesets.ts";
 /** Such a file is held in memory, while any other is streamed. */
 const LARGEST_MB = 256;
 
-export function cutFile(path: string, source: Source, direction: Direction, mode: Mode): Cut | undefined {
+export function cutFile(path: string, source: FileSource, direction: Direction, mode: Mode): Cut | undefined {
   const whole = () => {
     if (source.size > LARGEST_MB * 2 ** 20)
       throw new MigrateError(

@@ -12,14 +12,14 @@ import { alterOf, clausesOfType } from "../../sql/syntax/tables/questions.ts";
 import type { TrackedState } from "../connection-state/tracked-state.ts";
 import { isIdempotent } from "../evidence.ts";
 import { opacityOf } from "./doubt-after-error.ts";
-import type { InnerLocks, Patience } from "./lock-wait.ts";
+import type { InnerLocks, WaitPolicy } from "./lock-wait.ts";
 import { isRepeatable, mainOf, type Step } from "./step.ts";
 
 /** Undefined where the wait is not ours to bound: a data statement holds up nobody, and a file's own choice wins. */
-export function patienceOf(step: Step, state: TrackedState): Patience | undefined {
+export function waitPolicyOf(step: Step, state: TrackedState): WaitPolicy | undefined {
   if (!["ddl", "lock", "opaque"].includes(step.effect) || setsOwnWait(step, state)) return undefined;
   const main = mainOf(step);
-  const leavesNoDoubt = !opacityOf(main, step.unsafe) || step.witness || isIdempotent(kindOf(main));
+  const leavesNoDoubt = !opacityOf(main, step.unsafe) || step.definitionsBefore || isIdempotent(kindOf(main));
   if (step.effect === "opaque" || step.joined || !isRepeatable(step) || !leavesNoDoubt) return "whole";
   return step.online === "instant" ? "instant" : "brief";
 }
@@ -39,11 +39,11 @@ export async function isTiedToTables(step: Step, { control }: Database, current:
   const [table] = kind.targets;
   if (!table || !changesTable(kind)) return false;
   if (addsForeignKey(kind)) return true;
-  const keys = await control.tryQuery(
+  const foreignKeys = await control.tryQuery(
     `SELECT 1 FROM information_schema.referential_constraints WHERE constraint_schema = ${literal(table.database ?? current)}
       AND ${literal(table.name)} IN (table_name, referenced_table_name) LIMIT 1`,
   );
-  return keys.length > 0;
+  return foreignKeys.length > 0;
 }
 
 function addsForeignKey(kind: Classified): boolean {
