@@ -5,6 +5,7 @@ import { KnownTables } from "../analysis/known-tables.ts";
 import { Unfolder } from "../analysis/walk/unfolder.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
 import { type Classified, is } from "../sql/classify.ts";
+import type { Mode } from "../sql/mode.ts";
 import { spanOf } from "../sql/syntax/span.ts";
 import type { ObjectName, Sql } from "../sql/text.ts";
 import { LOSS_RULES } from "./rules/index.ts";
@@ -34,11 +35,11 @@ export class Examiner {
     const allowed = this.unfolder.waiversOf(statement);
     const rules = this.rules.filter(({ name }) => !allowed.includes(name));
     const hits: (Hit & { rule: string })[] = [];
-    for (const { kind, sql, gap, routine } of this.unfolder.unfoldWithinFile(statement)) {
+    for (const { kind, sql, mode, gap, routine } of this.unfolder.unfoldWithinFile(statement)) {
       const subject = {
         statement: kind,
         sql,
-        hazards: hazards(kind, this.tables),
+        hazards: hazards(kind, mode, this.tables),
         isInBody: routine !== undefined,
         batched: statement.batch !== undefined,
         online: statement.online === true,
@@ -50,7 +51,7 @@ export class Examiner {
         .flatMap((rule) => rule.check(subject, this.tables).map((hit) => ({ ...hit, rule: rule.name })));
       hits.push(...found.filter(({ message }) => !hits.some((earlier) => earlier.message === message)));
       if (gap) continue;
-      this.observe(kind);
+      this.observe(kind, mode);
     }
     return hits;
   }
@@ -59,8 +60,8 @@ export class Examiner {
   private readonly isFirstMadeHere = (table: ObjectName): boolean =>
     this.namedEarlier?.has(nameOf(table)) === false && this.file?.made.has(nameOf(table)) === true;
 
-  private observe(kind: Classified): void {
-    this.tables.observe(kind);
+  private observe(kind: Classified, mode: Mode): void {
+    this.tables.observe(kind, mode);
     for (const name of spanOf(kind).names) this.file?.named.add(name);
     if (!kind.temporary && (is(kind, "CREATE", "TABLE") || is(kind, "CREATE", "VIEW")))
       this.file?.made.add(nameOf(kind.targets[0]));

@@ -1,12 +1,12 @@
 /** Chooses how an online statement runs: by one of the server's own algorithms, or directly if there is little to copy. */
 
+import { partitionClauseWork } from "../analysis/blocking/partition-work.ts";
 import type { Connection } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import type { Classified } from "../sql/classify.ts";
 import { quoteName, quoteObject } from "../sql/quote.ts";
-import { optionNamed } from "../sql/syntax/tables/options.ts";
-import { alterOf, clausesOfType, tableOptions } from "../sql/syntax/tables/questions.ts";
+import { alterOf } from "../sql/syntax/tables/questions.ts";
 import type { Sql } from "../sql/text.ts";
 import { methodsToTry } from "./alter-methods.ts";
 import type { TableDefinition, TableName } from "./table-definition.ts";
@@ -66,26 +66,9 @@ export function mayFindFalseDuplicates(
   return algorithm === "inplace" && hasUniqueIndex && server.capabilities.replaysUndoneWrites;
 }
 
-/**
- * Classifies the partition and tablespace clauses, which a shadow copy cannot perform. They either touch no row, or
- * block writes unavoidably. Undefined for any other statement.
- */
-export function partitionWork(
-  kind: Classified,
-  { options }: Pick<TableDefinition, "options">,
-): "quick" | "blocking" | undefined {
-  const alter = alterOf(kind);
-  const [operation] = clausesOfType(alter, "partition");
-  const action = operation?.action ?? "";
-  if (/^(DROP|TRUNCATE|ANALYZE|CHECK|CONVERT)$/.test(action)) return "quick";
-  if (action === "ADD" && /PARTITION BY (RANGE|LIST)/.test(options)) return "quick";
-  if (action === "EXCHANGE" || action === "CONVERT TABLE") {
-    // MySQL also takes it before the clause, where it reads as an option.
-    const skipsValidation = operation?.skipsValidation || optionNamed(tableOptions(alter), "WITHOUT");
-    return skipsValidation ? "quick" : "blocking";
-  }
-  const movesTablespace = clausesOfType(alter, "discard-tablespace", "import-tablespace").length > 0;
-  return movesTablespace || /^(OPTIMIZE|REPAIR|DISCARD|IMPORT)$/.test(action) ? "blocking" : undefined;
+/** Whether it is a partition or tablespace clause, which a shadow copy cannot perform, and whether that blocks writes. */
+export function partitionWork(kind: Classified, { parts }: Pick<TableDefinition, "parts">) {
+  return partitionClauseWork(alterOf(kind), parts.partitioning?.method);
 }
 
 /** False if the account may not look. */

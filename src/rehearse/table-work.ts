@@ -3,7 +3,7 @@
  * For each it says how to ask the server for its method, and what holds where the server cannot be asked.
  */
 
-import { partitionWork } from "../online/algorithms.ts";
+import { partitionClauseWork } from "../analysis/blocking/partition-work.ts";
 import { type Method, methodsToTry } from "../online/alter-methods.ts";
 import type { Capabilities } from "../server/capabilities.ts";
 import { type Classified, changesTable, classify, headOf } from "../sql/classify.ts";
@@ -66,7 +66,7 @@ function knownMethod(kind: Classified, { engine, partitioning }: TableState, ser
   // InnoDB reads without a lock, and mostly repairs nothing but rows in the wrong partition. Other engines lock the table.
   const repairsRows = maintenance === "REPAIR" && (partitioning !== null || server.repairsInnodb);
   if (maintenance) return { algorithm: null, blocksWrites: engine !== "InnoDB" || repairsRows };
-  const work = partitionWork(kind, { options: `PARTITION BY ${partitioning}` });
+  const work = partitionClauseWork(alterOf(kind), partitioning ?? undefined);
   if (work) return { algorithm: null, blocksWrites: work === "blocking" };
   const movesRows = /^(ADD|COALESCE|REORGANIZE|REBUILD)$/.test(partitionVerb(kind));
   return movesRows ? { algorithm: "copy", blocksWrites: true } : { algorithm: null, blocksWrites: null };

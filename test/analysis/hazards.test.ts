@@ -12,10 +12,10 @@ const TABLE = "CREATE TABLE t (id INT PRIMARY KEY, serial INT, c INT NOT NULL DE
 function typesOf(sql, earlier = TABLE) {
   const tables = new KnownTables();
   const statements = sql.split(";").map((text) => classify(sqlOf(text, modeOf())));
-  tables.observe(classify(sqlOf(earlier, modeOf())));
+  tables.observe(classify(sqlOf(earlier, modeOf())), modeOf());
   tables.startFile();
-  for (const statement of statements.slice(0, -1)) tables.observe(statement);
-  return hazards(statements.at(-1), tables).map(({ type }) => type);
+  for (const statement of statements.slice(0, -1)) tables.observe(statement, modeOf());
+  return hazards(statements.at(-1), modeOf(), tables).map(({ type }) => type);
 }
 
 test.each([
@@ -46,3 +46,25 @@ test.each([
   ["CREATE FULLTEXT INDEX i ON algorithm (a)", ["blocks-writes"]],
   ["ALTER TABLE t ADD engine INT, ADD INDEX memory (c)", []],
 ])("a name is no keyword: %s", (sql, types) => expect(typesOf(sql)).toEqual(types));
+
+test.each([
+  ["DOUBLE", "DOUBLE(8,2)", true],
+  ["VARCHAR(10)", "CHAR(10)", true],
+  ["BINARY(4)", "BINARY(16)", true],
+  ["BIGINT", "DOUBLE", true],
+  ["VARCHAR(10)", "VARCHAR(10) CHARSET latin1", true],
+  ["INT", "DECIMAL(20,0)", false],
+  ["ENUM('a','b')", "VARCHAR(20)", false],
+  ["TEXT CHARSET utf8mb3", "TEXT CHARSET utf8mb4", false],
+])("%s to %s narrows: %p", (old, next, narrows) => {
+  const types = typesOf(`ALTER TABLE t MODIFY c ${next}`, `CREATE TABLE t (id INT PRIMARY KEY, c ${old})`);
+  expect(types.includes("narrow-column")).toBe(narrows);
+});
+
+test.each([
+  ["ADD PARTITION (PARTITION q VALUES LESS THAN (9))", []],
+  ["ADD PARTITION PARTITIONS 2", ["blocks-writes"]],
+  ["EXCHANGE PARTITION p WITH TABLE u", ["blocks-writes"]],
+  ["EXCHANGE PARTITION p WITH TABLE u WITHOUT VALIDATION", []],
+  ["CONVERT TABLE u TO PARTITION q VALUES LESS THAN (9)", ["blocks-writes"]],
+])("partitions: %s", (clause, types) => expect(typesOf(`ALTER TABLE t ${clause}`)).toEqual(types));

@@ -1,189 +1,195 @@
 /** Foretells, without a server, which parts of an ALTER make writers wait. test/lint/blocks-writes.test.ts asks the servers. */
 
-import { type Change, type Key, optionIn } from "../../sql/syntax/table-changes.ts";
-import { findKeys, hasKeys, type Token } from "../../sql/tokens.ts";
-import { isText, typeOf } from "../column-type.ts";
-import { collationOf, encodingClauses, encodingOf } from "../encoding.ts";
-import { effectiveChanges, hasKey, isIndexed, reshape, type Shape } from "../table-shape.ts";
+import { charsetOf, isText } from "../../schema/model/column-type.ts";
+import { columnsOf, type IndexPart } from "../../schema/model/constraints.ts";
+import { canonicalCharset, collationOf } from "../../schema/model/encoding.ts";
+import { folded, named } from "../../schema/model/names.ts";
+import { encodingOf, engineOf, hasIndex, isIndexed, rowFormatOf, type Table } from "../../schema/model/table.ts";
+import type { IndexNode, TableClause, TableOption } from "../../sql/syntax/tables/nodes.ts";
+import { clausesOfType } from "../../sql/syntax/tables/questions.ts";
+import { type AppliedAlter, dropsPrimaryKey } from "../known-tables.ts";
 import { workToAdd, workToRedefine } from "./column-work.ts";
-import { generatedWork, hasIndexedVirtual, isVirtual } from "./generated-work.ts";
-import type { AlterSettings } from "./settings.ts";
-import type { Alter, Work } from "./work.ts";
+import { generatedWork, hasIndexedVirtual, isVirtualIn } from "./generated-work.ts";
+import { partitionClauseWork } from "./partition-work.ts";
+import type { AlterWork } from "./work.ts";
+
+const REBUILD: AlterWork = { algorithm: "rebuild", what: "rebuilding" };
 
 /** The parts that block. */
-export function blockingWork(before: Shape, written: Change[], settings: AlterSettings): Work[] {
-  const changes = effectiveChanges(before, written);
-  const alter = { before, after: reshape(before, written), changes, settings };
-  return [...changes.flatMap((change) => workOf(change, alter)), ...clusteringWork(alter), ...generatedWork(alter)]
+export function blockingWork(alter: AppliedAlter): AlterWork[] {
+  return [
+    ...alter.clauses.flatMap((clause) => workOf(clause, alter)),
+    ...clusteringWork(alter),
+    ...generatedWork(alter),
+  ]
     .map((part) => onThisTable(part, alter))
-    .filter(({ way }) => way === "locked" || way === "copy" || way === "locked-copy");
+    .filter(({ algorithm }) => algorithm === "locked" || algorithm === "copy" || algorithm === "locked-copy");
 }
 
 /** One part that needs a copy makes the whole statement one. MariaDB cannot do that online under a cascading foreign key. */
-export function isOnlineOnNewMariadb(work: Work[], { keys }: Shape): boolean {
-  const cascades = keys.some(
-    ({ kind, tokens }) => kind === "FOREIGN" && (hasKeys(tokens, "CASCADE") || hasKeys(tokens, "SET", "NULL")),
-  );
-  return !cascades && work.some(({ way }) => way === "copy") && !work.some(({ way }) => way === "locked-copy");
+export function isOnlineOnNewMariadb(work: AlterWork[], { foreignKeys }: Table): boolean {
+  const actions = foreignKeys.flatMap(({ onDelete, onUpdate }) => [onDelete, onUpdate]);
+  const algorithms = work.map(({ algorithm }) => algorithm);
+  const cascades = actions.includes("CASCADE") || actions.includes("SET NULL");
+  return !cascades && algorithms.includes("copy") && !algorithms.includes("locked-copy");
 }
 
 /** What keeps InnoDB from rebuilding a table while writes go on. */
-export function obstacleToRebuild(shape: Shape): string | undefined {
-  if (hasKey(shape, "FULLTEXT")) return "a FULLTEXT index";
-  if (hasKey(shape, "SPATIAL")) return "a SPATIAL index";
-  return hasIndexedVirtual(shape) ? "an index on a virtual column" : undefined;
+export function obstacleToRebuild(table: Table): string | undefined {
+  if (hasIndex(table, "FULLTEXT")) return "a FULLTEXT index";
+  if (hasIndex(table, "SPATIAL")) return "a SPATIAL index";
+  return hasIndexedVirtual(table) ? "an index on a virtual column" : undefined;
 }
 
-/** Some tables and settings rule out the lighter ways. */
-function onThisTable(work: Work, { before, after, changes, settings }: Alter): Work {
-  const { way, what } = work;
-  if (way === "copy" || way === "locked-copy" || work.hasNoOnlineWay) return work;
-  if (settings.copiesAlways) return { way: "copy", what: `${what} under old_alter_table or alter_algorithm` };
-  if (way === "catalog") return work;
-  if (before.engine !== "INNODB") return { way: "copy", what: `${what}, on a table that is not InnoDB,` };
-  if (after.keys.some((key) => isHashed(key, after)))
-    return { way: "copy", what: `${what}, on a table with a unique key that MariaDB keeps as a hash,` };
-  const obstacle = way === "rebuild" && obstacleToRebuild(after);
+/** Some tables and settings rule out the lighter algorithms. */
+function onThisTable(work: AlterWork, { before, after, clauses, settings }: AppliedAlter): AlterWork {
+  const { algorithm, what } = work;
+  if (algorithm === "copy" || algorithm === "locked-copy" || work.cannotRunOnline) return work;
+  if (settings.copiesAlways) return { algorithm: "copy", what: `${what} under old_alter_table or alter_algorithm` };
+  if (algorithm === "metadata") return work;
+  if (engineOf(before) !== "INNODB") return { algorithm: "copy", what: `${what}, on a table that is not InnoDB,` };
+  if (after.indexes.some((index) => isHashed(index, after)))
+    return { algorithm: "copy", what: `${what}, on a table with a unique key that MariaDB keeps as a hash,` };
+  const obstacle = algorithm === "rebuild" && obstacleToRebuild(after);
   if (!obstacle) return work;
   // A SPATIAL index does not keep columns from being added instantly, which needs no rebuild.
   const isInstant =
-    changes.every(({ type }) => type === "add-column") &&
-    after.rowFormat !== "COMPRESSED" &&
-    !hasKey(after, "FULLTEXT") &&
+    clauses.every(({ type }) => type === "add-column" || type === "rename-table") &&
+    rowFormatOf(after) !== "COMPRESSED" &&
+    !hasIndex(after, "FULLTEXT") &&
     !hasIndexedVirtual(after);
-  return isInstant ? work : { way: "locked", what: `${what}, on a table with ${obstacle},` };
+  return isInstant ? work : { algorithm: "locked", what: `${what}, on a table with ${obstacle},` };
 }
 
-/** InnoDB keeps the rows in the primary key, or else in the first unique key of NOT NULL columns. */
-function clusteringWork({ before, after, changes }: Alter): Work[] {
+/** InnoDB keeps the rows in the primary key, or else in the first unique index of NOT NULL columns. */
+function clusteringWork({ node, before, after }: AppliedAlter): AlterWork[] {
   const [old, next] = [before, after].map(
-    ({ keys, columns }) =>
-      keys.find(({ kind }) => kind === "PRIMARY") ??
-      keys.find((key) => key.kind === "UNIQUE" && key.columns.every((name) => columns.get(name)?.isNotNull)),
+    ({ indexes, columns }) =>
+      indexes.find(({ kind }) => kind === "PRIMARY") ??
+      indexes.find(
+        (index) =>
+          index.kind === "UNIQUE" && columnsOf(index).every((name) => named(columns, name)?.isNullable === false),
+      ),
   );
-  const dropsPrimary = changes.some((change) => change.type === "drop-key" && change.name === "primary");
-  if ((dropsPrimary || old?.kind === "PRIMARY") && next?.kind !== "PRIMARY")
-    return [{ way: "copy", what: "dropping the primary key without adding one" }];
-  if (old && !next && before.isWhole)
-    return [{ way: "copy", what: `giving up ${old.name}, which serves as the primary key,` }];
-  return before.isWhole && next && old?.tokens !== next.tokens
-    ? [{ way: "rebuild", what: "changing the key that holds the rows" }]
-    : [];
+  if ((dropsPrimaryKey(node) || old?.kind === "PRIMARY") && next?.kind !== "PRIMARY")
+    return [{ algorithm: "copy", what: "dropping the primary key without adding one" }];
+  if (!before.isWhole) return [];
+  if (!next)
+    return old ? [{ algorithm: "copy", what: `giving up ${folded(old.name)}, which serves as the primary key,` }] : [];
+  const stays = old?.sql === next.sql && !named(clausesOfType(node, "drop-index", "drop-constraint"), old.name);
+  return stays ? [] : [{ algorithm: "rebuild", what: "changing the key that holds the rows" }];
 }
 
-function workOf(change: Change, alter: Alter): Work[] {
-  const { before } = alter;
-  switch (change.type) {
+function workOf(clause: TableClause, alter: AppliedAlter): AlterWork | AlterWork[] {
+  const { before, settings } = alter;
+  switch (clause.type) {
     case "add-column":
-      return [workToAdd(change.name, change.definition)];
+      return workToAdd(clause.column);
     case "drop-column":
-      return [{ way: isVirtual(before, change.name) ? "in-place" : "rebuild", what: `dropping ${change.name}` }];
+      return {
+        algorithm: isVirtualIn(before, clause.name) ? "in-place" : "rebuild",
+        what: `dropping ${folded(clause.name)}`,
+      };
     case "change-column": {
-      const { from, name, definition } = change;
-      const work: Work[] = [{ way: "catalog", what: `changing ${from}` }];
-      if (change.isPlaced) work.push({ way: "rebuild", what: `moving ${from}` });
-      return definition.length > 0 ? [...work, ...redefinition(from, name, alter)] : work;
+      const from = folded(clause.from);
+      const work: AlterWork[] = [{ algorithm: "metadata", what: `changing ${from}` }];
+      if (clause.column.place) work.push({ algorithm: "rebuild", what: `moving ${from}` });
+      return [...work, ...redefinition(from, clause.column.name, alter)];
     }
+    case "rename-column":
+      return { algorithm: "metadata", what: `changing ${folded(clause.from)}` };
+    case "column-default":
+    case "rename-index":
+      return { algorithm: "metadata", what: `changing ${folded(clause.name)}` };
     case "convert":
       return conversion(alter);
-    case "add-key":
-      return [workToAddKey(change.key, alter)];
-    case "drop-key":
-      return [{ way: change.word === "FOREIGN" ? "catalog" : "in-place", what: `dropping ${change.name}` }];
-    case "default":
-    case "rename-key":
-      return [{ way: "catalog", what: `changing ${change.name}` }];
-    case "partition":
-      return partitionWork(change, before);
-    case "options":
-      return optionWork(change.tokens, alter);
+    case "add-index":
+      return workToAddIndex(clause.index, alter);
+    case "add-foreign-key":
+      return { algorithm: settings.checksForeignKeys ? "copy" : "in-place", what: "adding a foreign key" };
+    case "add-check":
+      return { algorithm: clause.check.isEnforced ? "copy" : "metadata", what: "adding a CHECK constraint" };
+    case "drop-foreign-key":
+      return { algorithm: "metadata", what: `dropping ${folded(clause.name)}` };
+    case "drop-index":
+    case "drop-check":
+    case "drop-constraint":
+    case "drop-period":
+      return { algorithm: "in-place", what: `dropping ${folded(clause.name)}` };
+    case "partition-by":
+    case "remove-partitioning":
+      return { algorithm: "copy", what: "changing the partitioning", ignoresInstant: true };
+    case "partition": {
+      const work = partitionClauseWork(alter.node, before.partitioning?.method);
+      const what = clause.action === "CONVERT TABLE" ? clause.action : `${clause.action} PARTITION`;
+      return work === "quick" ? [] : { algorithm: "locked", what, cannotRunOnline: work === "blocking" };
+    }
+    case "order-by":
+      return { algorithm: "locked-copy", what: "ORDER BY", ignoresInstant: true };
+    case "add-versioning":
+    case "drop-versioning":
+      return { algorithm: "copy", what: "changing system versioning" };
+    case "force":
+      return REBUILD;
+    case "rename-table":
+    case "add-period":
+      return [];
+    default:
+      return optionWork(clause.type === "options" ? clause.options : [], alter);
   }
 }
 
-function conversion(alter: Alter): Work[] {
+function conversion(alter: AppliedAlter): AlterWork[] {
   const { before, after } = alter;
   const what = "converting the character set";
-  if (!before.isWhole) return [{ way: "copy", what }];
-  const target = encodingOf(after.encoding);
-  return [...before.columns].flatMap(([name, { definition }]): Work[] => {
-    const type = typeOf(definition);
+  if (!before.isWhole) return [{ algorithm: "copy", what }];
+  const target = encodingOf(after);
+  const charset = canonicalCharset(target.charset);
+  return before.columns.flatMap((column): AlterWork[] => {
     // To MariaDB, JSON is text in utf8mb4.
-    if (type.name === "JSON" && target.charset !== "utf8mb4") return [{ way: "copy", what }];
-    if (!isText(type) || !after.columns.has(name)) return [];
-    const work = redefinition(name, name, alter);
-    if (work.some(({ way }) => way === "copy")) return work.map((part) => ({ ...part, what }));
+    if (column.type === "json" && charset !== "utf8mb4") return [{ algorithm: "copy", what }];
+    if (!isText(column) || !named(after.columns, column.name)) return [];
+    const work = redefinition(column.name, column.name, alter);
+    if (work.some(({ algorithm }) => algorithm === "copy")) return work.map((part) => ({ ...part, what }));
     // A new collation changes no value, but MySQL makes writers wait for it.
-    const isRecollated = type.charset === target.charset && collationOf(type) !== collationOf(target);
-    return isRecollated ? [{ way: "locked", what }] : [];
+    const isRecollated = charsetOf(column) === charset && collationOf(column) !== collationOf(target);
+    return isRecollated ? [{ algorithm: "locked", what }] : [];
   });
 }
 
-function redefinition(from: string, name: string, { before, after, settings }: Alter): Work[] {
-  const [old, next] = [before.columns.get(from), after.columns.get(name)];
-  if (!old || !next)
-    return [{ way: "copy", what: `redefining ${from}`, condition: "its type changes, which no earlier file shows" }];
-  return workToRedefine(from, old, next, {
-    isIndexed: isIndexed(after, name),
-    isStrict: settings.isStrict,
-  });
+function redefinition(from: string, name: string, { before, after, settings }: AppliedAlter): AlterWork[] {
+  const [old, next] = [named(before.columns, from), named(after.columns, name)];
+  if (old && next) return workToRedefine(old, next, isIndexed(after, name), settings.isStrict);
+  return [
+    { algorithm: "copy", what: `redefining ${from}`, condition: "its type changes, which no earlier file shows" },
+  ];
 }
 
-/** MariaDB keeps such a key in a hidden column, and then copies the table for nearly every change. */
-function isHashed({ kind, tokens, columns }: Key, shape: Shape): boolean {
-  const isLong = (name: string) => /(TEXT|BLOB)$/.test(typeOf(shape.columns.get(name)?.definition ?? []).name);
-  const hasPrefix = tokens.some(({ key }, at) => key === "(" && /^\d+$/.test(tokens[at + 1]?.text ?? ""));
-  return kind === "UNIQUE" && (hasKeys(tokens, "USING", "HASH") || (columns.some(isLong) && !hasPrefix));
+/** MariaDB keeps such an index in a hidden column, and then copies the table for nearly every change. */
+function isHashed(
+  { kind, using, parts }: Pick<IndexNode, "kind" | "using"> & { parts: Omit<IndexPart, "sql">[] },
+  { columns }: Table,
+): boolean {
+  const isLong = (name = "") => /(text|blob)$/.test(named(columns, name)?.type ?? "");
+  return kind === "UNIQUE" && (using === "HASH" || parts.some((part) => !part.prefixLength && isLong(part.column)));
 }
 
-function workToAddKey(key: Key, { before, after, settings }: Alter): Work {
-  const { kind, tokens, columns } = key;
-  if (isHashed(key, after)) return { way: "copy", what: "adding a unique key that MariaDB keeps as a hash" };
-  if (columns.includes("")) return { way: "locked", what: "adding an index on an expression" };
-  switch (kind) {
-    case "FULLTEXT":
-    case "SPATIAL":
-    case "VECTOR":
-      return { way: "locked", what: `building a ${kind} index` };
-    case "FOREIGN":
-      return { way: settings.checksForeignKeys ? "copy" : "in-place", what: "adding a foreign key" };
-    case "CHECK":
-      return { way: hasKeys(tokens, "NOT", "ENFORCED") ? "catalog" : "copy", what: "adding a CHECK constraint" };
-    case "PRIMARY":
-      if (!settings.isStrict && columns.some((name) => before.columns.get(name)?.isNotNull === false))
-        return { way: "copy", what: "making a nullable column the primary key without a strict sql_mode" };
-      return { way: "rebuild", what: "adding a primary key" };
-    default:
-      return { way: "in-place", what: "adding an index" };
-  }
+function workToAddIndex(index: IndexNode, { before, after, settings }: AppliedAlter): AlterWork {
+  const columns = columnsOf(index);
+  if (isHashed(index, after)) return { algorithm: "copy", what: "adding a unique key that MariaDB keeps as a hash" };
+  if (columns.includes("")) return { algorithm: "locked", what: "adding an index on an expression" };
+  if (index.kind === "KEY" || index.kind === "UNIQUE") return { algorithm: "in-place", what: "adding an index" };
+  if (index.kind !== "PRIMARY") return { algorithm: "locked", what: `building a ${index.kind} index` };
+  if (!settings.isStrict && columns.some((name) => named(before.columns, name)?.isNullable))
+    return { algorithm: "copy", what: "making a nullable column the primary key without a strict sql_mode" };
+  return { algorithm: "rebuild", what: "adding a primary key" };
 }
 
-function partitionWork({ action, tokens }: Change & { type: "partition" }, { partitioning }: Shape): Work[] {
-  if (action === "BY" || action === "REMOVE")
-    return [{ way: "copy", what: "changing the partitioning", ignoresInstant: true }];
-  const movesNoRow =
-    /^(DROP|TRUNCATE|ANALYZE|CHECK|CONVERT)$/.test(action) ||
-    (action === "ADD" && (hasKeys(tokens, "VALUES") || /^(RANGE|LIST|SYSTEM_TIME)$/.test(partitioning ?? ""))) ||
-    hasKeys(tokens, "WITHOUT", "VALIDATION");
-  return movesNoRow
-    ? []
-    : [
-        {
-          way: "locked",
-          what: `${action} PARTITION`,
-          hasNoOnlineWay: /^(EXCHANGE|OPTIMIZE|REPAIR|DISCARD|IMPORT)$/.test(action),
-        },
-      ];
-}
-
-function optionWork(tokens: Token[], { before, after }: Alter): Work[] {
-  const says = (...keys: string[]) => findKeys(tokens, keys, 0) >= 0;
-  if (says("ALGORITHM") || says("LOCK")) return [];
-  if (says("ORDER", "BY")) return [{ way: "locked-copy", what: "ORDER BY", ignoresInstant: true }];
-  if (says("SYSTEM", "VERSIONING")) return [{ way: "copy", what: "changing system versioning" }];
-  if (optionIn(tokens, "ENGINE") && before.engine !== after.engine)
-    return [{ way: "copy", what: "changing the engine", ignoresInstant: true }];
-  const rebuilds = ["FORCE", "ENGINE", "ROW_FORMAT", "KEY_BLOCK_SIZE", "PAGE_COMPRESSED"].some((key) => says(key));
-  if (rebuilds) return [{ way: "rebuild", what: "rebuilding" }];
-  const isLight = !says("AUTO_INCREMENT") && encodingClauses(tokens).length === 0;
-  return [{ way: isLight ? "catalog" : "in-place", what: "changing an option" }];
+function optionWork(options: TableOption[], { before, after }: AppliedAlter): AlterWork {
+  const sets = (...names: string[]) => options.some(({ name }) => names.includes(name));
+  if (sets("ENGINE") && engineOf(before) !== engineOf(after))
+    return { algorithm: "copy", what: "changing the engine", ignoresInstant: true };
+  if (sets("ENGINE", "ROW_FORMAT", "KEY_BLOCK_SIZE", "PAGE_COMPRESSED")) return REBUILD;
+  const algorithm = sets("AUTO_INCREMENT", "DEFAULT CHARSET", "COLLATE") ? "in-place" : "metadata";
+  return { algorithm, what: "changing an option" };
 }

@@ -1,57 +1,55 @@
 /** Finds the changes after which the code that is still running may fail. */
 
+import { type Column, hasDefault } from "../../schema/model/column.ts";
+import { charsetOf, isText } from "../../schema/model/column-type.ts";
+import { holdsAllValues } from "../../schema/model/conversion.ts";
+import { canonicalCharset, holdsCharacters } from "../../schema/model/encoding.ts";
+import { folded, named, sameName } from "../../schema/model/names.ts";
+import { encodingOf, type Table } from "../../schema/model/table.ts";
 import type { Classified } from "../../sql/classify.ts";
-import { tableChanges } from "../../sql/syntax/table-changes.ts";
 import type { AlterTableNode, ColumnNode } from "../../sql/syntax/tables/nodes.ts";
-import { alterOf, changedColumns, clausesOfType, renamedTables } from "../../sql/syntax/tables/questions.ts";
-import type { ObjectName } from "../../sql/text.ts";
-import { has, holdsAll, isAutoIncrement, isNotNull, isText, typeOf } from "../column-type.ts";
-import { encodingOf, holdsCharacters } from "../encoding.ts";
-import type { KnownTables } from "../known-tables.ts";
-import { type KnownColumn, reshape, type Shape } from "../table-shape.ts";
-import type { Breakage, ColumnAttribute } from "./hazard.ts";
+import { changedColumns, clausesOfType, renamedTables } from "../../sql/syntax/tables/questions.ts";
+import type { AppliedAlter } from "../known-tables.ts";
+import type { Breakage, ColumnAttribute, TableContents } from "./hazard.ts";
 
-export function breakages(statement: Classified, tables: KnownTables): Breakage[] {
+export function breakages(statement: Classified, alter: AppliedAlter | undefined, tables: TableContents): Breakage[] {
   const renames = renamedTables(statement);
   // In a swap, the old name goes on working.
   const found: Breakage[] = renames
     .filter(({ from }) => tables.mayHoldData(from) && !renames.some(({ to }) => to.name === from.name))
     .map(({ from, to }) => ({ type: "rename-table", table: from, to }));
-  const alter = alterOf(statement);
-  const table = alter?.table;
-  if (!table || !tables.mayHoldData(table)) return found;
-  const before = tables.shapeOf(table);
-  const after = reshape(before, tableChanges(statement));
-  for (const { from, name } of changedColumns(alter))
-    if (from.toLowerCase() !== name.toLowerCase() && !tables.isNewColumn(table, from))
+  return alter ? [...found, ...inColumns(alter, tables)] : found;
+}
+
+function inColumns(alter: AppliedAlter, tables: TableContents): Breakage[] {
+  const { node, table, before, after } = alter;
+  const found: Breakage[] = [];
+  for (const { from, name } of changedColumns(node))
+    if (!sameName(from, name) && !tables.isNewColumn(table, from))
       found.push({ type: "rename-column", table, column: from, to: name });
-  for (const column of requiredNewColumns(alter, table, tables))
+  for (const column of requiredNewColumns(alter, tables))
     found.push({ type: "not-null-without-default", table, column });
-  const { charset } = encodingOf(after.encoding);
-  if (clausesOfType(alter, "convert").length > 0 && !charsetsIn(before).every((old) => holdsCharacters(charset, old)))
+  const charset = canonicalCharset(encodingOf(after).charset);
+  if (clausesOfType(node, "convert").length > 0 && !charsetsIn(before).every((old) => holdsCharacters(charset, old)))
     found.push({ type: "narrow-column", table, charset });
-  for (const { from, column } of clausesOfType(alter, "change-column")) {
-    const [old, next] = [before.columns.get(from.toLowerCase()), after.columns.get(column.name.toLowerCase())];
-    if (!next) continue;
-    const narrows = !holdsAll(next.definition, old?.definition);
-    const becomesNotNull = isNotNull(next.definition) && !old?.isNotNull;
+  for (const { from, column } of clausesOfType(node, "change-column")) {
+    const [old, next] = [named(before.columns, from), named(after.columns, column.name)];
+    const narrows = !next || !holdsAllValues(next, old);
+    const becomesNotNull = saysNotNull(column) && old?.isNullable !== false;
     if (narrows || becomesNotNull) found.push({ type: "narrow-column", table, column: from, narrows, becomesNotNull });
-    const attributes = old && !tables.isNewColumn(table, from) ? lostAttributes(old, next, column, alter) : [];
-    if (attributes.length > 0) found.push({ type: "lost-attribute", table, column: from.toLowerCase(), attributes });
+    const attributes = old && next && !tables.isNewColumn(table, from) ? lostAttributes(old, next, column, node) : [];
+    if (attributes.length > 0) found.push({ type: "lost-attribute", table, column: folded(from), attributes });
   }
   return found;
 }
 
 /** The columns of this file that an INSERT cannot leave out. A NOT NULL ENUM takes its first value. */
-function requiredNewColumns(alter: AlterTableNode, table: ObjectName, tables: KnownTables): string[] {
-  const added = clausesOfType(alter, "add-column")
+function requiredNewColumns({ node, table, before }: AppliedAlter, tables: TableContents): string[] {
+  const added = clausesOfType(node, "add-column")
     .map(({ column }) => column)
     .filter((column) => saysNotNull(column) && !fillsItself(column) && column.dataType.name !== "ENUM");
-  const stripped = clausesOfType(alter, "column-default").filter(
-    ({ name, value }) =>
-      !value &&
-      tables.isNewColumn(table, name) &&
-      isNotNull(tables.shapeOf(table).columns.get(name.toLowerCase())?.definition ?? []),
+  const stripped = clausesOfType(node, "column-default").filter(
+    ({ name, value }) => !value && tables.isNewColumn(table, name) && named(before.columns, name)?.isNullable === false,
   );
   return [...added, ...stripped].map(({ name }) => name);
 }
@@ -65,22 +63,19 @@ function fillsItself(column: ColumnNode): boolean {
 }
 
 /** MODIFY and CHANGE take away each attribute that they do not repeat. One that the statement speaks of is meant to go. */
-function lostAttributes(old: KnownColumn, next: KnownColumn, written: ColumnNode, alter: AlterTableNode) {
+function lostAttributes(old: Column, next: Column, written: ColumnNode, alter: AlterTableNode) {
   const saysNull = written.nullability === "NULL" || written.default?.unquoted() === "NULL";
-  const speaksOfDefault = clausesOfType(alter, "column-default").some(
-    ({ name }) => name.toLowerCase() === written.name.toLowerCase(),
-  );
+  const speaksOfDefault = named(clausesOfType(alter, "column-default"), written.name) !== undefined;
   const attributes: (ColumnAttribute | false)[] = [
-    old.isNotNull && !next.isNotNull && !saysNull && "NOT NULL",
-    old.hasDefault && !fillsItself(written) && !speaksOfDefault && "DEFAULT",
-    isAutoIncrement(old.definition) && !written.isAutoIncrement && "AUTO_INCREMENT",
-    has(old.definition, "ON", "UPDATE") && !written.onUpdate && "ON UPDATE",
+    !old.isNullable && next.isNullable && !saysNull && "NOT NULL",
+    hasDefault(old) && !fillsItself(written) && !speaksOfDefault && "DEFAULT",
+    old.isAutoIncrement && !next.isAutoIncrement && "AUTO_INCREMENT",
+    !!old.onUpdate && !next.onUpdate && "ON UPDATE",
   ];
   return attributes.filter((attribute) => attribute !== false);
 }
 
 /** Undefined stands for one that the files do not show. */
-function charsetsIn({ columns, isWhole }: Shape): (string | undefined)[] {
-  const types = [...columns.values()].map(({ definition }) => typeOf(definition));
-  return [...types.filter(isText).map(({ charset }) => charset), ...(isWhole ? [] : [undefined])];
+function charsetsIn({ columns, isWhole }: Table): (string | undefined)[] {
+  return [...columns.filter(isText).map(charsetOf), ...(isWhole ? [] : [undefined])];
 }

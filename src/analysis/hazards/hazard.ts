@@ -3,8 +3,10 @@
  * among these and put them into words. A hazard's `type` is the name of its lint rule, and of the waiver.
  */
 
+import type { Column } from "../../schema/model/column.ts";
+import type { Loss } from "../../schema/model/conversion.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import type { Work } from "../blocking/work.ts";
+import type { AlterWork } from "../blocking/work.ts";
 
 export type Hazard = DataLoss | Breakage | WriteBlock;
 
@@ -21,6 +23,14 @@ export type DataLoss =
   | { type: "drop-rows"; table: ObjectName; cause: "engine"; engine: string }
   | { type: "truncate"; table: ObjectName }
   | { type: "delete-all"; table: ObjectName; isJoined: boolean };
+
+/** A loss that only the table's exact definition shows, so it is found from the live table and not from the files. */
+export type ValueLoss =
+  | { type: "narrow-column"; old: Column; next: Column; losses: Loss[] }
+  /** The column loses its collation under IGNORE, which deletes the rows that then clash in a unique index. */
+  | { type: "drop-rows"; old: Column }
+  /** REORGANIZE PARTITION leaves no partition for the rows with this value. */
+  | { type: "drop-partition"; value: string };
 
 /** Code that works before the statement may fail after it. */
 export type Breakage =
@@ -42,7 +52,7 @@ export type WriteBlock =
   | {
       type: "blocks-writes";
       table: ObjectName;
-      work: Work;
+      work: AlterWork;
       isOnlineOnNewMariadb: boolean;
       /** Why `-- migrate:online` is no simple way out. */
       onlineObstacle: "engine" | "operation" | "drops-primary-key" | "no-unique-index" | undefined;

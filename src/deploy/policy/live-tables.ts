@@ -5,14 +5,26 @@
 
 import type { TableContents } from "../../analysis/hazards/hazard.ts";
 import type { Part } from "../../analysis/walk/unfolder.ts";
-import { headOf, is, replacesObject } from "../../sql/classify.ts";
-import { addedColumns, afterTableName, alterClauses, changedColumn, renamedTables } from "../../sql/syntax/alter.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
+import { type AlteredTable, applyAlter, createdTable } from "../../schema/model/alter-table.ts";
+import { type CatalogTable, readCatalogTable } from "../../schema/model/catalog-table.ts";
+import type { Column } from "../../schema/model/column.ts";
+import { folded, named } from "../../schema/model/names.ts";
+import { encodingOf, type Table, unknownTable } from "../../schema/model/table.ts";
+import { headOf, replacesObject } from "../../sql/classify.ts";
 import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import type { AlterTableNode, ClauseBody } from "../../sql/syntax/tables/nodes.ts";
+import {
+  alterOf,
+  changedColumns,
+  clausesOfType,
+  createTableOf,
+  exchangedTable,
+  renamedTables,
+  tableOptions,
+} from "../../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { findKeys, hasKeys, type Token } from "../../sql/tokens.ts";
 import type { Names } from "./names.ts";
-import { alteredShape, createdShape, readShape, type TableShape } from "./table-shape.ts";
 
 /** `ahead`: before the run. `now`: just before the statement. `past`: it ran before a resume, so the catalog shows it. */
 export type Moment = "ahead" | "now" | "past";
@@ -20,22 +32,17 @@ export type Moment = "ahead" | "now" | "past";
 /** What the file has made of a table: all of it, or these columns. */
 type Made = "all" | Set<string>;
 
-const UNKNOWN_SHAPE: TableShape = {
-  isHidden: true,
-  columns: new Map(),
-  lists: new Map(),
-  charset: undefined,
-  hasNotNullTimestamps: false,
-};
+/** A table whose columns the account may not see. */
+const HIDDEN_TABLE: CatalogTable = { table: unknownTable(), defaults: { hasNotNullTimestamps: false } };
 
 export class LiveTables implements TableContents {
   /** Undefined for a table that is absent. */
-  private readonly shapes = new Map<string, TableShape | undefined>();
+  private readonly definitions = new Map<string, CatalogTable | undefined>();
   private readonly made = new Map<string, Made>();
   private readonly temporary = new Set<string>();
-  /** Ahead of the run: the shapes that may be out of date when their statement comes. */
-  private readonly vague = new Set<string>();
-  private isCatalogVague = false;
+  /** Ahead of the run: the definitions that may be out of date when their statement comes. */
+  private readonly uncertain = new Set<string>();
+  private isCatalogUncertain = false;
   /** The database of the statement that was loaded last. */
   private database = "";
 
@@ -48,13 +55,13 @@ export class LiveTables implements TableContents {
 
   /** The catalog is to be read again. */
   forget(): void {
-    this.shapes.clear();
+    this.definitions.clear();
   }
 
   /** Something that cannot be foreseen will have run. */
   markUnknown(): void {
-    this.isCatalogVague = true;
-    for (const key of this.shapes.keys()) this.vague.add(key);
+    this.isCatalogUncertain = true;
+    for (const key of this.definitions.keys()) this.uncertain.add(key);
   }
 
   /** Reads what the questions about this statement need. */
@@ -63,45 +70,55 @@ export class LiveTables implements TableContents {
     this.database = database;
     const deleted = writtenTables(kind).flatMap(({ table, isWhole }) => (isWhole ? table : []));
     const defined = /^(TABLE|VIEW|SEQUENCE)$/.test(kind.object ?? "") ? kind.targets : [];
-    const others = [...renamedTables(kind).map(({ to }) => to), partnerOf(part) ?? [], modelOf(part) ?? []].flat();
+    const others = [
+      ...renamedTables(kind).map(({ to }) => to),
+      exchangedTable(kind) ?? [],
+      createTableOf(kind)?.like ?? [],
+    ].flat();
     for (const table of [...deleted, ...defined, ...others]) {
       const key = this.keyOf(table);
-      if (this.shapes.has(key)) continue;
+      if (this.definitions.has(key)) continue;
       const schema = this.names.schemaOf(table, database);
-      const shape = await readShape(this.names.database.control, schema, table.name);
+      const definition = await readCatalogTable(this.names.database.control, schema, table.name);
       // A routine's definer may reach tables that the catalog hides from us.
       const mayBeHidden = routine !== undefined && schema !== this.names.home;
-      this.shapes.set(key, shape ?? (mayBeHidden ? UNKNOWN_SHAPE : undefined));
-      if (this.isCatalogVague) this.vague.add(key);
+      this.definitions.set(key, definition ?? (mayBeHidden ? HIDDEN_TABLE : undefined));
+      if (this.isCatalogUncertain) this.uncertain.add(key);
     }
   }
 
-  mayHoldData(table: ObjectName | undefined): boolean {
+  mayHoldData(table: ObjectName): boolean {
     const key = this.keyOf(table);
-    return this.shapes.get(key) !== undefined && !this.temporary.has(key) && this.made.get(key) !== "all";
+    return this.definitions.get(key) !== undefined && !this.temporary.has(key) && this.made.get(key) !== "all";
   }
 
   /** A column that is absent has nothing to lose either. */
-  isNewColumn(table: ObjectName | undefined, column: string): boolean {
-    const [key, name] = [this.keyOf(table), column.toLowerCase()];
-    const [made, shape] = [this.made.get(key), this.shapes.get(key)];
-    return made === "all" || made?.has(name) === true || (!shape?.isHidden && !shape?.columns.has(name));
+  isNewColumn(table: ObjectName, column: string): boolean {
+    const [key, name] = [this.keyOf(table), folded(column)];
+    const [made, definition] = [this.made.get(key), this.definitions.get(key)];
+    return (
+      made === "all" ||
+      made?.has(name) === true ||
+      !definition ||
+      (definition.table.isWhole && !named(definition.table.columns, name))
+    );
   }
 
   /** Undefined if it holds no data, or cannot be known yet. */
-  shapeOf(table: ObjectName | undefined): TableShape | undefined {
+  definitionOf(table: ObjectName): CatalogTable | undefined {
     const key = this.keyOf(table);
-    return this.mayHoldData(table) && !this.vague.has(key) ? this.shapes.get(key) : undefined;
+    return this.mayHoldData(table) && !this.uncertain.has(key) ? this.definitions.get(key) : undefined;
   }
 
   /** Takes a statement that has been loaded, before it runs. It may yet fail, in code that catches the error. */
   observe(part: Part, moment: Moment): void {
     const { kind } = part;
     if (!/^(TABLE|VIEW)$/.test(kind.object ?? "")) return;
+    const alter = alterOf(kind);
     const keys = kind.targets.map((table) => this.keyOf(table));
     if (headOf(kind) === "DROP") for (const key of keys) this.drop(key, part, moment);
     else if (headOf(kind) === "CREATE" && keys[0]) this.create(keys[0], part, moment);
-    else if (is(kind, "ALTER", "TABLE") && keys[0]) this.alter(keys[0], part, moment);
+    else if (alter && keys[0]) this.alter(keys[0], alter, part, moment);
     for (const { from, to } of renamedTables(kind)) this.rename(this.keyOf(from), this.keyOf(to), part, moment);
   }
 
@@ -109,73 +126,68 @@ export class LiveTables implements TableContents {
     if (this.temporary.delete(key) || kind.temporary) return;
     if (isCertain) this.made.delete(key);
     if (moment === "past") return;
-    if (isCertain) this.shapes.set(key, undefined);
-    else if (moment === "ahead") this.vague.add(key);
+    if (isCertain) this.definitions.set(key, undefined);
+    else if (moment === "ahead") this.uncertain.add(key);
   }
 
   private create(key: string, part: Part, moment: Moment): void {
-    const { kind, mode, isCertain } = part;
+    const { kind, isCertain } = part;
     if (kind.temporary) return void this.temporary.add(key);
-    const isConditional = hasKeys(kind.tokens.slice(0, 8), "IF", "NOT", "EXISTS");
-    const isAbsent = moment !== "past" && this.shapes.get(key) === undefined;
+    const node = nodeOf(kind);
+    const isConditional = "ifNotExists" in node && node.ifNotExists;
+    const isAbsent = moment !== "past" && this.definitions.get(key) === undefined;
     // If a plain CREATE fails, the statements after it do not run.
     const isSure = isCertain && !isConditional && (moment !== "now" || replacesObject(kind));
     if (!isAbsent && !isSure) return;
     // A view and a MERGE table show the rows of others.
-    const borrowsRows = kind.object === "VIEW" || (hasKeys(kind.tokens, "UNION") && !hasKeys(kind.tokens, "SELECT"));
+    const borrowsRows = node.type !== "create-table" || tableOptions(node).some(({ name }) => name === "UNION");
     if (borrowsRows) this.made.delete(key);
     else this.made.set(key, "all");
     if (moment === "past") return;
-    const model = modelOf(part);
-    this.shapes.set(key, (model && this.shapes.get(this.keyOf(model))) || createdShape(kind, mode));
-    const isVague = model ? this.vague.has(this.keyOf(model)) : isConditional && this.isCatalogVague;
-    if (moment === "ahead" && (isVague || !isCertain)) this.vague.add(key);
-    else this.vague.delete(key);
+    const model = createTableOf(kind)?.like;
+    this.definitions.set(key, (model && this.definitions.get(this.keyOf(model))) || createdBy(part));
+    const mayDiffer = model ? this.uncertain.has(this.keyOf(model)) : isConditional && this.isCatalogUncertain;
+    if (moment === "ahead" && (mayDiffer || !isCertain)) this.uncertain.add(key);
+    else this.uncertain.delete(key);
   }
 
-  private alter(key: string, part: Part, moment: Moment): void {
+  private alter(key: string, node: AlterTableNode, part: Part, moment: Moment): void {
     const { kind, mode, isCertain } = part;
-    const partner = partnerOf(part);
+    const partner = exchangedTable(kind);
     if (partner) this.shareRows(key, this.keyOf(partner), moment);
-    const before = this.shapes.get(key);
-    if (this.temporary.has(key) || (!before && moment !== "past")) return;
-    const { shape, kept, added } = alteredShape(before ?? UNKNOWN_SHAPE, kind, mode);
-    const clauses = alterClauses(kind);
-    const plainlyAdded = clauses
-      .filter((clause) => isCertain && !hasKeys(clause, "IF", "NOT", "EXISTS"))
-      .flatMap(addedColumns)
-      .map(({ name }) => name.toLowerCase());
+    const live = this.definitions.get(key);
+    if (this.temporary.has(key) || (!live && moment !== "past")) return;
+    const { table: before, defaults } = live ?? HIDDEN_TABLE;
+    const altered = applyAlter(before, node, { ...defaults, mode });
+    const plainlyAdded = clausesOfType(node, "add-column")
+      .filter(({ isConditional }) => isCertain && !isConditional)
+      .map(({ column }) => folded(column.name));
     const made = this.made.get(key) ?? new Set<string>();
     if (made !== "all") {
       // Deleting the rows of a parent now reaches old rows.
-      for (const parent of clauses.flatMap(cascadingParent)) this.made.delete(this.keyOf(parent));
-      const changes = clauses.flatMap((clause) => changedColumn(clause) ?? []);
-      const moved = changes.map(({ from, name }) => ({
-        name: name.toLowerCase(),
-        isNew: made.has(from.toLowerCase()),
+      for (const parent of cascadingParents(node)) this.made.delete(this.keyOf(parent));
+      const moved = changedColumns(node).map(({ from, name }) => ({
+        name: folded(name),
+        isNew: made.has(folded(from)),
       }));
-      const isFree = (name: string) => moment === "past" || made.has(name) || !before?.columns.has(name);
+      const isFree = (name: string) => moment === "past" || made.has(name) || !named(before.columns, name);
       const stayNew = moved.filter(({ name, isNew }) => isNew && isFree(name)).map(({ name }) => name);
       for (const { name } of moved) made.delete(name);
-      const absent = before?.isHidden ? plainlyAdded : added;
+      const absent = live && !before.isWhole ? plainlyAdded : altered.added.map(({ name }) => folded(name));
       const fresh = { ahead: [...absent, ...plainlyAdded], now: absent, past: plainlyAdded }[moment];
       this.made.set(key, new Set([...made, ...stayNew, ...fresh]));
     }
-    if (moment === "past" || !before || before.isHidden) return;
-    if (isCertain) return void this.shapes.set(key, shape);
-    // If it does not run, each column stays as it was.
-    const columns = new Map([...shape.columns, ...before.columns]);
-    this.shapes.set(key, { ...before, columns, lists: moment === "ahead" ? shape.lists : before.lists });
-    if (moment !== "ahead") return;
-    for (const { from, old, next } of kept) if (old !== next) columns.set(from, { ...old, isVague: true });
-    if (shape.charset !== before.charset) this.vague.add(key);
+    if (moment === "past" || !before.isWhole) return;
+    this.definitions.set(key, { defaults, table: isCertain ? altered.table : perhapsAltered(before, altered, moment) });
+    if (!isCertain && moment === "ahead" && encodingOf(altered.table).charset !== encodingOf(before).charset)
+      this.uncertain.add(key);
   }
 
   /** Rows pass between a partition and a table, so neither is new unless both are. */
   private shareRows(key: string, partner: string, moment: Moment): void {
     const [own, other] = [this.made.get(key), this.made.get(partner)];
-    const isMadeHere = moment !== "past" && this.shapes.get(partner) === undefined;
-    if (isMadeHere) this.shapes.set(partner, this.shapes.get(key));
+    const isMadeHere = moment !== "past" && this.definitions.get(partner) === undefined;
+    if (isMadeHere) this.definitions.set(partner, this.definitions.get(key));
     if (own === "all" && (other === "all" || isMadeHere)) return void this.made.set(partner, "all");
     this.made.delete(key);
     this.made.delete(partner);
@@ -184,39 +196,52 @@ export class LiveTables implements TableContents {
   private rename(from: string, to: string, { isCertain }: Part, moment: Moment): void {
     if (from === to) return;
     if (this.temporary.delete(from)) return void this.temporary.add(to);
-    const [made, shape] = [this.made.get(from), this.shapes.get(from)];
-    const isFree = moment === "past" ? isCertain : this.shapes.get(to) === undefined;
+    const [made, definition] = [this.made.get(from), this.definitions.get(from)];
+    const isFree = moment === "past" ? isCertain : this.definitions.get(to) === undefined;
     if (made && isFree) this.made.set(to, made === "all" ? made : new Set(made));
     else if (made !== "all") this.made.delete(to);
     if (isCertain) this.made.delete(from);
     if (moment === "past") return;
-    if (shape && (isFree || made !== "all")) this.shapes.set(to, shape);
-    if (moment === "ahead" && (this.vague.has(from) || !isCertain || !isFree)) this.vague.add(to);
-    if (isCertain) this.shapes.set(from, undefined);
+    if (definition && (isFree || made !== "all")) this.definitions.set(to, definition);
+    if (moment === "ahead" && (this.uncertain.has(from) || !isCertain || !isFree)) this.uncertain.add(to);
+    if (isCertain) this.definitions.set(from, undefined);
   }
 
-  private keyOf(table: ObjectName | undefined): string {
-    return table ? this.names.tableKey(table, this.database) : "";
+  private keyOf(table: ObjectName): string {
+    return this.names.tableKey(table, this.database);
   }
 }
 
-/** The other table of an EXCHANGE PARTITION, a CONVERT PARTITION or a CONVERT TABLE. */
-function partnerOf({ kind }: Part): ObjectName | undefined {
-  const clause = alterClauses(kind).find(([head]) => head?.key === "EXCHANGE" || head?.key === "CONVERT") ?? [];
-  const at = findKeys(clause, ["TABLE"], 0);
-  return at < 0 ? undefined : new Cursor(clause, at + 1).objectName();
+/** Ahead of the run: a statement that may or may not run changes this column. */
+export function isUncertain(column: Column): boolean {
+  return "isUncertain" in column;
 }
 
-function cascadingParent(clause: Token[]): ObjectName[] {
-  const at = findKeys(clause, ["REFERENCES"]);
-  const parent = at >= 0 && hasKeys(clause, "DELETE", "CASCADE") && new Cursor(clause, at + 1).objectName();
-  return parent ? [parent] : [];
+/** After an ALTER that may not run, each column stays as it was, and the new ones may be there too. */
+function perhapsAltered(before: Table, { table, kept }: AlteredTable, moment: Moment): Table {
+  const isAhead = moment === "ahead";
+  const changed = kept.filter(
+    ({ old, next }) => !Bun.deepEquals(old, { ...next, name: old.name, default: old.default }),
+  );
+  const columns = [
+    ...before.columns.map((column) =>
+      isAhead && changed.some(({ old }) => old === column) ? { ...column, isUncertain: true } : column,
+    ),
+    ...table.columns.filter(({ name }) => !named(before.columns, name)),
+  ];
+  return { ...before, columns, partitioning: (isAhead ? table : before).partitioning };
 }
 
-/** The table after the LIKE of a CREATE TABLE. */
-function modelOf({ kind }: Part): ObjectName | undefined {
-  if (!is(kind, "CREATE", "TABLE")) return undefined;
-  const cursor = afterTableName(kind);
-  cursor.take("(");
-  return cursor.take("LIKE") ? cursor.objectName() : undefined;
+function cascadingParents(node: AlterTableNode): ObjectName[] {
+  return node.clauses
+    .flatMap((clause): ClauseBody[] => ("column" in clause ? clause.column.constraints : [clause]))
+    .flatMap((clause) =>
+      clause.type === "add-foreign-key" && clause.foreignKey.onDelete === "CASCADE" ? clause.foreignKey.parent : [],
+    );
+}
+
+/** Of a CREATE TABLE or a CREATE VIEW. The columns that a query gives are left out. */
+function createdBy({ kind, mode }: Part): CatalogTable {
+  const node = createTableOf(kind);
+  return { ...HIDDEN_TABLE, table: { ...(node ? createdTable(node, { mode }) : unknownTable()), isWhole: true } };
 }
