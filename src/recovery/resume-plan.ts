@@ -74,7 +74,7 @@ export class ResumePlan {
     const { control, server, name } = database;
     const ignoresCase = (await control.value("SELECT @@lower_case_table_names")) !== "0";
     const lostState = new LostState(
-      new StoredCode(database, server.capabilities.dialect.hasSequences),
+      new StoredCode(database, { withDefaults: server.capabilities.dialect.hasSequences }),
       ignoresCase,
       name,
     );

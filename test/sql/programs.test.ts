@@ -1,6 +1,6 @@
 // The nodes for stored programs, and the names that a span uses. No server is needed.
 import { expect, test } from "bun:test";
-import { classify } from "../../src/sql/classify.ts";
+import { classify, headOf } from "../../src/sql/classify.ts";
 import { modeOf } from "../../src/sql/mode.ts";
 import { nodeOf } from "../../src/sql/syntax/node.ts";
 import { nameUses } from "../../src/sql/syntax/programs/name-uses.ts";
@@ -49,6 +49,12 @@ test("a body is a tree of its branches and loops", () => {
     each.type === "block" ? [each.form, ...each.arms.map((arm) => arm.map(shape))] : textOf(each.span);
   expect(node.body.statements.map(shape)).toEqual(["DO 1", "DO 2"]);
   expect(shape(node.body.nodes[0])[1][0]).toEqual(["loop", ["a DO", ["branch", ["b THEN", "DO 1"], ["DO 2"]], "IF"]]);
+});
+
+test("the statements of a package are found behind its declarations and conditions", () => {
+  const { node } = read(`CREATE PACKAGE BODY k AS PROCEDURE p(a INT) AS BEGIN SET a = 1;
+    IF CASE a WHEN 1 THEN 2 END THEN <<l>> DELETE FROM t; ELSE b := 2; END IF; END; END`);
+  expect(node.body.statements.map(({ kind }) => headOf(kind))).toEqual(["SET", "DELETE", "SET"]);
 });
 
 test("a name is used as a procedure, a function or a table", () => {

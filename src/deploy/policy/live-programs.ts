@@ -19,7 +19,7 @@ export class LivePrograms {
   private hasChanged = false;
 
   constructor(private readonly names: Names) {
-    this.code = new StoredCode(names.database, false, names);
+    this.code = new StoredCode(names.database, { withoutParameters: true }, names);
   }
 
   /** The catalog is to be read again, if a statement may have changed it. */

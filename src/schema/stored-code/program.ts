@@ -125,11 +125,25 @@ export function programOf(type: ProgramType, database: string, ownName: string, 
   return new Program({ type, database, ownName, mode: modeOf(sqlMode) }, body);
 }
 
+/** The parts of the catalog that are slow to read. */
+export interface CatalogParts {
+  /** They matter only for MariaDB's sequences. */
+  withDefaults?: boolean;
+  /** For a reader that takes them from `readExactly`. MariaDB parses every routine to list them. */
+  withoutParameters?: boolean;
+}
+
 /** Costs one round trip. */
-export async function readPrograms(control: Connection, database: string, withDefaults: boolean): Promise<Program[]> {
+export async function readPrograms(
+  control: Connection,
+  database: string,
+  { withDefaults, withoutParameters }: CatalogParts,
+): Promise<Program[]> {
   const schema = literal(database);
   const [parameters, ...results] = await control.results(
-    `SELECT specific_name, parameter_name, parameter_mode FROM information_schema.parameters
+    withoutParameters
+      ? "DO 0"
+      : `SELECT specific_name, parameter_name, parameter_mode FROM information_schema.parameters
       WHERE specific_schema = ${schema} AND ordinal_position > 0 ORDER BY ordinal_position`,
     `SELECT routine_type, routine_name, routine_definition, sql_mode FROM information_schema.routines WHERE routine_schema = ${schema}`,
     `SELECT 'VIEW', table_name, view_definition FROM information_schema.views WHERE table_schema = ${schema}`,

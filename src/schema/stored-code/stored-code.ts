@@ -14,7 +14,7 @@ import { droppedPrograms } from "../../sql/syntax/programs/program-nodes.ts";
 import { type Code, spanOf } from "../../sql/syntax/span.ts";
 import { createTableOf, renamedTables } from "../../sql/syntax/tables/questions.ts";
 import type { ObjectName, Sql } from "../../sql/text.ts";
-import { Program, programDefinedBy, readPrograms } from "./program.ts";
+import { type CatalogParts, Program, programDefinedBy, readPrograms } from "./program.ts";
 
 /** Tells which object a name means. */
 export interface NameRules {
@@ -65,10 +65,9 @@ export class StoredCode {
   /** While this is set, the server's programs do not count: something may have replaced any of them. */
   ignoresServer = false;
 
-  /** Defaults matter only for MariaDB's sequences, and are slow to read. */
   constructor(
     private readonly database: Pick<Database, "control">,
-    private readonly withDefaults = false,
+    private readonly parts: CatalogParts = {},
     private readonly names = ANY_CASE,
   ) {}
 
@@ -225,7 +224,7 @@ export class StoredCode {
       node?.type === "create-program"
         ? programDefinedBy(node, modeOf(), current)
         : kind.object === "TABLE" &&
-          this.withDefaults &&
+          this.parts.withDefaults &&
           !createTableOf(kind)?.query &&
           new Program(defaults, spanOf(kind));
     if (!program) return;
@@ -287,7 +286,7 @@ export class StoredCode {
     const { control } = this.database;
     return (
       this.programs.get(database) ??
-      this.keep(database, this.ignoresServer ? [] : await readPrograms(control, database, this.withDefaults))
+      this.keep(database, this.ignoresServer ? [] : await readPrograms(control, database, this.parts))
     );
   }
 
