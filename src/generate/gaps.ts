@@ -7,10 +7,8 @@ import { invalidFile } from "../migrations/reading/script.ts";
 import { compareSchemas, isSameObject } from "../schema/compare.ts";
 import { type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts";
 import { nameIn } from "../scratch/confinement/object-keys.ts";
-import { classify } from "../sql/classify.ts";
-import { tokensKey } from "../sql/syntax/printed.ts";
+import { comparableDefinition } from "../sql/syntax/programs/comparable.ts";
 import type { Sql } from "../sql/text.ts";
-import { tokenize } from "../sql/tokens.ts";
 import { refusal } from "./refusal.ts";
 import { inWords, keyOf, type Side, without } from "./side.ts";
 import type { Gap } from "./trail.ts";
@@ -78,23 +76,14 @@ async function staysTheSame(key: string, current: Side, wanted: Side, evidence: 
 function textOfGaps({ trail }: Side, key: string): string {
   const statements = trail.definitions.get(nameIn(key)) ?? [];
   const start = statements.findLastIndex(({ head, kind }) => head === "CREATE" && kind.object !== "INDEX");
-  return statements.slice(Math.max(0, start)).map(textOf).join(";");
+  return statements.slice(Math.max(0, start)).map(comparableDefinition).join(";");
 }
 
 function isSame(a: SchemaObject | Sql | undefined, b: SchemaObject | Sql | undefined): boolean {
   if (!a || !b) return a === b;
   if ("type" in a && "type" in b) return isSameObject(a, b);
-  return textOf("type" in a ? sqlOfObject(a) : a) === textOf("type" in b ? sqlOfObject(b) : b);
-}
-
-/** Without OR REPLACE, the definer and IF NOT EXISTS. What else precedes the kind of object is a view's own. */
-function textOf(sql: Sql): string {
-  const { object } = classify(sql);
-  const keys = tokenize(sql).map(({ key }) => key);
-  const at = keys.indexOf(object ?? "");
-  const options = keys.slice(0, at).filter((key) => /^(MERGE|TEMPTABLE|INVOKER|UNIQUE|AGGREGATE)$/.test(key));
-  return [keys[0], ...options, tokensKey(sql, at + (keys[at + 1] === "IF" && keys[at + 2] === "NOT" ? 4 : 1))].join(
-    " ",
+  return (
+    comparableDefinition("type" in a ? sqlOfObject(a) : a) === comparableDefinition("type" in b ? sqlOfObject(b) : b)
   );
 }
 

@@ -4,7 +4,7 @@ import { invalidFile } from "../migrations/reading/script.ts";
 import type { ForeignKey } from "../schema/model/constraints.ts";
 import type { TableObject } from "../schema/model/schema-object.ts";
 import { countLines } from "../sql/splitting/scanner.ts";
-import { isName, unquote } from "../sql/tokens.ts";
+import { alterOf, clausesOfType, createTableOf } from "../sql/syntax/tables/questions.ts";
 import type { Side } from "./side.ts";
 import type { WantedSql } from "./wanted-files.ts";
 
@@ -35,10 +35,11 @@ function faultOf({ parent, parentColumns }: ForeignKey, table: TableObject | und
 function placeOfKey({ files, places }: WantedSql, table: string, parent: string): { file: string; line: number } {
   for (const { script, statements } of files) {
     for (const { kind, bytes, line } of statements.filter(({ kind }) => kind.targets[0]?.name === table)) {
-      const mention = kind.tokens.find(
-        (token, at) =>
-          isName(token) && unquote(token) === parent && /^(REFERENCES|\.)$/.test(kind.tokens[at - 1]?.key ?? ""),
-      );
+      const node = createTableOf(kind) ?? alterOf(kind);
+      const ofColumns = clausesOfType(node, "add-column", "change-column").flatMap(({ column }) => column.constraints);
+      const mention = [...(node?.clauses ?? []), ...ofColumns]
+        .flatMap((each) => (each.type === "add-foreign-key" ? each.foreignKey : []))
+        .find((foreignKey) => foreignKey.parent.name === parent)?.parentSpan;
       if (mention) return { file: script.path, line: line + countLines(bytes, 0, mention.start) };
     }
   }

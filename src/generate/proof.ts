@@ -14,8 +14,8 @@ import { draftReplay } from "../scratch/replay.ts";
 import type { Sandbox } from "../scratch/sandbox.ts";
 import { changesTable, classify } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
+import { Span } from "../sql/syntax/span.ts";
 import { sqlOf } from "../sql/text.ts";
-import { namesIn, tokenize } from "../sql/tokens.ts";
 import type { Bench } from "./current-schema.ts";
 import type { Draft } from "./draft.ts";
 import { OnlineChoice } from "./online-choice.ts";
@@ -102,7 +102,7 @@ export class Proof {
   private blockingLines({ path, parts }: Draft, { trail }: Side): number[] {
     const draft = migrationAt(path);
     const earlier = this.bench.replays.filter(({ repeatable }) => !repeatable).map(({ migration }) => migration);
-    const tables = trail.relativesOf(parts.up.flatMap(({ sql }) => namesIn(tokenize(sqlOf(sql, modeOf())))));
+    const tables = trail.relativesOf(parts.up.flatMap(({ sql }) => Span.of(sqlOf(sql, modeOf())).names));
     const findings = lint([...earlier, draft], (each) => each === draft, tables);
     return findings.filter(({ rule }) => rule === blocksWrites.name).map(({ line }) => line);
   }

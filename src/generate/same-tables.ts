@@ -9,17 +9,17 @@ import { parseObject, type TableObject } from "../schema/model/schema-object.ts"
 import { stableForm } from "../schema/stable-form.ts";
 import type { Confinement } from "../scratch/confinement/confinement.ts";
 import type { Session } from "../server/session.ts";
-import { is } from "../sql/classify.ts";
+import { is, replacesObject } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
-import { namesIn } from "../sql/tokens.ts";
+import { spanOf } from "../sql/syntax/span.ts";
+import type { TableClause } from "../sql/syntax/tables/nodes.ts";
+import { createTableOf } from "../sql/syntax/tables/questions.ts";
 import type { Side } from "./side.ts";
 import type { Trail } from "./trail.ts";
 import type { WantedFile } from "./wanted-files.ts";
 
 /** What a temporary table is known to take just as another does. */
-const PLAIN_OPTIONS = /^(ENGINE|DEFAULT|CHARACTER|CHARSET|COLLATE|COMMENT|AUTO_INCREMENT)$/;
-/** What a temporary table cannot have, or does not show. */
-const NOT_FOR_TEMPORARY = /^(REFERENCES|FULLTEXT|SELECT|LIKE|PARTITION|VERSIONING|REF_SYSTEM_ID)$/;
+const PLAIN_OPTIONS = /^(ENGINE|DEFAULT CHARSET|COLLATE|COMMENT|AUTO_INCREMENT)$/;
 const TABLES_PER_PACKET = 50;
 
 export class SameTables {
@@ -68,7 +68,7 @@ export class SameTables {
       const { results, error } = await session.send([
         "SELECT @@default_storage_engine LIMIT 1",
         ...batch.flatMap(({ bytes, kind }) => [
-          { sql: Buffer.concat([Buffer.from("CREATE TEMPORARY "), bytes.subarray(kind.tokens[1]?.start)]) },
+          { sql: Buffer.concat([Buffer.from("CREATE TEMPORARY "), bytes.subarray("CREATE".length)]) },
           `SHOW CREATE TABLE ${quoteName(kind.targets[0]?.name ?? "")}`,
           `DROP TEMPORARY TABLE ${quoteName(kind.targets[0]?.name ?? "")}`,
         ]),
@@ -94,7 +94,7 @@ export class SameTables {
       if (table) made.add(table.name);
       // A dump drops each table before it makes it.
       else if (statement.head !== "DROP" || kind.targets.some(({ name }) => made.has(name)))
-        for (const name of namesIn(kind.tokens)) needed.add(name);
+        for (const name of spanOf(kind).names) needed.add(name);
     }
     const isSpared = ({ name, foreignKeys }: TableObject) =>
       !needed.has(name.toLowerCase()) && foreignKeys.every(({ parent }) => made.has(parent.name));
@@ -115,18 +115,23 @@ export class SameTables {
 
   private tableOf({ kind }: ScriptStatement): TableObject | undefined {
     const [target] = kind.targets;
-    const isPlainCreate = is(kind, "CREATE", "TABLE") && kind.tokens[1]?.key === "TABLE";
+    const isPlainCreate = is(kind, "CREATE", "TABLE") && !kind.temporary && !replacesObject(kind);
     return isPlainCreate && target && target.database === undefined ? this.current.get(target.name) : undefined;
   }
 }
 
-function isPlain({ kind: { tokens }, bytes }: ScriptStatement): boolean {
-  const options = tokens.slice(tokens.findLastIndex(({ key }) => key === ")") + 1);
-  const isValue = (at: number) => /^(=|SET|ENGINE|CHARSET|COLLATE|COMMENT)$/.test(options[at - 1]?.key ?? "");
-  return (
-    tokens[0]?.start === 0 &&
-    !bytes.includes("/*!") &&
-    tokens.every(({ key, depth }) => !NOT_FOR_TEMPORARY.test(key) && (depth > 0 || key !== "UNION")) &&
-    options.every(({ key }, at) => PLAIN_OPTIONS.test(key) || /^(=|SET|,)$/.test(key) || isValue(at))
-  );
+function isPlain({ kind, bytes }: ScriptStatement): boolean {
+  const node = createTableOf(kind);
+  // TEMPORARY is put in after the first word, which must not be inside a versioned comment.
+  if (!node?.elements || node.query || spanOf(kind).start > 0 || bytes.includes("/*!")) return false;
+  return node.clauses.every(suitsTemporaryTable);
+}
+
+/** False for what a temporary table cannot have, or does not show. */
+function suitsTemporaryTable(clause: TableClause): boolean {
+  if (clause.type === "options") return clause.options.every(({ name }) => PLAIN_OPTIONS.test(name));
+  if (clause.type === "add-index") return clause.index.kind !== "FULLTEXT";
+  if (clause.type !== "add-column") return clause.type === "add-check";
+  const { constraints, others } = clause.column;
+  return others.length === 0 && constraints.every(({ type }) => type !== "add-foreign-key");
 }

@@ -5,10 +5,10 @@ import { touchesReplication } from "../scratch/confinement/escapes.ts";
 import { keysSettledBy } from "../scratch/confinement/object-keys.ts";
 import type { Probe } from "../scratch/sandbox.ts";
 import { changesTable, headOf, replacesObject } from "../sql/classify.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
 import { assignmentsIn } from "../sql/syntax/session/statements.ts";
+import { spanOf } from "../sql/syntax/span.ts";
+import { renamedTables } from "../sql/syntax/tables/questions.ts";
 import type { ObjectName, Sql } from "../sql/text.ts";
-import { namesIn } from "../sql/tokens.ts";
 
 /** A statement that was not run. */
 export interface Gap {
@@ -87,7 +87,7 @@ export class Trail {
     const found = new Set(names);
     for (const name of found)
       for (const { kind } of byName.get(name)?.flatMap(([, statements]) => statements) ?? [])
-        for (const other of namesIn(kind.tokens)) found.add(other);
+        for (const other of spanOf(kind).names) found.add(other);
     return found;
   }
 
@@ -96,7 +96,7 @@ export class Trail {
     this.hasPendingCall ||= isPending && kind.effect === "opaque";
     this.hasHiddenEffects ||= kind.effect === "opaque" || kind.object === "DATABASE";
     if (kind.effect !== "ddl") return;
-    if (isPending) for (const name of namesIn(kind.tokens)) this.pendingNames.add(name);
+    if (isPending) for (const name of spanOf(kind).names) this.pendingNames.add(name);
     for (const { name } of [...kind.targets, ...renamedTables(kind).map(({ to }) => to)])
       this.definitions.set(name, [...(this.definitions.get(name) ?? []), statement]);
   }

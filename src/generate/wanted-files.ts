@@ -12,7 +12,7 @@ import { scriptOf } from "../records/overview.ts";
 import { keysOf } from "../scratch/confinement/object-keys.ts";
 import type { Database } from "../server/database.ts";
 import { headOf, replacesObject } from "../sql/classify.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
+import { renamedTables } from "../sql/syntax/tables/questions.ts";
 import { inWords } from "./side.ts";
 import { SCHEMA_OBJECTS } from "./trail.ts";
 

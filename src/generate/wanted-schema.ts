@@ -16,7 +16,8 @@ import type { Database } from "../server/database.ts";
 import { Errno } from "../server/errno.ts";
 import type { Session } from "../server/session.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
+import { nodeOf } from "../sql/syntax/node.ts";
+import { assignmentsIn } from "../sql/syntax/session/statements.ts";
 import { applyEdits } from "../sql/text.ts";
 import { SameTables } from "./same-tables.ts";
 import { keyOf, type Side, sideOf } from "./side.ts";
@@ -159,7 +160,7 @@ class Loader {
           if (statement.head === "CREATE" && statement.kind.object !== "INDEX")
             for (const name of names) this.held.add(name);
         }
-        if (isSetting(statement) && /foreign_key_checks/i.test(statement.bytes.toString("latin1")))
+        if (assignmentsIn(statement.kind).some(({ name }) => name === "foreign_key_checks"))
           await this.session.connection.query(UNCHECKED_KEYS);
       }
       await asker?.flush(this.session);
@@ -190,11 +191,9 @@ function firstCause(failures: Failure[]): Failure {
 
 /** A dump names the accounts of its own server, and naming one takes a privilege. Only an object that changes needs it. */
 function withoutDefiner(statement: ScriptStatement): ScriptStatement {
-  const { tokens, object } = statement.kind;
-  const at = tokens.findIndex(({ key }) => key === "DEFINER" || key === object);
-  const cursor = new Cursor(tokens, at);
-  if (at < 0 || !cursor.takeDefiner()) return statement;
-  const edit = { start: tokens[at]?.start ?? 0, end: tokens[cursor.at - 1]?.end ?? 0, text: "" };
+  const node = statement.kind.object === "TABLE" ? undefined : nodeOf(statement.kind);
+  if (node?.type !== "create-program" || !node.definer) return statement;
+  const edit = { start: node.definer.start, end: node.definer.end, text: "" };
   const plain = looseStatement(applyEdits(statement.bytes, [edit]), statement);
   return plain ? { ...plain, filling: statement.filling } : statement;
 }

@@ -12,7 +12,7 @@ import { type Classified, classify, headOf } from "../sql/classify.ts";
 import { quoteName } from "../sql/quote.ts";
 import { nodeOf } from "../sql/syntax/node.ts";
 import { statementsIn } from "../sql/syntax/programs/program-nodes.ts";
-import { queriesOf } from "../sql/syntax/scope/program-queries.ts";
+import { queriesOf } from "../sql/syntax/programs/queries.ts";
 import { spanOf } from "../sql/syntax/span.ts";
 import { sqlOf } from "../sql/text.ts";
 import type { BrokenObject } from "./report.ts";

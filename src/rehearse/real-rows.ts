@@ -7,11 +7,11 @@ import { listTables, type TableFacts } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, headOf, is, replacesObject } from "../sql/classify.ts";
 import { quoteObject } from "../sql/quote.ts";
-import { alterClauses, renamedTables } from "../sql/syntax/alter.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
-import type { Code } from "../sql/syntax/span.ts";
+import { tablesFilledIn, tablesReadIn } from "../sql/syntax/data/row-flow.ts";
+import { nodeOf } from "../sql/syntax/node.ts";
+import { type Code, spanOf } from "../sql/syntax/span.ts";
+import { exchangedTable, renamedTables } from "../sql/syntax/tables/questions.ts";
 import type { ObjectName } from "../sql/text.ts";
-import { isName, type Token, unquote } from "../sql/tokens.ts";
 
 interface Contents {
   /** The real table whose rows it has. */
@@ -60,30 +60,15 @@ export class RealRows {
   }
 
   /** Whether the text reads a table that has rows which the copy lacks. */
-  async areReadBy({ tokens }: Code): Promise<boolean> {
-    for (const [at, token] of tokens.entries()) {
-      if (!isName(token) || !this.contents.has(this.fold(unquote(token)))) continue;
-      const isQualified = tokens[at - 1]?.key === ".";
-      if (isQualified && /^`?information_schema`?$/i.test(tokens[at - 2]?.text ?? "")) continue;
-      const isTable = /^(FROM|.*JOIN|UPDATE|TABLE|,|\()$/.test(tokens[at - (isQualified ? 3 : 1)]?.key ?? "");
-      if (isTable && (await this.hasRows(unquote(token), false)) !== false) return true;
-    }
+  async areReadBy(code: Code): Promise<boolean> {
+    for (const name of tablesReadIn(code))
+      if (this.contents.has(this.fold(name)) && (await this.hasRows(name, false)) !== false) return true;
     return false;
   }
 
   /** Notes that the tables which the text inserts into may get rows that the copy does not. */
-  noteFilledBy(tokens: Token[]): void {
-    for (const [at, { key }] of tokens.entries()) {
-      if (!/^(INSERT|REPLACE|CREATE|LOAD)$/.test(key) || tokens[at - 1]?.key === "OR") continue;
-      const cursor = new Cursor(tokens, at + 1);
-      if (key === "LOAD") cursor.at = tokens.findIndex((token, after) => after > at && token.key === "INTO");
-      cursor.skip("LOW_PRIORITY", "HIGH_PRIORITY", "DELAYED", "IGNORE", "INTO", "OR", "REPLACE", "TEMPORARY");
-      const isTable = cursor.take("TABLE");
-      cursor.takeCondition();
-      const table = cursor.objectName();
-      const next = cursor.rest().find((token) => token.key === "SELECT" || token.key === ";");
-      if (table && (key !== "CREATE" || (isTable && next?.key === "SELECT"))) this.markFilled(table.name);
-    }
+  noteFilledBy(code: Code): void {
+    for (const name of tablesFilledIn(code)) this.markFilled(name);
   }
 
   /** Follows a statement that has taken effect for good. */
@@ -95,13 +80,10 @@ export class RealRows {
     }
     for (const { name } of emptiedTables(kind)) this.contents.delete(this.fold(name));
     // EXCHANGE PARTITION and CONVERT move rows between two tables.
-    for (const clause of alterClauses(kind)) {
-      const at = clause.findIndex(({ key }) => key === "TABLE");
-      if (at < 0 || !/^(EXCHANGE|CONVERT)$/.test(clause[0]?.key ?? "")) continue;
-      const pair = [kind.targets[0]?.name ?? "", new Cursor(clause, at + 1).objectName()?.name ?? ""];
-      for (const name of pair)
-        if ((await this.hasRows(name, false)) !== false) for (const each of pair) this.markFilled(each);
-    }
+    const other = exchangedTable(kind);
+    const pair = other ? [kind.targets[0]?.name ?? "", other.name] : [];
+    for (const name of pair)
+      if ((await this.hasRows(name, false)) !== false) for (const each of pair) this.markFilled(each);
   }
 
   /** The tables of the copy that have rows now. */
@@ -139,7 +121,8 @@ export function emptiedTables(kind: Classified): ObjectName[] {
   if (kind.temporary) return [];
   const isReplaced = is(kind, "CREATE", "TABLE") && replacesObject(kind);
   if (isReplaced || is(kind, "DROP", "TABLE") || headOf(kind) === "TRUNCATE") return kind.targets;
-  const cursor = new Cursor(kind.tokens);
-  const table = cursor.take("DELETE", "FROM") ? cursor.objectName() : undefined;
-  return table && !cursor.peek() ? [table] : [];
+  const node = headOf(kind) === "DELETE" ? nodeOf(kind) : undefined;
+  if (node?.type !== "delete" || !node.onlyTable) return [];
+  const sparesRows = node.where || node.limit || node.ignoresErrors || node.isForPortion;
+  return sparesRows || spanOf(kind).names.includes("partition") ? [] : [node.onlyTable];
 }

@@ -3,10 +3,10 @@
 import type { Program } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Database } from "../server/database.ts";
-import { type Classified, classifyTokens, headOf, is } from "../sql/classify.ts";
-import { innerStatements } from "../sql/splitting/blocks.ts";
+import { type Classified, headOf, is } from "../sql/classify.ts";
+import { Body } from "../sql/syntax/programs/body.ts";
+import { spanOf } from "../sql/syntax/span.ts";
 import type { ObjectName } from "../sql/text.ts";
-import { hasKeys, type Token } from "../sql/tokens.ts";
 import type { RealRows } from "./real-rows.ts";
 import { tablesWorkedOn } from "./table-work.ts";
 
@@ -34,13 +34,12 @@ export class SkippedWork {
     const programs = await this.code.reachedBy(kind, this.realName);
     const isCall = headOf(kind) === "CALL";
     if (isCall && (isElsewhere || !programs.some(({ type }) => type === "PROCEDURE"))) return true;
-    return mayHoldDdl(kind.tokens) || programs.some(mayRunDdl);
+    return mayHoldDdl(new Body(spanOf(kind))) || programs.some(mayRunDdl);
   }
 
   async noteFills(kind: Classified): Promise<void> {
     if (kind.effect !== "write" && kind.effect !== "opaque") return;
-    for (const { tokens } of [kind, ...(await this.code.reachedBy(kind, this.realName))])
-      this.rows.noteFilledBy(tokens);
+    for (const code of [kind, ...(await this.code.reachedBy(kind, this.realName))]) this.rows.noteFilledBy(code);
   }
 
   private async hasRows(table: ObjectName, isElsewhere: boolean): Promise<boolean | null> {
@@ -53,14 +52,15 @@ export class SkippedWork {
   }
 }
 
-function mayRunDdl({ type, isHidden, tokens }: Program): boolean {
-  return /^(PROCEDURE|PACKAGE)/.test(type) && (isHidden || mayHoldDdl(tokens));
+function mayRunDdl(program: Program): boolean {
+  return /^(PROCEDURE|PACKAGE)/.test(program.type) && (program.isHidden || mayHoldDdl(program));
 }
 
-/** It also goes by single words, since the statements of Oracle syntax cannot be told apart. */
-function mayHoldDdl(tokens: Token[]): boolean {
+/** It also goes by single words, since the statements of Oracle syntax cannot always be told apart. */
+function mayHoldDdl({ span, statements, hasDynamicSql }: Body): boolean {
   return (
-    ["EXECUTE", "ALTER", "OPTIMIZE"].some((key) => hasKeys(tokens, key)) ||
-    innerStatements(tokens).some((inner) => tablesWorkedOn(classifyTokens(inner)).length > 0)
+    hasDynamicSql ||
+    span.names.some((name) => name === "alter" || name === "optimize") ||
+    statements.some(({ kind }) => tablesWorkedOn(kind).length > 0)
   );
 }

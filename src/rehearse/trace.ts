@@ -4,11 +4,12 @@
  */
 
 import type { Connection } from "../server/connection.ts";
-import { type Classified, classify, classifyTokens } from "../sql/classify.ts";
-import { innerStatements } from "../sql/splitting/blocks.ts";
-import { renamedTables } from "../sql/syntax/alter.ts";
+import { type Classified, classify } from "../sql/classify.ts";
+import type { BodyStatement } from "../sql/syntax/programs/body.ts";
+import { withoutComments } from "../sql/syntax/programs/comparable.ts";
+import { statementsIn } from "../sql/syntax/programs/program-nodes.ts";
+import { renamedTables } from "../sql/syntax/tables/questions.ts";
 import { applyEdits, type Edit, type Sql } from "../sql/text.ts";
-import { type Token, tokenize } from "../sql/tokens.ts";
 import { emptiedTables } from "./real-rows.ts";
 import { stateSql, type TableState } from "./table-state.ts";
 import { type Attempt, type Observation, type TableWork, tablesWorkedOn } from "./table-work.ts";
@@ -36,8 +37,8 @@ const NOW = "UNIX_TIMESTAMP(SYSDATE(6)) * 1000";
 const UNKNOWN: TableState = { engine: "", partitioning: null, hasRows: null };
 
 /** Renames and drops are traced too, to know which table a later statement meets. */
-export function needsTrace(tokens: Token[]): boolean {
-  return innerStatements(tokens).some((inner) => isTraced(classifyTokens(inner)));
+export function needsTrace(statements: BodyStatement[]): boolean {
+  return statements.some(({ kind }) => isTraced(kind));
 }
 
 export class Trace {
@@ -49,8 +50,7 @@ export class Trace {
   traced(code: Sql, procedure?: string): { text: Buffer; sites: Site[] } {
     const first = this.sites.length;
     const plain = withoutComments(code);
-    const edits = innerStatements(tokenize(plain)).flatMap((tokens): Edit[] => {
-      const [start = 0, end = 0] = [tokens[0]?.start, tokens.at(-1)?.end];
+    const edits = statementsIn(classify(plain)).flatMap(({ span: { start, end } }): Edit[] => {
       const sql = { ...plain, bytes: plain.bytes.subarray(start, end) };
       const kind = classify(sql);
       if (!isTraced(kind)) return [];
@@ -126,15 +126,4 @@ function quietly(statements: string): string {
 function dynamic(text: Buffer, { mode }: Sql): string {
   const escaped = (mode.backslashEscapes ? `${text}`.replaceAll("\\", "\\\\") : `${text}`).replaceAll("'", "''");
   return `PREPARE migrate_try FROM '${escaped}'; EXECUTE migrate_try;`;
-}
-
-/** A versioned comment may begin inside a statement and end after it. Without comments, any statement can be cut out. */
-function withoutComments(sql: Sql): Sql {
-  const edits: Edit[] = [];
-  let end = 0;
-  for (const token of tokenize(sql)) {
-    if (token.start > end) edits.push({ start: end, end: token.start, text: " " });
-    end = token.end;
-  }
-  return { ...sql, bytes: applyEdits(sql.bytes.subarray(0, end), edits) };
 }

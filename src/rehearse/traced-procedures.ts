@@ -32,8 +32,8 @@ export class TracedProcedures {
   async swapIn(programs: Program[], trace: Trace): Promise<Site[]> {
     const { control, server } = this.scratch.database;
     const procedures = programs.filter(({ type, database }) => type === "PROCEDURE" && database === this.scratch.name);
-    for (const { name: lowerName, tokens } of procedures) {
-      if (this.swapped.has(lowerName) || !needsTrace(tokens)) continue;
+    for (const { name: lowerName, statements } of procedures) {
+      if (this.swapped.has(lowerName) || !needsTrace(statements)) continue;
       const [row = []] = await control.query(`SHOW CREATE PROCEDURE ${quoteName(lowerName)}`);
       const [name = "", sqlMode = "", text = "", , collation = ""] = row.map((value) => value ?? "");
       const settings = settingsSql({ sql_mode: sqlMode, collation_connection: collation });

@@ -15,9 +15,11 @@ import { COMMIT } from "../server/connection.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, headOf, is } from "../sql/classify.ts";
 import { preview } from "../sql/secrets/redact.ts";
+import { statementsIn } from "../sql/syntax/programs/program-nodes.ts";
 import { assignmentsIn } from "../sql/syntax/session/statements.ts";
+import type { Code } from "../sql/syntax/span.ts";
+import { renamedTables } from "../sql/syntax/tables/questions.ts";
 import type { Sql } from "../sql/text.ts";
-import { hasKeys, type Token, unquote } from "../sql/tokens.ts";
 import type { BrokenObjects } from "./broken-objects.ts";
 import type { OnlineRehearsal, OnlineWay } from "./online-rehearsal.ts";
 import type { RealRows } from "./real-rows.ts";
@@ -79,7 +81,7 @@ export class Watcher implements Probe {
 
   replace(safe: Sql, statement: Runnable): Replacement {
     for (const { name, value } of assignmentsIn(statement.kind))
-      this.copies = makesCopies(name, value.tokens[0] ? unquote(value.tokens[0]) : "") ?? this.copies;
+      this.copies = makesCopies(name, value.unquoted()) ?? this.copies;
     const work = this.workOf(safe);
     const replacement: Replacement =
       statement.kind.effect === "opaque"
@@ -188,15 +190,15 @@ export class Watcher implements Probe {
     const { kind } = statement;
     const own = classify(safe);
     // An EXECUTE with parameters is sent as it is, and not as its text.
-    const { tokens } = headOf(own) === "EXECUTE" ? kind : own;
-    const block = needsTrace(own.tokens) ? trace.traced(safe) : { text: safe.bytes, sites: [] };
+    const code = headOf(own) === "EXECUTE" ? kind : own;
+    const block = needsTrace(statementsIn(own)) ? trace.traced(safe) : { text: safe.bytes, sites: [] };
     let sites: Site[] = [];
     let programs: Program[] = [];
     let branchesOnRows = false;
     return {
       alternatives: [block.text],
       before: async () => {
-        programs = await this.code.reachedBy({ tokens }, scratch.name);
+        programs = await this.code.reachedBy(code, scratch.name);
         branchesOnRows = await this.guards.steer([kind, ...programs]);
         sites = [...block.sites, ...(await procedures.swapIn(programs, trace))];
       },
@@ -242,10 +244,9 @@ export class Watcher implements Probe {
     if (runsQuery) await this.noteFills([kind, ...(await this.code.reachedBy(kind, scratch.name))]);
   }
 
-  private async noteFills(code: { tokens: Token[] }[]): Promise<void> {
+  private async noteFills(parts: Code[]): Promise<void> {
     const { rows } = this.around;
-    if (await rows.areReadBy({ tokens: code.flatMap(({ tokens }) => tokens) }))
-      for (const { tokens } of code) rows.noteFilledBy(tokens);
+    for (const part of parts) if (await rows.areReadBy(part)) for (const each of parts) rows.noteFilledBy(each);
   }
 
   private async report(statement: Runnable, sighting: Sighting): Promise<void> {
@@ -282,8 +283,9 @@ export class Watcher implements Probe {
 }
 
 /** Triggers go by their table's name, so a rename counts too. */
-function changesCode({ effect, object, tokens }: Classified): boolean {
-  return effect === "ddl" && (/^(PROCEDURE|FUNCTION|VIEW|TRIGGER)$/.test(object ?? "") || hasKeys(tokens, "RENAME"));
+function changesCode(kind: Classified): boolean {
+  const isCode = /^(PROCEDURE|FUNCTION|VIEW|TRIGGER)$/.test(kind.object ?? "");
+  return kind.effect === "ddl" && (isCode || renamedTables(kind).length > 0);
 }
 
 async function observe(work: TableWork[], { session, state: { temporary } }: Stage): Promise<Observation[]> {

@@ -8,9 +8,9 @@ import { parseTable, tableSql } from "../schema/model/table.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
-import { Cursor } from "../sql/syntax/cursor.ts";
+import { spanOf } from "../sql/syntax/span.ts";
+import { alterOf, clausesOfType } from "../sql/syntax/tables/questions.ts";
 import { applyEdits, type Sql } from "../sql/text.ts";
-import { findKeys, hasKeys, namesIn } from "../sql/tokens.ts";
 
 export const ROW_ID = "my_row_id";
 const ADD_KEY = `ADD ${ROW_ID} BIGINT UNSIGNED NOT NULL AUTO_INCREMENT INVISIBLE PRIMARY KEY FIRST`;
@@ -65,14 +65,11 @@ export class GeneratedKeys {
   follow(kind: Classified, sql: Sql): Buffer {
     if (kind.object !== "TABLE") return sql.bytes;
     const names = kind.targets.map(({ name }) => name);
-    if (namesIn(kind.tokens).includes(ROW_ID)) for (const name of names) this.declared.add(name);
+    if (spanOf(kind).names.includes(ROW_ID)) for (const name of names) this.declared.add(name);
     if (is(kind, "DROP", "TABLE")) for (const name of names) this.stray.delete(name);
-    const addsKey = is(kind, "ALTER", "TABLE") && hasKeys(kind.tokens, "PRIMARY", "KEY");
-    if (!addsKey || !this.stray.delete(names[0] ?? "")) return sql.bytes;
-    const { tokens } = classify(sql);
-    const cursor = new Cursor(tokens, findKeys(tokens, ["TABLE"]) + 1);
-    cursor.objectName();
-    const end = tokens[cursor.at - 1]?.end ?? 0;
+    if (!this.stray.has(names[0] ?? "") || !addsPrimaryKey(kind)) return sql.bytes;
+    this.stray.delete(names[0] ?? "");
+    const end = alterOf(classify(sql))?.head.end ?? 0;
     return applyEdits(sql.bytes, [{ start: end, end, text: ` ${DROP_KEY}, ` }]);
   }
 
@@ -95,6 +92,14 @@ export class GeneratedKeys {
     if (error && from === "generated") this.stray.add(name);
     return !error || from === "generated";
   }
+}
+
+function addsPrimaryKey(kind: Classified): boolean {
+  const alter = alterOf(kind);
+  const ofColumns = clausesOfType(alter, "add-column", "change-column").flatMap(({ column }) => column.constraints);
+  return [...(alter?.clauses ?? []), ...ofColumns].some(
+    (each) => each.type === "add-index" && each.index.kind === "PRIMARY",
+  );
 }
 
 /**

@@ -19,7 +19,6 @@ import { quoteName } from "../sql/quote.ts";
 import { preview } from "../sql/secrets/redact.ts";
 import { dynamicSqlIn } from "../sql/syntax/session/statements.ts";
 import type { Sql } from "../sql/text.ts";
-import { findKeys, hasKeys } from "../sql/tokens.ts";
 import { Confinement } from "./confinement/confinement.ts";
 import { DynamicGate } from "./confinement/dynamic-gate.ts";
 import { UNKNOWN } from "./confinement/escapes.ts";
@@ -144,7 +143,7 @@ export class Sandbox {
       probe?.leftOut(line, reason);
     };
     const intercept: Interceptor = (statement) => {
-      const { action, name = "" } = dynamicSqlIn(statement.kind) ?? {};
+      const { action, name = "", using } = dynamicSqlIn(statement.kind) ?? {};
       if (action === "deallocate") return undefined;
       const actual = action ? statement.dynamic : statement;
       const confined = actual ? this.confinement.confine(actual) : { reason: "its text is not known before it runs" };
@@ -172,13 +171,10 @@ export class Sandbox {
       }
       if (isElsewhere && headOf(actual.kind) !== "SET")
         return skip(statement, actual, "it follows a USE of another database");
-      if (action === "execute" && hasKeys(statement.kind.tokens, "USING")) {
+      if (using) {
         const parameters = this.confinement.confine({
           ...statement,
-          bytes: Buffer.concat([
-            Buffer.from("DO 0, "),
-            statement.bytes.subarray(statement.kind.tokens[findKeys(statement.kind.tokens, ["USING"], 0)]?.end),
-          ]),
+          bytes: Buffer.concat([Buffer.from("DO 0, "), statement.bytes.subarray(using.start)]),
         });
         const isPrepared = isUnchanged || (name !== "" && toPrepare !== undefined);
         const isSafe = isPrepared && "text" in parameters && !parameters.text.includes(this.scratch.name);

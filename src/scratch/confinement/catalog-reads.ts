@@ -4,146 +4,46 @@
  */
 
 import { literal, quoteName } from "../../sql/quote.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
+import { type DatabaseMention, databaseMentions, unfilteredReads } from "../../sql/syntax/scope/catalog-queries.ts";
+import type { Code } from "../../sql/syntax/span.ts";
 import type { Edit } from "../../sql/text.ts";
-import { isName, isUserVariable, splitList, type Token, unquote } from "../../sql/tokens.ts";
 
 export interface DatabaseNames {
   real: string;
   scratch: string;
 }
 
-const SCHEMA_COLUMN =
-  /^((referenced_)?table|(unique_)?constraint|index|trigger|event(_object)?|routine|specific)_schema$/;
-/** The column by which each table of information_schema names the database. */
-const SCHEMA_COLUMN_OF: [tables: RegExp, column: string][] = [
-  [/^(tables|columns|statistics|views|partitions|key_column_usage|table_constraints)$/, "table_schema"],
-  [/^(referential|check)_constraints$/, "constraint_schema"],
-  [/^triggers$/, "trigger_schema"],
-  [/^routines$/, "routine_schema"],
-  [/^parameters$/, "specific_schema"],
-  [/^events$/, "event_schema"],
-];
-const NO_OPERAND = /^(NULL|ANY|ALL|SOME|CASE|NOT|SELECT|END)$/;
-const NO_ALIAS =
-  /^(WHERE|JOIN|INNER|LEFT|RIGHT|CROSS|NATURAL|STRAIGHT_JOIN|ON|USING|GROUP|ORDER|HAVING|LIMIT|UNION|EXCEPT|INTERSECT|INTO|FOR)$/;
-
-const lowerName = (token: Token | undefined) => (isName(token) ? unquote(token).toLowerCase() : "");
-
-export function catalogEdits(tokens: Token[], names: DatabaseNames): Edit[] {
-  if (tokens[0]?.key === "SHOW") return [...showEdits(tokens, names), ...comparisonEdits(tokens, names, false)];
-  const readsCatalog = tokens.some((token) => lowerName(token) === "information_schema");
-  return [
-    ...comparisonEdits(tokens, names, readsCatalog),
-    ...(readsCatalog ? [...pathEdits(tokens, names), ...unfilteredEdits(tokens, names)] : []),
-  ];
+export function catalogEdits(code: Code, names: DatabaseNames): Edit[] {
+  const mentions = databaseMentions(code).flatMap((mention) => {
+    const text = redirected(mention, names);
+    return text === undefined ? [] : { start: mention.span.start, end: mention.span.end, text };
+  });
+  // A guard that asks for a table by its name alone would find it in the real database too.
+  const filters = unfilteredReads(code).map(({ span, table, schemaColumn, hasAlias }) => {
+    const others = `${schemaColumn} = ${literal(names.scratch)} OR ${schemaColumn} <> ${literal(names.real)}`;
+    const alias = hasAlias ? "" : ` AS ${quoteName(table)}`;
+    return { start: span.start, end: span.end, text: `(SELECT * FROM ${span.plainText} WHERE ${others})${alias}` };
+  });
+  return [...mentions, ...filters];
 }
 
-/** SHOW TABLES FROM shop, and SHOW COLUMNS FROM t IN shop. */
-function showEdits(tokens: Token[], { real, scratch }: DatabaseNames): Edit[] {
-  const places = tokens.filter((token, at) => /^(FROM|IN)$/.test(tokens[at - 1]?.key ?? "") && token.depth === 0);
-  const namesTable = tokens.slice(1, 4).some(({ key }) => /^(COLUMNS|FIELDS|INDEX|INDEXES|KEYS)$/.test(key));
-  const database = places[namesTable ? 1 : 0];
-  return isName(database) && unquote(database) === real ? [replaced(database, quoteName(scratch))] : [];
-}
-
-/** Each value that is compared with DATABASE(), or with a column that holds a database's name. */
-function comparisonEdits(tokens: Token[], { real, scratch }: DatabaseNames, readsCatalog: boolean): Edit[] {
-  // Elsewhere, `schema_name` is most likely a routine's parameter.
-  const readsSchemata = readsCatalog && tokens.some((token) => lowerName(token) === "schemata");
-  const isColumn = (token: Token | undefined) =>
-    readsCatalog && (SCHEMA_COLUMN.test(lowerName(token)) || (readsSchemata && lowerName(token) === "schema_name"));
-  const operands = new Set<number>();
-  for (const [at, token] of tokens.entries()) {
-    const isCall = /^(DATABASE|SCHEMA)$/.test(token.key) && tokens[at + 1]?.key === "(" && tokens[at + 2]?.key === ")";
-    if (!isCall && !isColumn(token)) continue;
-    if (!isCall) for (const value of valuesInCondition(tokens, at)) operands.add(value);
-    const cursor = new Cursor(tokens, at + (isCall ? 3 : 1));
-    if (cursor.take("COLLATE")) cursor.next();
-    cursor.take("NOT");
-    const from = cursor.at;
-    cursor.skip("=", "<", ">", "!", "LIKE");
-    if (cursor.at > from) {
-      if (/^(BINARY|_(UTF8\w*|LATIN1|ASCII))$/.test(cursor.key())) cursor.next();
-      operands.add(cursor.at);
-    } else if (cursor.take("IN")) {
-      for (const [item, more] of splitList(cursor.parenthesized() ?? []))
-        if (item && !more) operands.add(tokens.indexOf(item, at));
+/** The text that means the scratch database wherever the mention means the real one. Undefined if it never does. */
+function redirected({ form, span, value }: DatabaseMention, { real, scratch }: DatabaseNames): string | undefined {
+  const text = span.plainText;
+  switch (form) {
+    case "name":
+      return value === real ? quoteName(scratch) : undefined;
+    case "string":
+      return value.replaceAll("\\_", "_") === real ? text[0] + scratch + text[0] : undefined;
+    case "placeholder":
+      // It must not be repeated, as it takes one parameter.
+      return `TRIM(BOTH '/' FROM REPLACE(CONCAT('/', ?, '/'), ${literal(`/${real}/`)}, ${literal(`/${scratch}/`)}))`;
+    case "variable":
+      return `IF(${text} = ${literal(real)}, ${literal(scratch)}, ${text})`;
+    case "compared-string": {
+      // InnoDB's own tables name a table as 'shop/orders', and a guard may put 'shop.orders' together.
+      const rest = text.slice(1 + real.length);
+      return text.startsWith(real, 1) && /^[./]/.test(rest) ? text[0] + scratch + rest : undefined;
     }
-    let before = at - 1;
-    while (tokens[before]?.key === ".") before -= 2;
-    // Only a condition is turned around; `SET db = DATABASE()` is none.
-    const isCondition = /^(WHERE|AND|OR|ON|WHEN|IF|ELSEIF|\()$/.test(tokens[before - 2]?.key ?? "");
-    if (tokens[before]?.key === "=" && isCondition) operands.add(before - 1);
   }
-  return [...operands].flatMap((at) => {
-    const token = tokens[at];
-    if (!token || isColumn(token) || /^[.(]$/.test(tokens[at + 1]?.key ?? "")) return [];
-    if (token.kind === Kind.String)
-      return unquote(token).replaceAll("\\_", "_") === real
-        ? replaced(token, token.text[0] + scratch + token.text[0])
-        : [];
-    // A placeholder may stand only once.
-    if (token.key === "?")
-      return replaced(
-        token,
-        `TRIM(BOTH '/' FROM REPLACE(CONCAT('/', ?, '/'), ${literal(`/${real}/`)}, ${literal(`/${scratch}/`)}))`,
-      );
-    if (!isUserVariable(token) && (!isName(token) || NO_OPERAND.test(token.key))) return [];
-    return replaced(token, `IF(${token.text} = ${literal(real)}, ${literal(scratch)}, ${token.text})`);
-  });
-}
-
-/** The strings and variables in the rest of the condition that a column stands in, as in `UPPER(column) = UPPER(value)`. */
-function valuesInCondition(tokens: Token[], column: number): number[] {
-  const clause = tokens.slice(0, column).findLast(({ key }) => /^(SELECT|SET|WHERE|ON|HAVING|BY|;)$/.test(key));
-  if (!clause || !/^(WHERE|ON|HAVING)$/.test(clause.key)) return [];
-  const values: number[] = [];
-  for (let at = column + 1, token = tokens[at]; token && token.depth >= clause.depth; token = tokens[++at]) {
-    if (/^(AND|OR|FROM|;)$/.test(token.key) || NO_ALIAS.test(token.key)) break;
-    if (token.kind === Kind.String || (isUserVariable(token) && tokens[at + 1]?.key !== ":")) values.push(at);
-  }
-  return values;
-}
-
-/** InnoDB's own tables name a table as 'shop/orders', and a guard may put 'shop.orders' together. */
-function pathEdits(tokens: Token[], { real, scratch }: DatabaseNames): Edit[] {
-  return tokens.flatMap((token, at) => {
-    const rest = token.text.slice(1 + real.length);
-    const isPath = token.kind === Kind.String && token.text.startsWith(real, 1) && /^[./]/.test(rest);
-    return isPath && /^(=|LIKE)$/.test(tokens[at - 1]?.key ?? "")
-      ? replaced(token, token.text[0] + scratch + rest)
-      : [];
-  });
-}
-
-/** A guard that asks for a table by its name alone would find it in the real database too. */
-function unfilteredEdits(tokens: Token[], { real, scratch }: DatabaseNames): Edit[] {
-  const places = [...tokens.keys()].filter((at) => lowerName(tokens[at]) === "information_schema");
-  // A column that is named in three parts needs the table itself.
-  if (places.some((at) => tokens[at + 3]?.key === ".")) return [];
-  return places.flatMap((at) => {
-    const [before, first, , table, next] = tokens.slice(at - 1, at + 4);
-    const [, column] = SCHEMA_COLUMN_OF.find(([tables]) => tables.test(lowerName(table))) ?? [];
-    if (!first || !table || !column || !/^(FROM|JOIN|,)$/.test(before?.key ?? "")) return [];
-    const end = tokens.findIndex(({ key, depth }, index) => index > at && (depth < first.depth || key === ";"));
-    const query = tokens.slice(at, end < 0 ? undefined : end);
-    // Two of these columns that are joined to each other choose no database.
-    const shape = query
-      .map((token) => (SCHEMA_COLUMN.test(lowerName(token)) ? "S" : /^[.=]$/.test(token.key) ? token.key : "_"))
-      .join("");
-    if (shape.replace(/S=(_\.)?S/g, "").includes("S")) return [];
-    const alias = isName(next) && !NO_ALIAS.test(next.key) ? "" : ` AS ${quoteName(unquote(table))}`;
-    const others = `${column} = ${literal(scratch)} OR ${column} <> ${literal(real)}`;
-    return {
-      start: first.start,
-      end: table.end,
-      text: `(SELECT * FROM ${first.text}.${table.text} WHERE ${others})${alias}`,
-    };
-  });
-}
-
-function replaced({ start, end }: Token, text: string): Edit {
-  return { start, end, text };
 }

@@ -2,15 +2,17 @@
  * Rewrites a statement so that it acts on the scratch database in place of the real one, or says why it may not run.
  */
 
-import { type Classified, classifyTokens, headOf, is } from "../../sql/classify.ts";
+import { type Classified, headOf } from "../../sql/classify.ts";
 import { isUtf8Mode } from "../../sql/mode.ts";
 import { quoteName } from "../../sql/quote.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
+import { type InsertPiece, inPieces } from "../../sql/syntax/data/insert-pieces.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { type EventHeader, eventHeaderOf } from "../../sql/syntax/programs/event-header.ts";
+import { nameUses } from "../../sql/syntax/programs/name-uses.ts";
 import { qualifiersOf, requalified } from "../../sql/syntax/qualifiers.ts";
-import { inPieces } from "../../sql/syntax/scope/insert-pieces.ts";
+import { type AlterDatabase, alterDatabaseOf } from "../../sql/syntax/scope/alter-database.ts";
+import { databaseUsedBy } from "../../sql/syntax/session/statements.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
-import { findKeys, hasKeys, isName, type Token, tokenize, unquote } from "../../sql/tokens.ts";
 import { catalogEdits } from "./catalog-reads.ts";
 import type { DynamicGate } from "./dynamic-gate.ts";
 import { escapeOf, touchesReplication } from "./escapes.ts";
@@ -72,34 +74,32 @@ export class Confinement {
     else if (/^(TABLE|VIEW|SEQUENCE)$/.test(kind.object ?? "")) this.markAbsent(name, reason, "any");
     else if (/^(PROCEDURE|FUNCTION)$/.test(kind.object ?? "")) this.markAbsent(name, reason, "calls");
     else if (/^(TRIGGER|EVENT)$/.test(kind.object ?? "")) this.markAbsent(name, reason, "ddl");
-    const on = kind.tokens.findIndex(({ key }) => key === "ON");
-    const table = kind.tokens[kind.tokens[on + 2]?.key === "." ? on + 3 : on + 1];
-    if (kind.object === "TRIGGER" && table)
-      this.markAbsent(unquote(table), `its trigger ${name} is left out, as ${reason}`, "writes");
+    const node = kind.object === "TRIGGER" ? nodeOf(kind) : undefined;
+    if (node?.type === "create-program" && node.firing)
+      this.markAbsent(node.firing.table.name, `its trigger ${name} is left out, as ${reason}`, "writes");
   }
 
   confine(sql: Sql): Confined {
     const edits: Edit[] = [];
     // The tokens of a whole dump's INSERT would take gigabytes.
-    for (const { piece, ownFrom, offset } of inPieces(sql)) {
+    for (const piece of inPieces(sql)) {
       const outcome = this.editsFor(piece);
       if ("reason" in outcome) return outcome;
       for (const { start, end, text } of outcome)
-        if (start >= ownFrom) edits.push({ start: start + offset, end: end + offset, text });
+        if (start >= piece.ownFrom) edits.push({ start: start + piece.offset, end: end + piece.offset, text });
     }
     return { text: applyEdits(sql.bytes, edits) };
   }
 
-  private editsFor(sql: Sql): Edit[] | { reason: string } {
-    const tokens = tokenize(sql);
-    const kind = classifyTokens(tokens);
+  private editsFor({ sql, kind, span }: InsertPiece): Edit[] | { reason: string } {
     const scratch = quoteName(this.scratch);
     if (headOf(kind) === "USE") {
-      return tokens[1] && unquote(tokens[1]) === this.real
+      return databaseUsedBy(kind) === this.real
         ? [{ start: 0, end: sql.bytes.length, text: `USE ${scratch}` }]
         : { reason: "it moves to another database" };
     }
-    if (is(kind, "ALTER", "DATABASE")) return this.alterDatabase(kind);
+    const alter = alterDatabaseOf(kind);
+    if (alter) return this.alterDatabase(alter);
     if (
       /ORACLE/i.test(sql.mode.sqlMode) &&
       kind.effect !== "write" &&
@@ -113,13 +113,15 @@ export class Confinement {
       (touchesReplication(kind) ? "it changes how the connection replicates" : this.needsAbsent(kind));
     if (reason) return { reason };
 
-    const edits: Edit[] = kind.object === "EVENT" && headOf(kind) !== "DROP" ? this.disable(kind) : [];
+    const event = eventHeaderOf(kind);
+    const edits = event ? this.disable(kind, event) : [];
     for (const qualifier of qualifiersOf(sql)) {
       if (qualifier.name === this.real) edits.push(requalified(qualifier, this.scratch));
       else if (this.isOutside(qualifier.name, sql)) return { reason: `it names the database ${qualifier.name}` };
     }
     // The server rewrites a view, so an edit could not be taken out of it again.
-    const rewrites = kind.object === "VIEW" ? [] : this.rewritesOf(tokens);
+    const names = { real: this.real, scratch: this.scratch };
+    const rewrites = kind.object === "VIEW" ? [] : [...catalogEdits(span, names), ...(this.gate?.edits(kind) ?? [])];
     if (kind.object !== undefined)
       for (const { start, end, text } of rewrites) this.rewrites.set(text, sql.bytes.toString("utf8", start, end));
     return [...edits, ...rewrites];
@@ -134,10 +136,6 @@ export class Confinement {
     return restored.replaceAll(this.scratch, () => this.real);
   }
 
-  private rewritesOf(tokens: Token[]): Edit[] {
-    return [...catalogEdits(tokens, { real: this.real, scratch: this.scratch }), ...(this.gate?.edits(tokens) ?? [])];
-  }
-
   private isOutside(name: string, { mode }: Sql): boolean {
     const lower = name.toLowerCase();
     if (lower === "information_schema" || name === this.scratch) return false;
@@ -146,61 +144,44 @@ export class Confinement {
 
   private needsAbsent(kind: Classified): string | undefined {
     if (this.absent.size === 0) return undefined;
-    const { tokens, effect } = kind;
+    const { effect } = kind;
     const defines = headOf(kind) === "CREATE" && kind.object !== "INDEX" ? kind.targets[0]?.name : undefined;
-    for (const [at, token] of tokens.entries()) {
-      const absence =
-        isName(token) && unquote(token) !== defines ? this.absent.get(unquote(token).toLowerCase()) : undefined;
+    for (const { name, as } of nameUses(kind)) {
+      const absence = name === defines ? undefined : this.absent.get(name.toLowerCase());
       if (!absence) continue;
       const isCall =
-        tokens[at + 1]?.key === "(" || effect === "opaque" || /^(PROCEDURE|FUNCTION)$/.test(kind.object ?? "");
+        as === "function" ||
+        as === "procedure" ||
+        effect === "opaque" ||
+        /^(PROCEDURE|FUNCTION)$/.test(kind.object ?? "");
       const applies = { any: true, calls: isCall, writes: effect === "write", ddl: effect === "ddl" }[absence.affects];
-      if (applies) return `it needs ${unquote(token)}, which is not in the copy: ${absence.reason}`;
+      if (applies) return `it needs ${name}, which is not in the copy: ${absence.reason}`;
     }
     return undefined;
   }
 
-  private alterDatabase({ tokens }: Classified): Edit[] | { reason: string } {
-    const name = tokens[2];
-    const isNamed = !/^(DEFAULT|CHARACTER|CHARSET|CHAR|COLLATE|COMMENT)$/.test(name?.key ?? "");
-    if (!name || (isNamed && unquote(name) !== this.real)) return { reason: "it changes another database" };
-    if (tokens.some(({ key }) => key === "ONLY")) return { reason: "a read-only copy could not be dropped" };
-    this.setsCharset ||= tokens.some(({ key }) => /^(SET|CHARSET|COLLATE)$/.test(key));
-    return isNamed ? [{ start: name.start, end: name.end, text: quoteName(this.scratch) }] : [];
-  }
-
-  private noteSchedule(header: Token[], name: string): void {
-    if (!hasKeys(header, "ON", "SCHEDULE")) return;
-    const dates = [...header.keys()].filter((at) => /^(AT|STARTS|ENDS)$/.test(header[at]?.key ?? ""));
-    const hasStart = dates.some((at) => header[at]?.key !== "ENDS");
-    const isSpelled = dates.every((at) => header[at + 1]?.kind === Kind.String) && !hasKeys(header, "(");
-    if (hasStart && isSpelled) this.datedEvents.add(name);
-    else this.datedEvents.delete(name);
-    if (!hasStart && isSpelled) this.startlessEvents.add(name);
-    else this.startlessEvents.delete(name);
+  private alterDatabase({ named, setsCharset, setsReadOnly }: AlterDatabase): Edit[] | { reason: string } {
+    if (named && named.name !== this.real) return { reason: "it changes another database" };
+    if (setsReadOnly) return { reason: "a read-only copy could not be dropped" };
+    this.setsCharset ||= setsCharset;
+    return named ? [{ start: named.span.start, end: named.span.end, text: quoteName(this.scratch) }] : [];
   }
 
   /** An event must never fire in the scratch database: it would outlive a killed run. */
-  private disable({ tokens, targets }: Classified): Edit[] {
-    const afterName = tokens.findIndex(({ key }) => key === "EVENT") + 2;
-    const isOption = ({ key, depth }: Token, at: number) =>
-      at >= afterName && depth === 0 && /^(ENABLE|DISABLE|COMMENT|DO)$/.test(key);
-    const option = tokens.find(isOption);
-    const header = tokens.slice(0, option && tokens.indexOf(option));
-    const renameAt = findKeys(header, ["RENAME", "TO"]);
-    const before = targets[0]?.name ?? "";
-    const name = (renameAt >= 0 && new Cursor(header, renameAt + 2).objectName()?.name) || before;
-    for (const events of [this.enabledEvents, this.datedEvents, this.startlessEvents]) {
-      if (events.delete(before)) events.add(name);
+  private disable(kind: Classified, { newName, schedule, status, statusPlace }: EventHeader): Edit[] {
+    const before = kind.targets[0]?.name ?? "";
+    const name = newName ?? before;
+    const isCreate = headOf(kind) === "CREATE";
+    // What the statement does not say stays as it was, also under a new name.
+    const note = (events: Set<string>, says: boolean | undefined) => {
+      const was = events.delete(before);
+      if (says ?? was) events.add(name);
       else events.delete(name);
-    }
-    this.noteSchedule(header, name);
-    const isCreate = tokens[0]?.key === "CREATE";
-    if (option?.key === "DISABLE") this.enabledEvents.delete(name);
-    else if (option?.key === "ENABLE" || isCreate) this.enabledEvents.add(name);
-    if (option?.key === "ENABLE") return [{ start: option.start, end: option.end, text: "DISABLE" }];
-    return isCreate && option && option.key !== "DISABLE"
-      ? [{ start: option.start, end: option.start, text: "DISABLE " }]
-      : [];
+    };
+    note(this.datedEvents, schedule?.hasLiteralDates && schedule.hasStart);
+    note(this.startlessEvents, schedule?.hasLiteralDates && !schedule.hasStart);
+    note(this.enabledEvents, status || isCreate ? status !== "DISABLE" : undefined);
+    if (!statusPlace || (status ? status === "DISABLE" : !isCreate)) return [];
+    return [{ ...statusPlace, text: status ? "DISABLE" : "DISABLE " }];
   }
 }

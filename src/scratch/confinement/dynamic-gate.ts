@@ -4,11 +4,11 @@
  * outside is enough for a refusal, even in a string or a comment.
  */
 
+import type { Classified } from "../../sql/classify.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
+import { statementsIn } from "../../sql/syntax/programs/program-nodes.ts";
 import { dynamicSqlIn } from "../../sql/syntax/session/statements.ts";
 import type { Edit } from "../../sql/text.ts";
-import type { Token } from "../../sql/tokens.ts";
 import type { DatabaseNames } from "./catalog-reads.ts";
 import { REMOTE_ENGINE_NAMES } from "./escapes.ts";
 
@@ -29,19 +29,18 @@ export class DynamicGate {
   ) {}
 
   /** Wraps each PREPARE and EXECUTE IMMEDIATE inside the statement in a block that checks its text first. */
-  edits(tokens: Token[]): Edit[] {
-    return innerStatements(tokens).flatMap((inner) => {
-      const { name, source } = dynamicSqlIn({ tokens: inner }) ?? {};
-      const [head, last, first, end] = [inner[0], inner.at(-1), source?.tokens[0], source?.tokens.at(-1)];
-      if (!head || !last || !first || !end) return [];
+  edits(statement: Classified): Edit[] {
+    return statementsIn(statement).flatMap(({ kind, span }) => {
+      const { name, source } = dynamicSqlIn(kind) ?? {};
+      if (!source?.end) return [];
       // The number makes each edit's text unique, by which it is taken out again when the routine is compared.
       const [text, checked] = [`@migrate_text_${++this.count}`, `@migrate_checked_${this.count}`];
-      const run = name === undefined ? "EXECUTE IMMEDIATE" : `PREPARE ${inner[1]?.text} FROM`;
+      const run = name === undefined ? "EXECUTE IMMEDIATE" : `PREPARE ${quoteName(name)} FROM`;
       const check = ` USING utf8mb4); SET ${checked} = ${this.checkOf(text)}; ${run} ${checked}`;
       return [
-        { start: head.start, end: first.start, text: `BEGIN SET ${text} = CONVERT(` },
-        { start: end.end, end: end.end, text: check },
-        { start: last.end, end: last.end, text: `; SET ${checked} = NULL; END` },
+        { start: span.start, end: source.start, text: `BEGIN SET ${text} = CONVERT(` },
+        { start: source.end, end: source.end, text: check },
+        { start: span.end, end: span.end, text: `; SET ${checked} = NULL; END` },
       ];
     });
   }

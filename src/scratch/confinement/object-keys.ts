@@ -1,16 +1,15 @@
 /** Names the objects that a statement makes or drops, as `TYPE name`. */
 
 import { type Classified, headOf } from "../../sql/classify.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { findKeys } from "../../sql/tokens.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { droppedPrograms } from "../../sql/syntax/programs/program-nodes.ts";
 
 /** A package and its body are two objects of one name. */
-export function keysOf({ object, targets, tokens }: Classified): string[] {
-  if (object !== "PACKAGE") return targets.map(({ name }) => `${object} ${name}`);
-  const cursor = new Cursor(tokens, findKeys(tokens, ["PACKAGE"]) + 1);
-  const type = cursor.take("BODY") ? "PACKAGE BODY" : "PACKAGE";
-  cursor.takeCondition();
-  return [`${type} ${cursor.objectName()?.name}`];
+export function keysOf(statement: Classified): string[] {
+  const node = statement.object === "PACKAGE" ? nodeOf(statement) : undefined;
+  if (node?.type === "create-program") return [`${node.kind} ${node.name.name}`];
+  const { kind, names } = droppedPrograms(statement) ?? { kind: statement.object, names: statement.targets };
+  return names.map(({ name }) => `${kind} ${name}`);
 }
 
 /** Those of `keysOf`, and the body that goes with a dropped package. */

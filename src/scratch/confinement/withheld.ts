@@ -1,13 +1,13 @@
 /** Keeps account of what the statements that were not run would have done, and so of what the scratch database cannot tell. */
 
-import { type Classified, changesTable, classifyTokens, headOf } from "../../sql/classify.ts";
+import { type Classified, changesTable, classify, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { Kind } from "../../sql/splitting/scanner.ts";
-import { renamedTables } from "../../sql/syntax/alter.ts";
-import { Cursor } from "../../sql/syntax/cursor.ts";
-import { type ObjectName, type Sql, sqlOf } from "../../sql/text.ts";
-import { findKeys, namesIn, type Token, tokenize, unquote } from "../../sql/tokens.ts";
+import { nodeOf } from "../../sql/syntax/node.ts";
+import { stringsAsSql } from "../../sql/syntax/programs/body.ts";
+import { statementsIn } from "../../sql/syntax/programs/program-nodes.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
+import { renamedTables } from "../../sql/syntax/tables/questions.ts";
+import type { ObjectName, Sql } from "../../sql/text.ts";
 import type { Confinement } from "./confinement.ts";
 import { keysOf, keysSettledBy, nameIn } from "./object-keys.ts";
 
@@ -54,18 +54,19 @@ export class Withheld {
   private noteChanges(kind: Classified, mode: Mode, reason: string, called: Set<string>): void {
     const [target] = kind.targets;
     if (target && this.isHome(target) && changesTable(kind))
-      this.unsureParts.set(target.name, [...(this.unsureParts.get(target.name) ?? []), ...namesIn(kind.tokens)]);
+      this.unsureParts.set(target.name, [...(this.unsureParts.get(target.name) ?? []), ...spanOf(kind).names]);
     for (const { from, to } of renamedTables(kind)) this.noteRename(from, to, reason);
     if (kind.effect !== "opaque" && !/^(SET|SELECT)$/.test(headOf(kind))) return;
-    const procedure = headOf(kind) === "CALL" ? `PROCEDURE ${new Cursor(kind.tokens, 1).objectName()?.name}` : "";
+    const node = nodeOf(kind);
+    const procedure = node.type === "call" ? `PROCEDURE ${node.procedure.name}` : "";
     if (called.has(procedure)) return;
     const definition = this.definitions.get(procedure);
     if (definition) called.add(procedure);
     const parts =
       kind.effect === "opaque"
-        ? innerStatements(definition ? tokenize(definition) : kind.tokens)
-        : quotedDdl(kind.tokens, mode);
-    for (const inner of parts.map(classifyTokens)) {
+        ? statementsIn(definition ? classify(definition) : kind)
+        : stringsAsSql(kind, mode).filter((text) => /^(ALTER|CREATE|DROP|RENAME)$/.test(headOf(text.kind)));
+    for (const { kind: inner } of parts) {
       this.noteChanges(inner, mode, reason, called);
       if (inner.effect !== "ddl" || changesTable(inner) || !/^(CREATE|DROP|ALTER)$/.test(headOf(inner))) continue;
       this.doubt(inner.object, inner.targets);
@@ -93,14 +94,7 @@ export class Withheld {
   }
 }
 
-function quotedDdl(tokens: Token[], mode: Mode): Token[][] {
-  const texts = tokens.filter(({ kind }) => kind === Kind.String).map((token) => unquote(token, mode));
-  return texts
-    .filter((text) => /^\s*(ALTER|CREATE|DROP|RENAME)\s/i.test(text))
-    .map((text) => tokenize(sqlOf(text, mode)));
-}
-
 function tableOfTrigger(sql: Sql): string | undefined {
-  const tokens = tokenize(sql);
-  return new Cursor(tokens, findKeys(tokens, ["ON"]) + 1).objectName()?.name;
+  const node = nodeOf(classify(sql));
+  return node.type === "create-program" ? node.firing?.table.name : undefined;
 }

@@ -12,12 +12,13 @@ import { dependsOnRows, Errno } from "../../server/errno.ts";
 import type { Session } from "../../server/session.ts";
 import { type Classified, changesTable } from "../../sql/classify.ts";
 import { literal, quoteObject } from "../../sql/quote.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 import { REFUSED } from "../confinement/dynamic-gate.ts";
 import { ROW_ID } from "../generated-keys.ts";
 import type { LeaveOut } from "../sandbox.ts";
 import type { Scratch } from "../scratch-database.ts";
 
-const CLOCK = /^(NOW|CURRENT_(TIMESTAMP|DATE)|CURDATE|LOCALTIME(STAMP)?|UTC_(TIMESTAMP|DATE)|UNIX_TIMESTAMP)$/;
+const CLOCK = /^(NOW|CURRENT_(TIMESTAMP|DATE)|CURDATE|LOCALTIME(STAMP)?|UTC_(TIMESTAMP|DATE)|UNIX_TIMESTAMP)$/i;
 /** Each failure has the file read again, so after this many its other inserts are not tried. */
 const MOST_FAILED_INSERTS = 20;
 
@@ -68,8 +69,9 @@ export class PastRun {
    * An event's dates, and names that are made of the date, come out as they did then. The clock stands still once it is
    * set, so it runs again for a CALL, which may wait for it.
    */
-  private clockFor({ effect, object, tokens }: Classified): string | undefined {
-    const readsClock = /^(query|session)$/.test(effect) && tokens.some(({ key }) => CLOCK.test(key));
+  private clockFor(kind: Classified): string | undefined {
+    const { effect, object } = kind;
+    const readsClock = /^(query|session)$/.test(effect) && spanOf(kind).names.some((name) => CLOCK.test(name));
     const isWanted = object === "EVENT" || readsClock || (this.isClockSetBack && effect !== "opaque");
     if (!this.appliedAt || isWanted === this.isClockSetBack) return undefined;
     this.isClockSetBack = isWanted;

@@ -1,10 +1,8 @@
 /** What is expected of the objects that migrations define, and that may not be created in a scratch database. */
 
 import { type Definition, type SchemaObject, sqlOfObject } from "../../schema/model/schema-object.ts";
-import { innerStatements } from "../../sql/splitting/blocks.ts";
-import { tokensKey } from "../../sql/syntax/printed.ts";
+import { comparableBody } from "../../sql/syntax/programs/comparable.ts";
 import type { Sql } from "../../sql/text.ts";
-import { tokenize } from "../../sql/tokens.ts";
 import { nameIn, typeIn } from "../confinement/object-keys.ts";
 import type { Withheld } from "../confinement/withheld.ts";
 
@@ -21,14 +19,7 @@ function standIn(key: string, sql: Sql, live: SchemaObject[], database: string):
   const isPackage = type.startsWith("PACKAGE");
   const isNamed = (other: string) => (isPackage ? other.toLowerCase() === name.toLowerCase() : other === name);
   const actual = live.find((object) => object.type === type && isNamed(object.name));
-  const bodyOf = (text: Sql) => {
-    const tokens = tokenize(text);
-    const first = innerStatements(tokens)[0]?.[0];
-    const at = tokens.findIndex(
-      (token) => token === first || token.key === "BEGIN" || (type === "TRIGGER" && token.key === "ROW"),
-    );
-    return at < 0 ? "" : tokensKey(text, at).replaceAll(` ${database} . `, " ");
-  };
+  const bodyOf = (text: Sql) => comparableBody(text).replaceAll(` ${database} . `, " ");
   if (actual && (isPackage || bodyOf(sqlOfObject(actual)) === bodyOf(sql)))
     return [{ type, name: actual.name, sql: actual.sql, settings: actual.settings }];
   return [{ type, name, sql: sql.bytes.toString(), settings: { sql_mode: sql.mode.sqlMode } }];

@@ -19,6 +19,8 @@ export interface DynamicSqlNode {
   name: string | undefined;
   /** The expression that gives the statement's text. */
   source: Span | undefined;
+  /** The parameters of an EXECUTE. */
+  using?: Span;
   /** The source starts with a string, so the file itself has the text. */
   isLiteral: boolean;
 }
@@ -105,9 +107,10 @@ export function dynamicSqlIn({ tokens }: Code): DynamicSqlNode | undefined {
   if ((head?.key === "DEALLOCATE" || head?.key === "DROP") && second.key === "PREPARE" && third)
     return node("deallocate", third);
   if (head?.key !== "EXECUTE") return undefined;
-  if (second.key !== "IMMEDIATE" || !third || third.key === "USING") return node("execute", second);
-  const using = findKeys(tokens, ["USING"], 0);
-  return node("execute", undefined, tokens.slice(2, using < 0 ? undefined : using));
+  const at = findKeys(tokens, ["USING"], 0);
+  const using = at >= 0 && { using: new Span(tokens.slice(at + 1)) };
+  if (second.key !== "IMMEDIATE" || !third || third.key === "USING") return { ...node("execute", second), ...using };
+  return { ...node("execute", undefined, tokens.slice(2, at < 0 ? undefined : at)), ...using };
 }
 
 export function declarationIn({ tokens }: Code): DeclareNode | undefined {

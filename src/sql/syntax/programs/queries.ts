@@ -7,10 +7,10 @@ import { quoteName } from "../../quote.ts";
 import type { Sql } from "../../text.ts";
 import { findKeys, isName, type Token, unquote } from "../../tokens.ts";
 import { nodeOf } from "../node.ts";
-import type { BodyNode } from "../programs/body.ts";
-import { nameUses } from "../programs/name-uses.ts";
-import type { CreateProgram } from "../programs/program-nodes.ts";
 import { assignmentsIn, declarationIn } from "../session/statements.ts";
+import type { BodyNode } from "./body.ts";
+import { nameUses } from "./name-uses.ts";
+import type { CreateProgram } from "./program-nodes.ts";
 
 /** Takes the place of each of the program's own variables. */
 const VARIABLE = "@migrate_value";

@@ -1,14 +1,19 @@
 /** Cuts a long INSERT into shorter ones, for a reader that must see every row but cannot hold the tokens of them all. */
-import { classify } from "../../classify.ts";
+import { type Classified, classify, classifyTokens } from "../../classify.ts";
 import { Kind, Scanner } from "../../splitting/scanner.ts";
 import type { Sql } from "../../text.ts";
+import { Span } from "../span.ts";
 
 const PIECE_BYTES = 16 * 1024;
 const [OPEN, CLOSE, COMMA] = [40, 41, 44];
 
 export interface InsertPiece {
   /** The statement up to VALUES, and some of its rows. */
-  piece: Sql;
+  sql: Sql;
+  /** Unlike that of `classify`, it has the rows. */
+  kind: Classified;
+  /** With its `SET STATEMENT … FOR`. */
+  span: Span;
   /** The bytes before this one repeat the first piece. */
   ownFrom: number;
   /** Added to a position among the piece's own bytes, it gives the position in the statement. */
@@ -23,8 +28,10 @@ export function* inPieces(sql: Sql): Generator<InsertPiece> {
   let from = 0;
   const upTo = (end: number): InsertPiece => {
     const own = bytes.subarray(from, end);
-    if (from === 0) return { piece: { bytes: own, mode }, ownFrom: 0, offset: 0 };
-    return { piece: { bytes: Buffer.concat([head, own]), mode }, ownFrom: head.length, offset: from - head.length };
+    const ownFrom = from === 0 ? 0 : head.length;
+    const piece = { bytes: from === 0 ? own : Buffer.concat([head, own]), mode };
+    const span = Span.of(piece);
+    return { sql: piece, kind: classifyTokens(span.tokens), span, ownFrom, offset: from - ownFrom };
   };
   const scanner = new Scanner(bytes, mode);
   let depth = 0;
