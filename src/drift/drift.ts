@@ -3,7 +3,7 @@
 import { MigrateError } from "../errors.ts";
 import type { ObjectDifference } from "../schema/compare.ts";
 import { type Warner, warnOfHidden } from "../schema/live.ts";
-import { closestAttempt } from "../scratch/expected/attempts.ts";
+import { closestAttempt } from "./expected-schema.ts";
 import type { Replayable, ReplayFailure, Skipped } from "../scratch/sandbox.ts";
 import { settingHint } from "../scratch/table-settings.ts";
 import type { Database } from "../server/database.ts";

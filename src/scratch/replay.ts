@@ -24,7 +24,7 @@ import { ReachFinder } from "../schema/stored-code/reach.ts";
 import type { Database } from "../server/database.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
 import type { Fence } from "./confinement/code-fence.ts";
-import { PastRun } from "./expected/past-run.ts";
+import { PastRun } from "./past-run.ts";
 import type { LeaveOut, Replayable } from "./sandbox.ts";
 import type { Scratch } from "./scratch-database.ts";
 

@@ -1,16 +1,16 @@
 /** Takes out of the two schemas what may differ between them though nobody has changed anything. */
 
-import { isForeignHistory } from "../../records/history-shapes.ts";
+import { isForeignHistory } from "../records/history-shapes.ts";
 import {
   parseObject,
   type ScheduledEvent,
   type SchemaObject,
   type TableObject,
-} from "../../schema/model/schema-object.ts";
-import { tableSql } from "../../schema/model/table.ts";
-import type { Connection } from "../../server/connection.ts";
-import { literal } from "../../sql/quote.ts";
-import type { Withheld } from "../confinement/withheld.ts";
+} from "../schema/model/schema-object.ts";
+import { tableSql } from "../schema/model/table.ts";
+import type { Connection } from "../server/connection.ts";
+import { literal } from "../sql/quote.ts";
+import type { Withheld } from "../scratch/confinement/withheld.ts";
 
 export interface Sides {
   expected: SchemaObject[];

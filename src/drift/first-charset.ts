@@ -3,9 +3,9 @@
  * earlier tables took. This lists the likely ones, which `drift` then tries.
  */
 
-import type { ObjectDifference } from "../../schema/compare.ts";
-import type { SchemaObject } from "../../schema/model/schema-object.ts";
-import type { Database } from "../../server/database.ts";
+import type { ObjectDifference } from "../schema/compare.ts";
+import type { SchemaObject } from "../schema/model/schema-object.ts";
+import type { Database } from "../server/database.ts";
 
 const MOST_FROM_TABLES = 4;
 /** A converted table keeps a trace of one of these: its TEXT columns have grown to MEDIUMTEXT. */

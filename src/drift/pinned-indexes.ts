@@ -3,15 +3,15 @@
  * always did. They then stay where the server would have replaced them. Nothing records that, so `drift` tries it.
  */
 
-import { isOnline } from "../../executor/online-statements.ts";
-import type { Runnable } from "../../migrations/reading/script.ts";
-import type { ObjectDifference } from "../../schema/compare.ts";
-import type { SchemaObject } from "../../schema/model/schema-object.ts";
-import { parseTable } from "../../schema/model/table.ts";
-import { literal, quoteName } from "../../sql/quote.ts";
-import type { Sql } from "../../sql/text.ts";
-import type { Probe, ReplayFailure } from "../sandbox.ts";
-import type { Scratch } from "../scratch-database.ts";
+import { isOnline } from "../executor/online-statements.ts";
+import type { Runnable } from "../migrations/reading/script.ts";
+import type { ObjectDifference } from "../schema/compare.ts";
+import type { SchemaObject } from "../schema/model/schema-object.ts";
+import { parseTable } from "../schema/model/table.ts";
+import { literal, quoteName } from "../sql/quote.ts";
+import type { Sql } from "../sql/text.ts";
+import type { Probe, ReplayFailure } from "../scratch/sandbox.ts";
+import type { Scratch } from "../scratch/scratch-database.ts";
 
 /** Which indexes an online statement makes declared: those that the live table still has, or all. */
 export type Pinning = "kept" | "all";

@@ -1,18 +1,18 @@
 /** Builds the schema that migrations make in a scratch database, and tries out what nothing has recorded of their past. */
 
-import { compareSchemas, type ObjectDifference } from "../../schema/compare.ts";
-import { importedTables, liveSchema } from "../../schema/live.ts";
-import type { SchemaObject } from "../../schema/model/schema-object.ts";
-import { withoutOwnTables } from "../../schema/own-tables.ts";
-import type { Database } from "../../server/database.ts";
-import type { Waiter } from "../../server/waiting.ts";
-import { literal, quoteName } from "../../sql/quote.ts";
-import { type Replayable, type ReplayFailure, Sandbox, type Skipped } from "../sandbox.ts";
-import { Scratch } from "../scratch-database.ts";
+import { compareSchemas, type ObjectDifference } from "../schema/compare.ts";
+import { importedTables, liveSchema } from "../schema/live.ts";
+import type { SchemaObject } from "../schema/model/schema-object.ts";
+import { withoutOwnTables } from "../schema/own-tables.ts";
+import type { Database } from "../server/database.ts";
+import type { Waiter } from "../server/waiting.ts";
+import { literal, quoteName } from "../sql/quote.ts";
+import { type Replayable, type ReplayFailure, Sandbox, type Skipped } from "../scratch/sandbox.ts";
+import { Scratch } from "../scratch/scratch-database.ts";
 import { likelyFirstCharsets, mayComeFromCharset } from "./first-charset.ts";
 import { endedEvents, type Sides, withoutEndedEvents, withoutForeignHistories, withoutUnsure } from "./not-drift.ts";
-import { KeyPinner, mayComeFromPinning, type Pinning } from "./pinned-keys.ts";
-import { standIns } from "./stand-ins.ts";
+import { KeyPinner, mayComeFromPinning, type Pinning } from "./pinned-indexes.ts";
+import { standIns } from "./unbuilt-objects.ts";
 
 /** The outcome of building the expected schema once. */
 export interface Attempt {

@@ -3,20 +3,20 @@
  * Only the schema is wanted, so a statement that fails for want of those must not end the replay.
  */
 
-import type { Executor } from "../../executor/executor.ts";
-import type { Interceptor } from "../../executor/interceptor.ts";
-import { Stop } from "../../executor/stop.ts";
-import { kindOf, type Runnable, type Script } from "../../migrations/reading/script.ts";
-import { isForeignHistoryName } from "../../records/history-shapes.ts";
-import { dependsOnRows, Errno } from "../../server/errno.ts";
-import type { Session } from "../../server/session.ts";
-import { type Classified, changesTable } from "../../sql/classify.ts";
-import { literal, quoteObject } from "../../sql/quote.ts";
-import { spanOf } from "../../sql/syntax/span.ts";
-import { REFUSED } from "../confinement/dynamic-gate.ts";
-import { ROW_ID } from "../generated-keys.ts";
-import type { LeaveOut } from "../sandbox.ts";
-import type { Scratch } from "../scratch-database.ts";
+import type { Executor } from "../executor/executor.ts";
+import type { Interceptor } from "../executor/interceptor.ts";
+import { Stop } from "../executor/stop.ts";
+import { kindOf, type Runnable, type Script } from "../migrations/reading/script.ts";
+import { isForeignHistoryName } from "../records/history-shapes.ts";
+import { dependsOnRows, Errno } from "../server/errno.ts";
+import type { Session } from "../server/session.ts";
+import { type Classified, changesTable } from "../sql/classify.ts";
+import { literal, quoteObject } from "../sql/quote.ts";
+import { spanOf } from "../sql/syntax/span.ts";
+import { REFUSED } from "./confinement/dynamic-gate.ts";
+import { ROW_ID } from "./generated-keys.ts";
+import type { LeaveOut } from "./sandbox.ts";
+import type { Scratch } from "./scratch-database.ts";
 
 const CLOCK = /^(NOW|CURRENT_(TIMESTAMP|DATE)|CURDATE|LOCALTIME(STAMP)?|UTC_(TIMESTAMP|DATE)|UNIX_TIMESTAMP)$/i;
 /** Each failure has the file read again, so after this many its other inserts are not tried. */
