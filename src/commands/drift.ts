@@ -1,8 +1,8 @@
 /** `migrate drift`: compares the live schema with the one that the migrations, or a schema file, make. */
 import { parsePath } from "../config/paths.ts";
 import { drift } from "../drift/drift.ts";
+import { appliedReplays, fileReplay } from "../drift/replays.ts";
 import { driftResult, repairResult } from "../output/scratch.ts";
-import { appliedReplays, fileReplay } from "../scratch/replay.ts";
 import { command, settingsOf, withProject } from "./command.ts";
 
 export default command({

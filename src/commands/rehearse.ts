@@ -1,13 +1,12 @@
 /** `migrate rehearse`: runs the pending migrations on a scratch database. */
 import { rehearsalResult } from "../output/scratch.ts";
-import { rehearse } from "../rehearse/rehearse.ts";
-import { pendingReplays } from "../scratch/replay.ts";
+import { pendingReplays, rehearse } from "../rehearse/rehearse.ts";
 import { command, settingsOf, withProject } from "./command.ts";
 
 export default command({
   name: "rehearse",
   purpose: "check",
-  summary: "run the pending migrations on a scratch copy",
+  summary: "run the pending migrations on a scratch database",
   examples: ["migrate rehearse", "migrate rehearse --check", "migrate rehearse --data --down"],
   args: {
     check: { type: "boolean", description: "exit 2 if a statement would block writes, or break a stored object" },

@@ -3,11 +3,11 @@
 import { MigrateError } from "../errors.ts";
 import type { ObjectDifference } from "../schema/compare.ts";
 import { type Warner, warnOfHidden } from "../schema/live.ts";
-import { closestAttempt } from "./expected-schema.ts";
 import type { Replayable, ReplayFailure, Skipped } from "../scratch/sandbox.ts";
 import { settingHint } from "../scratch/table-settings.ts";
 import type { Database } from "../server/database.ts";
 import type { Waiter } from "../server/waiting.ts";
+import { closestAttempt } from "./expected-schema.ts";
 import { type Repair, repairOf } from "./repair.ts";
 
 /** It has the fields of a repair only if one was asked for. */

@@ -8,9 +8,9 @@ import {
   type TableObject,
 } from "../schema/model/schema-object.ts";
 import { tableSql } from "../schema/model/table.ts";
+import type { Withheld } from "../scratch/confinement/withheld.ts";
 import type { Connection } from "../server/connection.ts";
 import { literal } from "../sql/quote.ts";
-import type { Withheld } from "../scratch/confinement/withheld.ts";
 
 export interface Sides {
   expected: SchemaObject[];

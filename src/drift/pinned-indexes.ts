@@ -8,10 +8,10 @@ import type { Runnable } from "../migrations/reading/script.ts";
 import type { ObjectDifference } from "../schema/compare.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
 import { parseTable } from "../schema/model/table.ts";
-import { literal, quoteName } from "../sql/quote.ts";
-import type { Sql } from "../sql/text.ts";
 import type { Probe, ReplayFailure } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
+import { literal, quoteName } from "../sql/quote.ts";
+import type { Sql } from "../sql/text.ts";
 
 /** Which indexes an online statement makes declared: those that the live table still has, or all. */
 export type Pinning = "kept" | "all";

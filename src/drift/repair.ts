@@ -4,9 +4,9 @@ import type { Change } from "../schema/changes/change.ts";
 import { changesBetween } from "../schema/changes/plan.ts";
 import { scriptOf } from "../schema/changes/script.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
-import type { Attempt } from "./expected-schema.ts";
 import type { Database } from "../server/database.ts";
 import { hideValues } from "../sql/secrets/values.ts";
+import type { Attempt } from "./expected-schema.ts";
 
 export interface Repair {
   sql: string;

@@ -1,10 +1,10 @@
 /** What is expected of the objects that migrations define, and that may not be created in a scratch database. */
 
 import { type Definition, type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts";
-import { comparableBody } from "../sql/syntax/programs/comparable.ts";
-import type { Sql } from "../sql/text.ts";
 import { nameIn, typeIn } from "../scratch/confinement/object-keys.ts";
 import type { Withheld } from "../scratch/confinement/withheld.ts";
+import { comparableBody } from "../sql/syntax/programs/comparable.ts";
+import type { Sql } from "../sql/text.ts";
 
 export function standIns(withheld: Withheld, live: SchemaObject[], database: string): Definition[] {
   return [...withheld.definitions].flatMap(([key, sql]) =>

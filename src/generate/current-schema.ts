@@ -1,17 +1,18 @@
 /** Builds the schema that the migrations make, pending ones included, in the scratch database that then takes the draft. */
 
-import { MigrateError } from "../errors.ts";
-import type { Operator } from "../executor/operator.ts";
-import type { Migration } from "../migrations/migration.ts";
-import { variablesFor } from "../migrations/reading/variables.ts";
-import { scriptOf } from "../records/overview.ts";
-import { compareSchemas } from "../schema/compare.ts";
-import type { SchemaObject } from "../schema/model/schema-object.ts";
 import { assume, type Guess } from "../drift/expected-schema.ts";
 import { mayComeFromCharset } from "../drift/first-charset.ts";
 import { KeyPinner, mayComeFromPinning } from "../drift/pinned-indexes.ts";
-import type { FolderReplay } from "../scratch/replay.ts";
-import { type ReplayFailure, Sandbox, type Skipped } from "../scratch/sandbox.ts";
+import { MigrateError } from "../errors.ts";
+import type { Operator } from "../executor/operator.ts";
+import type { Folder } from "../migrations/folder.ts";
+import type { Migration } from "../migrations/migration.ts";
+import { variablesFor } from "../migrations/reading/variables.ts";
+import { scriptOf, survey } from "../records/overview.ts";
+import { compareSchemas } from "../schema/compare.ts";
+import type { SchemaObject } from "../schema/model/schema-object.ts";
+import { replaysOf } from "../scratch/replay.ts";
+import { type Replayable, type ReplayFailure, Sandbox, type Skipped } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import { settingHint } from "../scratch/table-settings.ts";
 import type { Database } from "../server/database.ts";
@@ -86,4 +87,24 @@ function replayError({ file, line, message }: ReplayFailure, skipped: Skipped[])
     `The migrations do not run on an empty database: ${file}:${line}: ${message}${causes.slice(-5).join("")}${settingHint(message)}`,
     { file, line },
   );
+}
+
+export interface FolderReplay extends Replayable {
+  migration: Migration;
+  isApplied: boolean;
+}
+
+/** Every migration of the folder, applied or not, in the order in which they run on an empty database. */
+export async function folderReplays(database: Database, folder: Folder, operator: Operator): Promise<FolderReplay[]> {
+  const { entries } = await survey(database, folder);
+  for (const { name } of entries.filter(({ migration }) => !migration))
+    operator.warn(`${name} is applied but has no file. The objects that it created are left out of the comparison.`);
+  // A pending file may need the application's rows as much as an applied one did.
+  const files = entries.flatMap((entry) => (entry.migration ? { ...entry, migration: entry.migration } : []));
+  const replays = await replaysOf(database, files, operator, { pastOf: ({ row }) => row ?? { appliedAt: null } });
+  return files.map(({ migration, status }, at) => ({
+    ...(replays[at] as Replayable),
+    migration,
+    isApplied: status === "applied",
+  }));
 }

@@ -1,6 +1,7 @@
 /** Applies a draft to the scratch database that holds the migrations' schema, and compares what comes of it. */
 
 import type { MigrateError } from "../errors.ts";
+import type { Operator } from "../executor/operator.ts";
 import { lint } from "../lint/lint.ts";
 import { blocksWrites } from "../lint/rules/blocks-writes.ts";
 import { migrationAt } from "../migrations/migration.ts";
@@ -10,8 +11,9 @@ import { OnlineRehearsal } from "../rehearse/online-rehearsal.ts";
 import type { Change } from "../schema/changes/change.ts";
 import { compareSchemas } from "../schema/compare.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
-import { draftReplay } from "../scratch/replay.ts";
+import { entryAt, replaysOf } from "../scratch/replay.ts";
 import type { Sandbox } from "../scratch/sandbox.ts";
+import type { Database } from "../server/database.ts";
 import { changesTable, classify } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
 import { Span } from "../sql/syntax/span.ts";
@@ -116,4 +118,9 @@ function unproved(direction: Direction, problems: string[]): MigrateError {
   const part = direction === "up" ? "The migration" : "The down part";
   const remedy = direction === "up" ? "Write that change by hand" : "Run this with MIGRATE_ALLOW_DOWN off";
   return refusal("unproved", `${part} did not hold on the scratch database`, problems, remedy);
+}
+
+/** A file that `up` or `down` is yet to run, under the server's settings as they are. */
+function draftReplay(database: Database, path: string, operator: Operator, direction: Direction) {
+  return replaysOf(database, [entryAt(path)], operator, { direction, liftsSettings: false });
 }

@@ -1,21 +1,20 @@
-/** The work of `migrate create --from`: builds both schemas, plans the way between them, proves it, and writes the file. */
+/** The work of `migrate create --from`: builds both schemas, plans the changes between them, tries those, and writes the file. */
 
 import type { Settings } from "../config/settings.ts";
+import { closestAttempt, type Guess } from "../drift/expected-schema.ts";
 import type { Operator } from "../executor/operator.ts";
 import { nameAfterAll, titleOf, writeMigration } from "../migrations/create.ts";
 import type { Folder } from "../migrations/folder.ts";
 import type { Change, Renames } from "../schema/changes/change.ts";
 import { changesBetween } from "../schema/changes/plan.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
-import { closestAttempt, type Guess } from "../drift/expected-schema.ts";
-import { folderReplays } from "../scratch/replay.ts";
 import { Scratch } from "../scratch/scratch-database.ts";
 import type { Database } from "../server/database.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
-import { type Bench, buildCurrent, type Current, repeatedObjects } from "./current-schema.ts";
+import { type Bench, buildCurrent, type Current, folderReplays, repeatedObjects } from "./current-schema.ts";
 import { Draft } from "./draft.ts";
-import { refuseWantedGaps, settleGaps } from "./gaps.ts";
 import { refuseOrphanKeys } from "./foreign-key-parents.ts";
+import { refuseWantedGaps, settleGaps } from "./gaps.ts";
 import { passedOver } from "./passed-over.ts";
 import { withoutValues, withPlaceholders } from "./placeholders.ts";
 import { Proof } from "./proof.ts";

@@ -44,13 +44,19 @@ export class BrokenObjects {
 
   private constructor(
     private readonly real: SchemaObject[],
+    private readonly uncopied: Set<SchemaObject>,
     private readonly scratch: Scratch,
     private readonly sandbox: Sandbox,
   ) {}
 
   /** Call it once the scratch database has the real schema. */
-  static async before(real: SchemaObject[], scratch: Scratch, sandbox: Sandbox): Promise<BrokenObjects> {
-    const self = new BrokenObjects(real, scratch, sandbox);
+  static async before(
+    real: SchemaObject[],
+    uncopied: Set<SchemaObject>,
+    scratch: Scratch,
+    sandbox: Sandbox,
+  ): Promise<BrokenObjects> {
+    const self = new BrokenObjects(real, uncopied, scratch, sandbox);
     for (const object of real.filter(hasQueries)) self.answersBefore.set(keyOf(object), await self.ask(object, real));
     return self;
   }
@@ -95,7 +101,7 @@ export class BrokenObjects {
     const keys = new Set(built.map(keyOf));
     const touched = new Set(this.changes.flatMap(({ kind }) => kind.targets.map(({ name }) => name.toLowerCase())));
     const isLeftOut = (object: SchemaObject) =>
-      this.sandbox.uncopied.has(object) &&
+      this.uncopied.has(object) &&
       !keys.has(keyOf(object)) &&
       !touched.has(object.name.toLowerCase()) &&
       (object.type !== "TRIGGER" || keys.has(keyOf({ type: "TABLE", name: object.table })));

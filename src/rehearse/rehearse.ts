@@ -3,11 +3,19 @@
  * cost.
  */
 
+import { hasDownPart } from "../deploy/down.ts";
+import type { PlannedMigration } from "../deploy/preflight/plan.ts";
+import { findResumable } from "../deploy/resumable.ts";
+import { refuseSecondRun, selectPending } from "../deploy/up.ts";
+import type { Operator } from "../executor/operator.ts";
+import type { Folder } from "../migrations/folder.ts";
 import { DEFAULT_ALGORITHM_SETTINGS, makesCopies } from "../online/alter-methods.ts";
 import { isGalera } from "../online/obstacles.ts";
+import { survey } from "../records/overview.ts";
 import { compareSchemas } from "../schema/compare.ts";
 import { type Warner, warnOfHidden } from "../schema/live.ts";
 import { readSchema } from "../schema/read.ts";
+import { checkFenced, fenceCode, replayable } from "../scratch/replay.ts";
 import { type Probe, type Replayable, Sandbox } from "../scratch/sandbox.ts";
 import { Scratch } from "../scratch/scratch-database.ts";
 import { countRows, listTables, type TableFacts } from "../server/catalog.ts";
@@ -17,6 +25,7 @@ import { BrokenObjects } from "./broken-objects.ts";
 import { OnlineRehearsal } from "./online-rehearsal.ts";
 import { firstRowSql, RealRows } from "./real-rows.ts";
 import type { Rehearsal, RehearsedStatement } from "./report.ts";
+import { SchemaCopier } from "./schema-copier.ts";
 import { formatBytes } from "./sizes.ts";
 import { SkippedWork } from "./skipped-work.ts";
 import { type Surroundings, Watcher } from "./watcher.ts";
@@ -50,7 +59,8 @@ export async function rehearse(
   await Scratch.use(database, waiter, async (scratch) => {
     const sandbox = await Sandbox.create(database, scratch);
     report.notRehearsed = sandbox.skipped;
-    await sandbox.copy(objects, waiter.signal, async (names) => {
+    const copier = new SchemaCopier(scratch, sandbox);
+    await copier.copy(objects, waiter.signal, async (names) => {
       if (!options.data) return;
       const total = (field: "rows" | "bytes") => names.reduce((sum, name) => sum + (tables.get(name)?.[field] ?? 0), 0);
       waiter.notice(
@@ -59,7 +69,7 @@ export async function rehearse(
       for (const name of names) await scratch.copyRows(name, waiter.signal);
     });
     const rows = new RealRows(scratch.database, database.name, [...tables.values()], options.data);
-    const broken = await BrokenObjects.before(objects, scratch, sandbox);
+    const broken = await BrokenObjects.before(objects, copier.uncopied, scratch, sandbox);
     const around: Surroundings = {
       broken,
       database,
@@ -118,4 +128,28 @@ async function rowsOf({ control, name: database }: Database, { name, bytes, rows
   if (bytes < SMALL_TABLE_BYTES && rows < 200_000) return countRows(control, database, name);
   const [first] = await control.query(firstRowSql({ database, name }));
   return first ? Math.max(rows, 1) : 0;
+}
+
+/** The pending migrations, for a rehearsal; with their down parts if asked. */
+export async function pendingReplays(
+  database: Database,
+  folder: Folder,
+  operator: Operator,
+  withDown: boolean,
+): Promise<{ up: Replayable; down: Replayable | undefined }[]> {
+  const overview = await survey(database, folder);
+  await findResumable(database, overview.entries, "up", false, "rehearse");
+  const pending = selectPending(overview, {});
+  await refuseSecondRun(database, overview, pending);
+  const code = await fenceCode(database, pending, operator);
+  const ups = await checkFenced(database, operator, pending, code, { direction: "up", isLive: true });
+  const downs = withDown
+    ? await checkFenced(database, operator, pending, code, { direction: "down", isLive: false })
+    : [];
+  const replayOf = (planned: PlannedMigration) => replayable(planned, operator, code.get(planned.name)?.fence);
+  return ups.map((planned, at) => {
+    const down = downs[at];
+    const hasDown = down && (down.script || down.module) && hasDownPart(down);
+    return { up: replayOf(planned), down: hasDown ? replayOf(down) : undefined };
+  });
 }

@@ -3,7 +3,7 @@
  * Nothing records the setting of the day on which a table was made, so a scratch table follows the table that it stands for.
  */
 
-import { parseObject, type SchemaObject, type TableObject } from "../schema/model/schema-object.ts";
+import { parseObject, type SchemaObject } from "../schema/model/schema-object.ts";
 import { parseTable, tableSql } from "../schema/model/table.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, classify, is } from "../sql/classify.ts";
@@ -100,23 +100,4 @@ function addsPrimaryKey(kind: Classified): boolean {
   return [...(alter?.clauses ?? []), ...ofColumns].some(
     (each) => each.type === "add-index" && each.index.kind === "PRIMARY",
   );
-}
-
-/**
- * The statements that copy a real table without a primary key while the setting is on, which CREATE TABLE … LIKE does not
- * heed. That leaves out foreign keys and renames checks. Undefined for a table that has a key, or a place of its own.
- */
-export function keylessCopy(table: TableObject, real: string, confined: string): string[] | undefined {
-  if (table.indexes.some(({ kind }) => kind === "PRIMARY") || table.options.get("ENGINE") !== "InnoDB")
-    return undefined;
-  if (/TABLESPACE|DIRECTORY/.test(table.tail)) return undefined;
-  const { foreignKeys, checks } = parseTable(confined);
-  const drops = checks.map((_, at) => `DROP CHECK ${quoteName(`${table.name}_chk_${at + 1}`)}`);
-  const additions = [...foreignKeys, ...checks].map(({ sql }) => `ADD ${sql}`);
-  return [
-    `CREATE TABLE ${quoteName(table.name)} LIKE ${quoteObject({ database: real, name: table.name })}`,
-    ...[drops, additions]
-      .filter(({ length }) => length > 0)
-      .map((list) => `ALTER TABLE ${quoteName(table.name)} ${list.join(", ")}`),
-  ];
 }

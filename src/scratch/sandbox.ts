@@ -5,15 +5,11 @@
 
 import type { Interceptor, Replacement } from "../executor/interceptor.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
-import { findImplicitKeys, withImplicitKeys } from "../schema/implicit-keys.ts";
-import { parseObject, type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts";
-import { parseTable, tableSql } from "../schema/model/table.ts";
-import { settingsOf, settingsSql } from "../schema/print.ts";
+import { parseObject, type SchemaObject } from "../schema/model/schema-object.ts";
 import { readSchema } from "../schema/read.ts";
 import { loadableFunctions } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
-import { stopIfSignalled } from "../server/waiting.ts";
-import { type Classified, classify, headOf } from "../sql/classify.ts";
+import { type Classified, headOf } from "../sql/classify.ts";
 import { isUtf8Mode } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";
 import { preview } from "../sql/secrets/redact.ts";
@@ -23,9 +19,7 @@ import { Confinement } from "./confinement/confinement.ts";
 import { DynamicGate } from "./confinement/dynamic-gate.ts";
 import { UNKNOWN } from "./confinement/escapes.ts";
 import { Withheld } from "./confinement/withheld.ts";
-import { keylessCopy } from "./generated-keys.ts";
 import type { Scratch } from "./scratch-database.ts";
-import { GENERATES_KEYS } from "./table-settings.ts";
 
 export interface ReplayFailure {
   migration: string;
@@ -72,8 +66,6 @@ const NOTHING = "DO 0";
 export class Sandbox {
   readonly skipped: Skipped[] = [];
   readonly withheld: Withheld;
-  /** The real objects that could not be created in it. */
-  readonly uncopied = new Set<SchemaObject>();
   private lastRead: SchemaObject[] = [];
 
   private constructor(
@@ -93,32 +85,6 @@ export class Sandbox {
     const confinement = new Confinement(real.name, scratch.name, databases, isGated ? gate : undefined);
     for (const name of loadable) confinement.markAbsent(name, "a loadable function can do anything", "calls");
     return new Sandbox(real.name, scratch, confinement);
-  }
-
-  /** `fill` runs once the tables exist and before their triggers do. */
-  async copy(objects: SchemaObject[], signal: AbortSignal, fill: (tables: string[]) => Promise<void>): Promise<void> {
-    let copies = objects.map((object) => ({ object, sql: this.withoutOutsideKeys(object) }));
-    // A routine may call one that is found to be unsafe only later.
-    for (let count = -1; count !== copies.length; ) {
-      count = copies.length;
-      copies = copies.filter(({ object, sql }) => this.confineCopy(object, sql) !== undefined);
-    }
-    const tables: string[] = [];
-    const create = async (wanted: (object: SchemaObject) => boolean) => {
-      for (const { object, sql } of copies.filter(({ object }) => wanted(object))) {
-        stopIfSignalled(signal);
-        const text = this.confineCopy(object, sql);
-        const problem = text && (await this.createCopy(object, text));
-        if (problem) this.leaveOut(object, sql, `the server would not create it: ${problem}`);
-        else if (text && object.type === "TABLE") tables.push(object.name);
-      }
-    };
-    await create(({ type }) => type !== "TRIGGER");
-    if (this.scratch.tableSettings.forcesKeys) await this.scratch.matchRealKeys();
-    for (const name of this.scratch.generatedKeys.stray)
-      this.noteLacking(`table ${name} without a primary key`, `this account may not lift ${GENERATES_KEYS}`);
-    await fill(tables);
-    await create(({ type }) => type === "TRIGGER");
   }
 
   run(replayable: Replayable, probe?: Probe): Promise<ReplayFailure | undefined> {
@@ -201,64 +167,6 @@ export class Sandbox {
       const restored = this.confinement.restore(object.sql);
       const sql = isEnabled ? restored.replace("PRESERVE DISABLE", "PRESERVE ENABLE") : restored;
       return sql === object.sql ? object : parseObject({ ...object, sql });
-    });
-  }
-
-  /** Returns the server's message if it will not create the object. */
-  private async createCopy(object: SchemaObject, text: Buffer): Promise<string | undefined> {
-    const { scratch } = this;
-    const settings = settingsSql(settingsOf(object));
-    if (object.type !== "TABLE") return scratch.createObject(settings, text);
-    const keyless = scratch.tableSettings.forcesKeys && keylessCopy(object, this.realName, text.toString());
-    if (keyless) return scratch.createObject(settings, ...keyless);
-    let { implicit, problem } = await findImplicitKeys(scratch.database.control, object, this.realName, scratch.name);
-    if (implicit.length > 0) {
-      const table = { ...object, ...parseTable(text.toString()) };
-      problem = await scratch.createObject(settings, ...withImplicitKeys(table, implicit));
-      if (!problem) return undefined;
-      await scratch.createObject(settings, `DROP TABLE IF EXISTS ${quoteName(object.name)}`);
-    }
-    const refusal = await scratch.createObject(settings, text);
-    if (problem && !refusal && object.foreignKeys.length > 0)
-      this.noteLacking(
-        `implicit indexes of ${object.name}`,
-        `any are declared ones there, as the server said: ${problem}`,
-      );
-    return refusal;
-  }
-
-  private confineCopy(object: SchemaObject, sql: Sql): Buffer | undefined {
-    const confined = this.confinement.confine(sql);
-    if ("text" in confined) return confined.text;
-    this.leaveOut(object, sql, confined.reason);
-    return undefined;
-  }
-
-  private leaveOut(object: SchemaObject, sql: Sql, reason: string): void {
-    const { type, name } = object;
-    this.uncopied.add(object);
-    this.confinement.withhold(classify(sql), reason);
-    this.noteLacking(`${type.toLowerCase()} ${name}`, reason);
-  }
-
-  private noteLacking(statement: string, reason: string): void {
-    this.skipped.push({ migration: null, file: null, line: null, statement, reason });
-  }
-
-  /** The copy of a table has no foreign key into another database, and lies in the default place. */
-  private withoutOutsideKeys(object: SchemaObject): Sql {
-    if (object.type !== "TABLE") return sqlOfObject(object);
-    const outside = object.foreignKeys.filter(({ parent }) => parent.database !== undefined);
-    const reason = "it points into another database";
-    for (const { name } of outside) {
-      this.confinement.markAbsent(name, reason, "ddl");
-      this.noteLacking(`foreign key ${name} of ${object.name}`, reason);
-    }
-    const placement = / (DATA|INDEX) DIRECTORY ?= ?'(?:[^']|'')*'|\/\*!50100 TABLESPACE `[^`]+` \*\//g;
-    const elements = object.elements.filter((element) => !outside.some(({ sql }) => sql === element));
-    return sqlOfObject({
-      ...object,
-      sql: tableSql(object.name, { elements, tail: object.tail.replace(placement, "") }),
     });
   }
 }
