@@ -1,4 +1,4 @@
-/** Builds the schema that migrations make in a scratch database, and tries out what nothing has recorded of their past. */
+/** Builds the expected schema in a scratch database. Where no record shows the settings under which a migration ran, it tries each likely one. */
 
 import { compareSchemas, type ObjectDifference } from "../schema/compare.ts";
 import { importedTables, liveSchema } from "../schema/live.ts";
@@ -11,11 +11,11 @@ import type { Waiter } from "../server/waiting.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import { likelyFirstCharsets, mayComeFromCharset } from "./first-charset.ts";
 import { endedEvents, type Sides, withoutEndedEvents, withoutForeignHistories, withoutUnsure } from "./not-drift.ts";
-import { KeyPinner, mayComeFromPinning, type Pinning } from "./pinned-indexes.ts";
-import { standIns } from "./unbuilt-objects.ts";
+import { IndexPinner, mayComeFromPinning, type Pinning } from "./pinned-indexes.ts";
+import { unbuiltObjects } from "./unbuilt-objects.ts";
 
 /** The outcome of building the expected schema once. */
-export interface Attempt {
+export interface ExpectedSchema {
   differences: ObjectDifference[];
   notReplayed: Skipped[];
   /** The two schemas as they were compared. Absent after a failure. */
@@ -42,7 +42,7 @@ export interface Guess {
   hadOtherKeys?: boolean;
 }
 
-interface Subject {
+interface DriftSubject {
   database: Database;
   live: SchemaObject[];
   isImported: (object: SchemaObject) => boolean;
@@ -57,7 +57,7 @@ export async function closestAttempt(
   replayables: Replayable[],
   waiter: Waiter,
   isFromFile: boolean,
-): Promise<Attempt> {
+): Promise<ExpectedSchema> {
   const isImported = await importedTables(database);
   const subject = { database, live: await liveSchema(database), isImported, replayables, isFromFile };
   const attempt = (guess: Guess) => Scratch.use(database, waiter, (scratch) => compareOnce(subject, scratch, guess));
@@ -89,13 +89,13 @@ export async function assume(scratch: Scratch, { charset, hadOtherKeys }: Guess)
   if (hadOtherKeys && otherKeys) scratch.pastSetup = [otherKeys];
 }
 
-async function compareOnce(subject: Subject, scratch: Scratch, guess: Guess): Promise<Attempt> {
+async function compareOnce(subject: DriftSubject, scratch: Scratch, guess: Guess): Promise<ExpectedSchema> {
   const { database, isImported, isFromFile } = subject;
   const { control } = scratch.database;
   await assume(scratch, guess);
   const sandbox = await Sandbox.create(database, scratch, { runsDynamicSql: true });
   const { confinement, skipped: notReplayed } = sandbox;
-  const pinner = new KeyPinner(scratch, subject.live, guess.pinning);
+  const pinner = new IndexPinner(scratch, subject.live, guess.pinning);
   const facts = () => ({ guess, notReplayed, setsCharset: confinement.setsCharset, sawOnline: pinner.sawOnline });
   for (const replayable of subject.replayables) {
     const failure = await sandbox.run(replayable, pinner);
@@ -106,7 +106,7 @@ async function compareOnce(subject: Subject, scratch: Scratch, guess: Guess): Pr
   let sides = withoutForeignHistories({ expected: built, live: subject.live }, isFromFile);
   sides = withoutEndedEvents(sides, await endedEvents(control, [database.name, scratch.name]));
   const { expected, live } = withoutUnsure(sides, sandbox.withheld);
-  const unparsed = standIns(sandbox.withheld, live, database.name);
+  const unparsed = unbuiltObjects(sandbox.withheld, live, database.name);
   const datedEvents = isFromFile ? new Set<string>() : confinement.datedEvents;
   const differences = compareSchemas(expected, live, { unparsed, datedEvents });
   const collation = confinement.setsCharset ? await collationOf(scratch.name, scratch) : undefined;
@@ -129,13 +129,13 @@ async function charsetDifference(name: string, expected: string, scratch: Scratc
   return expected === live ? [] : [{ type: "database", name, change: "changed", diff }];
 }
 
-/** With the wrong character set, a key or a row can be too long, or a foreign key not fit its parent. */
-function doubtsCharset({ failure, setsCharset, differences }: Attempt): boolean {
+/** With the wrong character set, an index or a row can be too long, or a foreign key not fit its parent. */
+function doubtsCharset({ failure, setsCharset, differences }: ExpectedSchema): boolean {
   if (failure) return /too (long|big|large)|collation|incompatible|incorrectly formed/i.test(failure.message);
   return setsCharset && differences.some(mayComeFromCharset);
 }
 
 /** Counts lines, so that a table with a real change still tells the right character set from a wrong one. */
-function faultsOf({ failure, differences }: Attempt): number {
+function faultsOf({ failure, differences }: ExpectedSchema): number {
   return failure ? Number.POSITIVE_INFINITY : differences.flatMap(({ diff }) => diff.match(/^[-+]/gm) ?? []).length;
 }

@@ -28,7 +28,7 @@ export async function likelyFirstCharsets(database: Database, live: SchemaObject
   return [...new Set([...fromTables.slice(0, MOST_FROM_TABLES), `COLLATE ${ofServer}`, ...OLD_DEFAULTS])];
 }
 
-/** Whether another character set at the start could make it go away. A key that is too long gets a prefix or a hash. */
+/** Whether another character set at the start could make it go away. An index that is too long gets a prefix or a hash. */
 export function mayComeFromCharset({ type, change, diff }: ObjectDifference): boolean {
   const signs = /^[-+].*(CHARSET|CHARACTER SET|COLLATE|text\b|`\(\d+\)|USING HASH|convert\()/m;
   return type !== "database" && change === "changed" && signs.test(diff);

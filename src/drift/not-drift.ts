@@ -58,7 +58,7 @@ export function withoutEndedEvents({ expected, live }: Sides, ended: Set<string>
 
 /**
  * What a statement that was not replayed may have changed is unknown. For an ALTER, such as one that adds a foreign key
- * into another database, those are the columns and keys that it names. The rest of the table is still compared.
+ * into another database, those are the columns, indexes and constraints that it names. The rest of the table is still compared.
  */
 export function withoutUnsure({ expected, live }: Sides, { unsureObjects, unsureParts }: Withheld): Sides {
   const known = (object: SchemaObject) => {

@@ -16,7 +16,7 @@ import type { Sql } from "../sql/text.ts";
 /** Which indexes an online statement makes declared: those that the live table still has, or all. */
 export type Pinning = "kept" | "all";
 
-export class KeyPinner implements Probe {
+export class IndexPinner implements Probe {
   sawOnline = false;
 
   constructor(
@@ -46,14 +46,14 @@ export class KeyPinner implements Probe {
     );
     for (const name of rows.map(([table]) => String(table))) {
       const [[, printed] = []] = await control.query(`SHOW CREATE TABLE ${quoteName(name)}`);
-      const { indexes: keys, foreignKeys } = parseTable(printed ?? "");
+      const { indexes, foreignKeys } = parseTable(printed ?? "");
       const moved = foreignKeys.filter(({ parent }) => name === altered || parent.name === altered);
       const real = this.live.filter((object) => object.type === "TABLE").find((table) => table.name === name);
       // Renaming an index to its own name makes it a declared one.
-      const clauses = keys
+      const clauses = indexes
         .filter(({ kind, parts }) => kind === "KEY" && moved.some(({ columns }) => columns[0] === parts[0]?.column))
-        .filter((key) => this.pinning === "all" || real?.indexes.some((other) => other.name === key.name))
-        .map((key) => `RENAME INDEX ${quoteName(key.name)} TO ${quoteName(key.name)}`);
+        .filter((index) => this.pinning === "all" || real?.indexes.some((other) => other.name === index.name))
+        .map((index) => `RENAME INDEX ${quoteName(index.name)} TO ${quoteName(index.name)}`);
       if (clauses.length > 0) await control.send([`ALTER TABLE ${quoteName(name)} ${clauses.join(", ")}`]);
     }
   }

@@ -6,7 +6,7 @@ import { scriptOf } from "../schema/changes/script.ts";
 import type { SchemaObject } from "../schema/model/schema-object.ts";
 import type { Database } from "../server/database.ts";
 import { hideValues } from "../sql/secrets/values.ts";
-import type { Attempt } from "./expected-schema.ts";
+import type { ExpectedSchema } from "./expected-schema.ts";
 
 export interface Repair {
   sql: string;
@@ -17,7 +17,7 @@ export interface Repair {
 const NOT_REPLAYED = "a statement that defines it was not replayed; take it from the file";
 const HOLDS_VALUE = "its SQL would show the value of a variable";
 
-export async function repairOf(database: Database, attempt: Attempt): Promise<Repair> {
+export async function repairOf(database: Database, attempt: ExpectedSchema): Promise<Repair> {
   const { differences, sides, unbuilt = new Set(), datedEvents = new Set(), collation } = attempt;
   if (!sides || differences.length === 0) return { sql: "", inexpressible: [] };
   const { capabilities } = database.server;

@@ -6,14 +6,14 @@ import type { Withheld } from "../scratch/confinement/withheld.ts";
 import { comparableBody } from "../sql/syntax/programs/comparable.ts";
 import type { Sql } from "../sql/text.ts";
 
-export function standIns(withheld: Withheld, live: SchemaObject[], database: string): Definition[] {
+export function unbuiltObjects(withheld: Withheld, live: SchemaObject[], database: string): Definition[] {
   return [...withheld.definitions].flatMap(([key, sql]) =>
-    withheld.unsureObjects.has(key) ? [] : standIn(key, sql, live, database),
+    withheld.unsureObjects.has(key) ? [] : expectedDefinition(key, sql, live, database),
   );
 }
 
 /** An object that could not safely be created is compared by its body as written, or failing that by being there. */
-function standIn(key: string, sql: Sql, live: SchemaObject[], database: string): Definition[] {
+function expectedDefinition(key: string, sql: Sql, live: SchemaObject[], database: string): Definition[] {
   const [type, name] = [typeIn(key) as SchemaObject["type"], nameIn(key)];
   if (!/^(TABLE|VIEW|PROCEDURE|FUNCTION|TRIGGER|EVENT|PACKAGE( BODY)?)$/.test(type)) return [];
   const isPackage = type.startsWith("PACKAGE");

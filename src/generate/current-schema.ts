@@ -2,7 +2,7 @@
 
 import { assume, type Guess } from "../drift/expected-schema.ts";
 import { mayComeFromCharset } from "../drift/first-charset.ts";
-import { KeyPinner, mayComeFromPinning } from "../drift/pinned-indexes.ts";
+import { IndexPinner, mayComeFromPinning } from "../drift/pinned-indexes.ts";
 import { MigrateError } from "../errors.ts";
 import type { Operator } from "../executor/operator.ts";
 import type { Folder } from "../migrations/folder.ts";
@@ -16,11 +16,11 @@ import { type Replayable, type ReplayFailure, Sandbox, type Skipped } from "../s
 import type { Scratch } from "../scratch/scratch-database.ts";
 import { settingHint } from "../scratch/table-settings.ts";
 import type { Database } from "../server/database.ts";
+import { BuildLog, SCHEMA_OBJECTS } from "./build-log.ts";
 import { type Side, sideOf, withoutHistories } from "./side.ts";
-import { SCHEMA_OBJECTS, Trail } from "./trail.ts";
 
 /** The scratch database of the migrations, and what work on it needs. */
-export interface Bench {
+export interface Workspace {
   real: Database;
   scratch: Scratch;
   operator: Operator;
@@ -40,32 +40,32 @@ export interface Current {
  * Repeatable files run after the new migration, so they are not run here. Without a guess, the result is undefined if
  * the real database suggests that one is needed.
  */
-export async function buildCurrent(bench: Bench, guess: Guess | undefined): Promise<Current | undefined> {
-  const { real, scratch } = bench;
+export async function buildCurrent(workspace: Workspace, guess: Guess | undefined): Promise<Current | undefined> {
+  const { real, scratch } = workspace;
   await assume(scratch, guess ?? {});
   const sandbox = await Sandbox.create(real, scratch, { runsDynamicSql: true });
-  const trail = new Trail(real.name);
-  const pinner = new KeyPinner(scratch, guess?.pinning ? await bench.live() : [], guess?.pinning);
-  const replays = bench.replays.filter(({ repeatable }) => !repeatable);
+  const log = new BuildLog(real.name);
+  const pinner = new IndexPinner(scratch, guess?.pinning ? await workspace.live() : [], guess?.pinning);
+  const replays = workspace.replays.filter(({ repeatable }) => !repeatable);
   const lastApplied = replays.findLastIndex(({ isApplied }) => isApplied);
   let applied: SchemaObject[] | undefined;
   for (const [at, replay] of replays.entries()) {
-    const probe = trail.of(replay.file, !replay.isApplied, replay.isApplied ? pinner : undefined);
+    const probe = log.of(replay.file, !replay.isApplied, replay.isApplied ? pinner : undefined);
     const failure = await sandbox.run(replay, probe);
     if (failure && replay.isApplied && !guess) return undefined;
     if (failure) throw replayError(failure, sandbox.skipped);
     if (at === lastApplied) await scratch.matchRealKeys();
     const { setsCharset } = sandbox.confinement;
-    const isOpen = setsCharset || pinner.sawOnline || trail.gaps.some(({ objects }) => !objects);
+    const isOpen = setsCharset || pinner.sawOnline || log.gaps.some(({ objects }) => !objects);
     if (at !== lastApplied || !isOpen || replays.slice(0, at).some(({ isApplied }) => !isApplied)) continue;
     applied = withoutHistories(await sandbox.schema());
-    const differences = compareSchemas(applied, await bench.live());
+    const differences = compareSchemas(applied, await workspace.live());
     const needsGuess =
       (setsCharset && differences.some(mayComeFromCharset)) ||
       (pinner.sawOnline && mayComeFromPinning(undefined, differences));
     if (needsGuess && !guess) return undefined;
   }
-  return { sandbox, side: await sideOf(scratch, sandbox, trail), applied };
+  return { sandbox, side: await sideOf(scratch, sandbox, log), applied };
 }
 
 /** The file of each object that a repeatable file defines, by the object's key. */

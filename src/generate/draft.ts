@@ -6,7 +6,7 @@ import { join } from "node:path";
 import type { Change } from "../schema/changes/change.ts";
 import { scriptOf } from "../schema/changes/script.ts";
 
-export interface Parts {
+export interface DraftParts {
   up: Change[];
   down: Change[] | undefined;
 }
@@ -20,7 +20,7 @@ export class Draft {
   constructor(
     /** The name that the file will have, which decides how its placeholders are read. */
     fileName: string,
-    readonly parts: Parts,
+    readonly parts: DraftParts,
     /** The settings that a migration's connection starts with. */
     private readonly session: Record<string, string>,
   ) {

@@ -8,7 +8,7 @@ import { alterOf, clausesOfType, createTableOf } from "../sql/syntax/tables/ques
 import type { Side } from "./side.ts";
 import type { WantedSql } from "./wanted-files.ts";
 
-export function refuseOrphanKeys({ objects, unbuilt }: Side, wanted: WantedSql): void {
+export function refuseMissingParents({ objects, unbuilt }: Side, wanted: WantedSql): void {
   const tables = new Map(objects.filter((object) => object.type === "TABLE").map((table) => [table.name, table]));
   for (const { name, foreignKeys } of tables.values()) {
     for (const key of foreignKeys) {
@@ -16,7 +16,7 @@ export function refuseOrphanKeys({ objects, unbuilt }: Side, wanted: WantedSql):
       if (parent.database === undefined && unbuilt.has(`TABLE ${parent.name}`)) continue;
       const fault = faultOf(key, parent.database === undefined ? tables.get(parent.name) : undefined);
       if (!fault) continue;
-      const { file, line } = placeOfKey(wanted, name, parent.name);
+      const { file, line } = placeOfForeignKey(wanted, name, parent.name);
       throw invalidFile(file, line, `a foreign key of ${name} points at ${fault}`);
     }
   }
@@ -32,7 +32,11 @@ function faultOf({ parent, parentColumns }: ForeignKey, table: TableObject | und
   return `${table.name}.${first}, with which no index starts`;
 }
 
-function placeOfKey({ files, places }: WantedSql, table: string, parent: string): { file: string; line: number } {
+function placeOfForeignKey(
+  { files, places }: WantedSql,
+  table: string,
+  parent: string,
+): { file: string; line: number } {
   for (const { script, statements } of files) {
     for (const { kind, bytes, line } of statements.filter(({ kind }) => kind.targets[0]?.name === table)) {
       const node = createTableOf(kind) ?? alterOf(kind);

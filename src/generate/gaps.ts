@@ -9,11 +9,11 @@ import { type SchemaObject, sqlOfObject } from "../schema/model/schema-object.ts
 import { nameIn } from "../scratch/confinement/object-keys.ts";
 import { comparableDefinition } from "../sql/syntax/programs/comparable.ts";
 import type { Sql } from "../sql/text.ts";
+import type { Gap } from "./build-log.ts";
 import { refusal } from "./refusal.ts";
 import { inWords, keyOf, type Side, without } from "./side.ts";
-import type { Gap } from "./trail.ts";
 
-export interface Evidence {
+export interface GapEvidence {
   live(): Promise<SchemaObject[]>;
   /** What the applied migrations alone made in the scratch database. Undefined if a pending one ran among them. */
   applied: SchemaObject[] | undefined;
@@ -21,8 +21,8 @@ export interface Evidence {
   repeated: Map<string, string>;
 }
 
-export function refuseWantedGaps({ trail }: Side): void {
-  const gap = trail.gaps.find(({ objects, isElsewhere }) => !objects || isElsewhere);
+export function refuseWantedGaps({ log }: Side): void {
+  const gap = log.gaps.find(({ objects, isElsewhere }) => !objects || isElsewhere);
   if (!gap) return;
   const remedy = gap.isElsewhere
     ? "Take out the other database's name"
@@ -31,10 +31,9 @@ export function refuseWantedGaps({ trail }: Side): void {
 }
 
 /** The keys of the objects that are left out of the comparison, as they stay the same. Throws if any may not. */
-export async function settleGaps(current: Side, wanted: Side, evidence: Evidence): Promise<Set<string>> {
+export async function settleGaps(current: Side, wanted: Side, evidence: GapEvidence): Promise<Set<string>> {
   const gaps = new Map<string, Gap>();
-  for (const gap of [...current.trail.gaps, ...wanted.trail.gaps])
-    for (const key of gap.objects ?? []) gaps.set(key, gap);
+  for (const gap of [...current.log.gaps, ...wanted.log.gaps]) for (const key of gap.objects ?? []) gaps.set(key, gap);
   const unsettled: string[] = [];
   const settled = new Set<string>();
   for (const [key, gap] of gaps) {
@@ -55,26 +54,26 @@ export async function settleGaps(current: Side, wanted: Side, evidence: Evidence
 }
 
 /** Whether the side has the object's true definition, built or as text, or rightly has none. */
-function isKnown({ trail, objects }: Side, key: string): boolean {
-  const last = trail.gaps.findLast((gap) => gap.objects?.includes(key));
+function isKnown({ log, objects }: Side, key: string): boolean {
+  const last = log.gaps.findLast((gap) => gap.objects?.includes(key));
   if (last?.verb === "DROP") return !objects.some((object) => keyOf(object) === key);
   return !last || last.verb === "CREATE";
 }
 
-async function staysTheSame(key: string, current: Side, wanted: Side, evidence: Evidence): Promise<boolean> {
+async function staysTheSame(key: string, current: Side, wanted: Side, evidence: GapEvidence): Promise<boolean> {
   const find = (objects: SchemaObject[]) => objects.find((object) => keyOf(object) === key);
   const definitionIn = (side: Side) => side.unbuilt.get(key) ?? find(side.objects);
   if (!isKnown(wanted, key)) return textOfGaps(current, key) === textOfGaps(wanted, key);
   const goal = definitionIn(wanted);
   if (isKnown(current, key) && isSame(definitionIn(current), goal)) return true;
-  const { pendingNames, hasPendingCall } = current.trail;
+  const { pendingNames, hasPendingCall } = current.log;
   if (hasPendingCall || pendingNames.has(nameIn(key).toLowerCase())) return false;
   return isSame(find(await evidence.live()), goal);
 }
 
 /** All the DDL about an object, which makes the same object if it is the same. */
-function textOfGaps({ trail }: Side, key: string): string {
-  const statements = trail.definitions.get(nameIn(key)) ?? [];
+function textOfGaps({ log }: Side, key: string): string {
+  const statements = log.definitions.get(nameIn(key)) ?? [];
   const start = statements.findLastIndex(({ head, kind }) => head === "CREATE" && kind.object !== "INDEX");
   return statements.slice(Math.max(0, start)).map(comparableDefinition).join(";");
 }
@@ -88,8 +87,8 @@ function isSame(a: SchemaObject | Sql | undefined, b: SchemaObject | Sql | undef
 }
 
 /** A block or a piece of code that was left out may have changed anything. The real database shows whether it did. */
-async function refuseUnknownPast({ trail }: Side, { applied, live, repeated }: Evidence, settled: Set<string>) {
-  const unknown = trail.gaps.filter(({ objects }) => !objects);
+async function refuseUnknownPast({ log }: Side, { applied, live, repeated }: GapEvidence, settled: Set<string>) {
+  const unknown = log.gaps.filter(({ objects }) => !objects);
   if (unknown.length === 0) return;
   const places = unknown.map(({ file, line, reason }) => `${file}:${line}: it was not run, as ${reason}`);
   const headline = "What the migrations make is not known";

@@ -10,7 +10,7 @@ import { changesTable, is } from "../sql/classify.ts";
 import type { Sql } from "../sql/text.ts";
 
 /** What became of one ALTER TABLE. */
-export interface Verdict {
+export interface OnlineVerdict {
   isOnline: boolean;
   /** Why it blocks writes all the same. */
   obstacle?: string;
@@ -18,7 +18,7 @@ export interface Verdict {
 
 export class OnlineChoice implements Probe {
   /** One for each statement that changes a table, in their order. */
-  readonly verdicts: Verdict[] = [];
+  readonly verdicts: OnlineVerdict[] = [];
   /** No application writes to these yet. */
   private readonly newTables = new Set<string>();
 
@@ -33,7 +33,7 @@ export class OnlineChoice implements Probe {
     const table = kind.targets[0]?.name ?? "";
     if (is(kind, "CREATE", "TABLE")) this.newTables.add(table);
     if (!changesTable(kind)) return { alternatives: [safe.bytes] };
-    const verdict: Verdict = { isOnline: false };
+    const verdict: OnlineVerdict = { isOnline: false };
     this.verdicts.push(verdict);
     if (this.newTables.has(table)) return { alternatives: [safe.bytes] };
     const isEmpty = () => this.rehearsal.isEmptyToday(statement);

@@ -13,7 +13,7 @@ import { placeholdersIn } from "../sql/variables/placeholders.ts";
 import { refusal } from "./refusal.ts";
 import type { Side } from "./side.ts";
 
-interface Context {
+interface PlaceholderContext {
   values: ReadonlyMap<string, string>;
   /** The real database's name, which no printed definition holds. */
   database: string;
@@ -22,7 +22,7 @@ interface Context {
   renames: Renames;
 }
 
-export function withPlaceholders(changes: Change[], context: Context): Change[] {
+export function withPlaceholders(changes: Change[], context: PlaceholderContext): Change[] {
   if (context.values.size === 0) return changes;
   const problems = new Set<string>();
   const written = changes.map((change) => rewritten(change, context, problems));
@@ -46,11 +46,11 @@ function replaced(text: string, value: string | RegExp, placeholder: string): st
   return parts.map((part, at) => (at % 2 ? part : part.replaceAll(value, () => placeholder))).join("");
 }
 
-function rewritten(change: Change, context: Context, problems: Set<string>): Change {
+function rewritten(change: Change, context: PlaceholderContext, problems: Set<string>): Change {
   const { sql, object, loses = [], notes = [] } = change;
   const { values, from, to, renames } = context;
   const names = [object.name, renames.tables.get(object.name) ?? object.name];
-  const sourcesIn = ({ trail }: Side) => [...new Set(names)].flatMap((name) => trail.definitions.get(name) ?? []);
+  const sourcesIn = ({ log }: Side) => [...new Set(names)].flatMap((name) => log.definitions.get(name) ?? []);
   const goal = to.objects.find(({ type, name }) => type === object.type && name === names[1]);
   const [own, all] = [sourcesIn(to), [...sourcesIn(to), ...sourcesIn(from)]];
   const used = (statements: ScriptStatement[]) => new Set(statements.flatMap(({ filling }) => filling?.names ?? []));

@@ -18,7 +18,7 @@ import { changesTable, classify } from "../sql/classify.ts";
 import { modeOf } from "../sql/mode.ts";
 import { Span } from "../sql/syntax/span.ts";
 import { sqlOf } from "../sql/text.ts";
-import type { Bench } from "./current-schema.ts";
+import type { Workspace } from "./current-schema.ts";
 import type { Draft } from "./draft.ts";
 import { OnlineChoice } from "./online-choice.ts";
 import { withoutValues } from "./placeholders.ts";
@@ -27,7 +27,7 @@ import { type Side, schemaIn, without } from "./side.ts";
 
 export class Proof {
   constructor(
-    private readonly bench: Bench,
+    private readonly workspace: Workspace,
     private readonly sandbox: Sandbox,
     /** The objects that cannot be built, and stay as they are. */
     private readonly settled: Set<string>,
@@ -37,7 +37,7 @@ export class Proof {
 
   /** Throws unless the draft leads to the wanted schema, and back. It marks the statements that are to run online. */
   async run(draft: Draft, current: Side, wanted: Side): Promise<void> {
-    const repeatables = this.bench.replays.filter(({ repeatable }) => repeatable);
+    const repeatables = this.workspace.replays.filter(({ repeatable }) => repeatable);
     const hasChanges = draft.parts.up.length > 0;
     if (hasChanges) await this.apply(draft, "up", current);
     for (const replay of repeatables) {
@@ -56,7 +56,7 @@ export class Proof {
   }
 
   private async apply(draft: Draft, direction: Direction, current: Side): Promise<void> {
-    const { real, scratch, operator } = this.bench;
+    const { real, scratch, operator } = this.workspace;
     const { skipped } = this.sandbox;
     const alters = (draft.parts[direction] ?? []).filter(isAlter);
     draft.save();
@@ -95,16 +95,16 @@ export class Proof {
       const file = repeated.get(`${difference.type.toUpperCase()} ${difference.name}`);
       return describeDifference(difference) + (file ? `\n  ${file} defines it, so change it there` : "");
     });
-    if ((await this.bench.scratch.charset()) !== goal.charset)
+    if ((await this.workspace.scratch.charset()) !== goal.charset)
       problems.push("the database's default would still differ");
     if (problems.length > 0) throw unproved(direction, problems);
   }
 
   /** What `lint` will say of the file, for which it reads the migrations before it. */
-  private blockingLines({ path, parts }: Draft, { trail }: Side): number[] {
+  private blockingLines({ path, parts }: Draft, { log }: Side): number[] {
     const draft = migrationAt(path);
-    const earlier = this.bench.replays.filter(({ repeatable }) => !repeatable).map(({ migration }) => migration);
-    const tables = trail.relativesOf(parts.up.flatMap(({ sql }) => Span.of(sqlOf(sql, modeOf())).names));
+    const earlier = this.workspace.replays.filter(({ repeatable }) => !repeatable).map(({ migration }) => migration);
+    const tables = log.relativesOf(parts.up.flatMap(({ sql }) => Span.of(sqlOf(sql, modeOf())).names));
     const findings = lint([...earlier, draft], (each) => each === draft, tables);
     return findings.filter(({ rule }) => rule === blocksWrites.name).map(({ line }) => line);
   }

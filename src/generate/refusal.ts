@@ -1,4 +1,4 @@
-/** The error for a migration that is not written, with a list of what stands in its way. */
+/** The error for a migration that is not written, with a list of the reasons. */
 
 import { MigrateError } from "../errors.ts";
 import type { ObjectDifference } from "../schema/compare.ts";

@@ -14,8 +14,8 @@ import { quoteName } from "../sql/quote.ts";
 import { spanOf } from "../sql/syntax/span.ts";
 import type { TableClause } from "../sql/syntax/tables/nodes.ts";
 import { createTableOf } from "../sql/syntax/tables/questions.ts";
+import type { BuildLog } from "./build-log.ts";
 import type { Side } from "./side.ts";
-import type { Trail } from "./trail.ts";
 import type { WantedFile } from "./wanted-files.ts";
 
 /** What a temporary table is known to take just as another does. */
@@ -28,13 +28,13 @@ export class SameTables {
 
   /** The statements that wait for the next packet. */
   private readonly queue: ScriptStatement[] = [];
-  private readonly trail: Trail;
+  private readonly log: BuildLog;
 
   constructor(
-    { objects, trail }: Side,
+    { objects, log }: Side,
     private readonly confinement: Confinement,
   ) {
-    this.trail = trail;
+    this.log = log;
     this.current = new Map(objects.filter((object) => object.type === "TABLE").map((table) => [table.name, table]));
   }
 
@@ -47,9 +47,9 @@ export class SameTables {
       if (!table) return false;
       const isAsWritten =
         !hasSettings &&
-        this.trail.soleDefinition(table.name)?.bytes.equals(statement.bytes) &&
+        this.log.soleDefinition(table.name)?.bytes.equals(statement.bytes) &&
         // A change of the parent can change the child's foreign key.
-        table.foreignKeys.every(({ parent }) => this.trail.soleDefinition(parent.name));
+        table.foreignKeys.every(({ parent }) => this.log.soleDefinition(parent.name));
       if (!isAsWritten && statement.bytes.toString() !== table.sql) return isPlain(statement);
       this.found.set(statement, table);
       return false;

@@ -8,7 +8,7 @@ import type { PrimaryKeys } from "../scratch/generated-keys.ts";
 import type { Sandbox } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import type { Sql } from "../sql/text.ts";
-import type { Trail } from "./trail.ts";
+import type { BuildLog } from "./build-log.ts";
 
 export interface Side {
   objects: SchemaObject[];
@@ -19,11 +19,11 @@ export interface Side {
   unbuilt: Map<string, Sql>;
   /** Of the tables whose SQL says nothing of a primary key. */
   primaryKeys: PrimaryKeys;
-  trail: Trail;
+  log: BuildLog;
 }
 
 /** A snapshot, since the sandbox goes on to run the draft. */
-export async function sideOf(scratch: Scratch, sandbox: Sandbox, trail: Trail): Promise<Side> {
+export async function sideOf(scratch: Scratch, sandbox: Sandbox, log: BuildLog): Promise<Side> {
   const { generatedKeys } = scratch;
   return {
     primaryKeys: new Map([...(await generatedKeys.read())].filter(([table]) => !generatedKeys.declared.has(table))),
@@ -31,7 +31,7 @@ export async function sideOf(scratch: Scratch, sandbox: Sandbox, trail: Trail): 
     datedEvents: new Set([...sandbox.confinement.datedEvents, ...sandbox.confinement.startlessEvents]),
     charset: await scratch.charset(),
     unbuilt: new Map(sandbox.withheld.definitions),
-    trail,
+    log,
   };
 }
 

@@ -13,8 +13,8 @@ import { keysOf } from "../scratch/confinement/object-keys.ts";
 import type { Database } from "../server/database.ts";
 import { headOf, replacesObject } from "../sql/classify.ts";
 import { renamedTables } from "../sql/syntax/tables/questions.ts";
+import { SCHEMA_OBJECTS } from "./build-log.ts";
 import { inWords } from "./side.ts";
-import { SCHEMA_OBJECTS } from "./trail.ts";
 
 export interface WantedFile {
   script: Script;
@@ -23,7 +23,7 @@ export interface WantedFile {
   statements: ScriptStatement[];
 }
 
-export interface Place {
+export interface WantedStatement {
   file: string;
   statement: ScriptStatement;
 }
@@ -31,9 +31,9 @@ export interface Place {
 export interface WantedSql {
   files: WantedFile[];
   /** The CREATE of each object, by `TYPE name`. */
-  places: Map<string, Place>;
+  places: Map<string, WantedStatement>;
   /** The first statement that writes rows, which are no part of a schema. */
-  firstWrite: Place | undefined;
+  firstWrite: WantedStatement | undefined;
 }
 
 /** The file itself, or the SQL files in the folder and below it. The migrations may lie in there, and are left out. */
@@ -93,8 +93,8 @@ function refuseDownPart(database: Database, file: string): void {
     throw invalidFile(file, first.line, "a comment before this starts a down part, which a schema cannot have");
 }
 
-/** A dump makes a stand-in for a view and drops it again, so a file may replace what it has defined itself. */
-function notePlace(places: Map<string, Place>, place: Place): void {
+/** A dump creates a placeholder for each view and replaces it later, so a file may replace what it has defined itself. */
+function notePlace(places: Map<string, WantedStatement>, place: WantedStatement): void {
   const { kind, line } = place.statement;
   for (const { from } of renamedTables(kind)) places.delete(`TABLE ${from.name}`);
   if (!SCHEMA_OBJECTS.test(kind.object ?? "") || kind.temporary) return;

@@ -19,13 +19,13 @@ import { stopIfSignalled } from "../server/waiting.ts";
 import { nodeOf } from "../sql/syntax/node.ts";
 import { assignmentsIn } from "../sql/syntax/session/statements.ts";
 import { applyEdits } from "../sql/text.ts";
+import { BuildLog } from "./build-log.ts";
 import { SameTables } from "./same-tables.ts";
 import { keyOf, type Side, sideOf } from "./side.ts";
-import { Trail } from "./trail.ts";
-import type { Place, WantedFile, WantedSql } from "./wanted-files.ts";
+import type { WantedFile, WantedSql, WantedStatement } from "./wanted-files.ts";
 
 /** Tables may point at each other in a circle. That each parent exists is checked at the end. */
-const UNCHECKED_KEYS = "SET foreign_key_checks = 0";
+const NO_FOREIGN_KEY_CHECKS = "SET foreign_key_checks = 0";
 
 /** `current` is what the migrations make. */
 export async function buildWanted(
@@ -36,8 +36,8 @@ export async function buildWanted(
   operator: Operator,
 ): Promise<Side> {
   const sandbox = await Sandbox.create(real, scratch, { runsDynamicSql: true });
-  const trail = new Trail(real.name);
-  const loader = new Loader(sandbox, trail, files, warningOnce(operator));
+  const log = new BuildLog(real.name);
+  const loader = new Loader(sandbox, log, files, warningOnce(operator));
   const same = new SameTables(current, sandbox.confinement);
   try {
     const open = new Set(files.flatMap((file) => same.compareTexts(file)));
@@ -47,7 +47,7 @@ export async function buildWanted(
     await loader.load((statement) => statement.kind.object !== "TRIGGER" && !spared.has(statement));
     await loader.load(({ kind }) => kind.object === "TRIGGER");
     await scratch.generatedKeys.match(current.primaryKeys);
-    const side = await sideOf(scratch, sandbox, trail);
+    const side = await sideOf(scratch, sandbox, log);
     const account = String(await scratch.database.control.value("SELECT CURRENT_USER()"));
     // Our own account needs naming only where it replaces another.
     const owned = new Set(current.objects.filter(({ definer }) => definer).map(keyOf));
@@ -77,20 +77,20 @@ function warningOnce(operator: Operator): Operator {
   });
 }
 
-interface Failure extends Place {
+interface LoadFailure extends WantedStatement {
   message: string;
 }
 
 class Loader {
   private session: Session | undefined;
   private waiting = new Set<ScriptStatement>();
-  private failures: Failure[] = [];
+  private failures: LoadFailure[] = [];
   /** The objects of the statements that have failed in this round. Later statements about them keep their turn. */
   private readonly held = new Set<string>();
 
   constructor(
     private readonly sandbox: Sandbox,
-    private readonly trail: Trail,
+    private readonly log: BuildLog,
     private readonly files: WantedFile[],
     private readonly operator: Operator,
   ) {}
@@ -104,7 +104,7 @@ class Loader {
       this.held.clear();
       for (const file of this.files)
         if (file.statements.some((statement) => this.waiting.has(statement)))
-          await this.sandbox.run(this.round(file, asker), this.trail.of(file.script.path, false));
+          await this.sandbox.run(this.round(file, asker), this.log.of(file.script.path, false));
       if (this.waiting.size < before) continue;
       const { file, statement, message } = firstCause(this.failures);
       throw invalidFile(file, statement.line, message);
@@ -135,7 +135,7 @@ class Loader {
     const { database, target } = scratch;
     const { operator } = this;
     const file = script.path;
-    this.session ??= await scratch.openSession([UNCHECKED_KEYS, ...scratch.tableSettings.lifted]);
+    this.session ??= await scratch.openSession([NO_FOREIGN_KEY_CHECKS, ...scratch.tableSettings.lifted]);
     const context = { database, operator, target, reaches: new ReachFinder(database), file, inspection, intercept };
     const executor = new Executor(context, this.session);
     try {
@@ -161,7 +161,7 @@ class Loader {
             for (const name of names) this.held.add(name);
         }
         if (assignmentsIn(statement.kind).some(({ name }) => name === "foreign_key_checks"))
-          await this.session.connection.query(UNCHECKED_KEYS);
+          await this.session.connection.query(NO_FOREIGN_KEY_CHECKS);
       }
       await asker?.flush(this.session);
     } finally {
@@ -177,8 +177,8 @@ function isSetting({ kind }: ScriptStatement): boolean {
 }
 
 /** A view fails if its table has, so the one to report is a failure that names none of the others. */
-function firstCause(failures: Failure[]): Failure {
-  const follows = (failure: Failure) =>
+function firstCause(failures: LoadFailure[]): LoadFailure {
+  const follows = (failure: LoadFailure) =>
     failures.some(
       (other) =>
         other !== failure &&
@@ -186,7 +186,7 @@ function firstCause(failures: Failure[]): Failure {
         other.statement.kind.object !== "INDEX" &&
         other.statement.kind.targets.some(({ name }) => failure.message.split(/[\s'`.]/).includes(name)),
     );
-  return failures.find((failure) => !follows(failure)) ?? (failures[0] as Failure);
+  return failures.find((failure) => !follows(failure)) ?? (failures[0] as LoadFailure);
 }
 
 /** A dump names the accounts of its own server, and naming one takes a privilege. Only an object that changes needs it. */

@@ -11,9 +11,9 @@ import type { SchemaObject } from "../schema/model/schema-object.ts";
 import { Scratch } from "../scratch/scratch-database.ts";
 import type { Database } from "../server/database.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
-import { type Bench, buildCurrent, type Current, folderReplays, repeatedObjects } from "./current-schema.ts";
+import { buildCurrent, type Current, folderReplays, repeatedObjects, type Workspace } from "./current-schema.ts";
 import { Draft } from "./draft.ts";
-import { refuseOrphanKeys } from "./foreign-key-parents.ts";
+import { refuseMissingParents } from "./foreign-key-parents.ts";
 import { refuseWantedGaps, settleGaps } from "./gaps.ts";
 import { passedOver } from "./passed-over.ts";
 import { withoutValues, withPlaceholders } from "./placeholders.ts";
@@ -24,14 +24,14 @@ import { eventsWhoseDatesCount, inWords, type Side, without, withoutHistories } 
 import { readWanted, type WantedSql, wantedPaths } from "./wanted-files.ts";
 import { buildWanted } from "./wanted-schema.ts";
 
-export interface Request {
+export interface SchemaRequest {
   title: string;
   from: string;
   paths: string[];
   renames: Renames;
 }
 
-export interface Written {
+export interface WrittenMigration {
   /** Null if nothing differs. */
   path: string | null;
   changes: (Change & { isOnline: boolean })[];
@@ -43,7 +43,7 @@ export interface Written {
 }
 
 /** Refuses what is wrong with the arguments, before a connection is opened. */
-export function requestOf(title: string, from: string, rename: string | undefined, settings: Settings): Request {
+export function requestOf(title: string, from: string, rename: string | undefined, settings: Settings): SchemaRequest {
   // A hint shows a name as the files have it.
   const list = rename?.replace(/\$\{([\w.-]+)\}/g, (whole, name) => settings.variables.get(name) ?? whole);
   return { title: titleOf(title), from, paths: wantedPaths(from, settings.dir), renames: parseRenames(list) };
@@ -52,9 +52,9 @@ export function requestOf(title: string, from: string, rename: string | undefine
 export async function writeFromSchema(
   real: Database,
   folder: Folder,
-  request: Request,
+  request: SchemaRequest,
   operator: Operator,
-): Promise<Written> {
+): Promise<WrittenMigration> {
   const fileName = nameAfterAll(folder, request.title);
   const sql = readWanted(real, request.paths);
   warnOfWanted(sql, request.from, operator);
@@ -63,9 +63,9 @@ export async function writeFromSchema(
     Scratch.use(real, operator, async (scratch) => {
       let live: Promise<SchemaObject[]> | undefined;
       const readLive = () => (live ??= scratch.realSchema().then(withoutHistories));
-      const bench = { real, scratch, operator, replays, live: readLive };
-      const current = await buildCurrent(bench, guess);
-      return current && provedText(bench, current, sql, request.renames, fileName);
+      const workspace = { real, scratch, operator, replays, live: readLive };
+      const current = await buildCurrent(workspace, guess);
+      return current && provedText(workspace, current, sql, request.renames, fileName);
     });
   const guessPast = async () => {
     const applied = replays.filter(({ isApplied, repeatable }) => isApplied && !repeatable);
@@ -76,14 +76,20 @@ export async function writeFromSchema(
   return { ...written, path: written.changes.length > 0 ? writeMigration(real.settings.dir, fileName, text) : null };
 }
 
-type Proved = Omit<Written, "path"> & { text: string };
+type Proved = Omit<WrittenMigration, "path"> & { text: string };
 
-async function provedText(bench: Bench, built: Current, sql: WantedSql, given: Renames, file: string): Promise<Proved> {
-  const { real, scratch, operator, replays, live } = bench;
+async function provedText(
+  workspace: Workspace,
+  built: Current,
+  sql: WantedSql,
+  given: Renames,
+  file: string,
+): Promise<Proved> {
+  const { real, scratch, operator, replays, live } = workspace;
   const { sandbox, side: current, applied } = built;
   const wanted = await scratch.beside(operator, (other) => buildWanted(real, other, sql, current, operator));
   refuseWantedGaps(wanted);
-  refuseOrphanKeys(wanted, sql);
+  refuseMissingParents(wanted, sql);
   const repeated = repeatedObjects(
     real,
     replays.map(({ migration }) => migration),
@@ -98,7 +104,7 @@ async function provedText(bench: Bench, built: Current, sql: WantedSql, given: R
   const down = real.settings.allowDown && up.length > 0 ? plan(real, to, from, reversed(renames)) : undefined;
   const draft = new Draft(file, { up, down }, { sql_mode: real.server.mode.sqlMode });
   try {
-    await new Proof(bench, sandbox, settled, repeated).run(draft, current, wanted);
+    await new Proof(workspace, sandbox, settled, repeated).run(draft, current, wanted);
     for (const warning of passedOver(from.objects, to.objects, up)) operator.warn(withoutValues(warning));
     return {
       text: draft.save(),

@@ -169,6 +169,6 @@ function skippedLines(skipped: Skipped[], title: string): Line[] {
   return skipped.map(({ file, line, statement, reason }) => [
     "yellow",
     `${title}:`,
-    ` ${file ? `${file}:${line}: ` : "the copy lacks the "}${statement}: ${reason}`,
+    ` ${file ? `${file}:${line}: ` : "the scratch database lacks the "}${statement}: ${reason}`,
   ]);
 }

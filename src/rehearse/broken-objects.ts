@@ -31,14 +31,14 @@ const MISFITS: (number | undefined)[] = [
   Errno.InvalidView,
 ];
 
-type Place = Pick<BrokenObject, "migration" | "file" | "line" | "statement">;
+type PendingStatement = Pick<BrokenObject, "migration" | "file" | "line" | "statement">;
 
 /** The error of each of an object's queries, by its text; undefined for one that the server accepts. */
 type Answers = Map<string, string | undefined>;
 
 export class BrokenObjects {
   private readonly answersBefore = new Map<string, Answers>();
-  private readonly changes: { kind: Classified; place: Place }[] = [];
+  private readonly changes: { kind: Classified; place: PendingStatement }[] = [];
   /** The lower-case names in pending DDL that was not rehearsed, so that the scratch database is behind on them. */
   private readonly unsure = new Set<string>();
 
@@ -61,7 +61,7 @@ export class BrokenObjects {
     return self;
   }
 
-  noteRun(kind: Classified, placeOf: () => Place): void {
+  noteRun(kind: Classified, placeOf: () => PendingStatement): void {
     if (this.answersBefore.size === 0 || (kind.effect !== "ddl" && kind.effect !== "opaque")) return;
     const { migration, file, line, statement } = placeOf();
     this.changes.push({ kind, place: { migration, file, line, statement } });
@@ -148,7 +148,7 @@ export class BrokenObjects {
   }
 
   /** The last of the statements that have most to do with the failing query. Naming what is gone counts most. */
-  private likelyCause(object: string, used: string[], gone: Set<string>): Place {
+  private likelyCause(object: string, used: string[], gone: Set<string>): PendingStatement {
     const scoreOf = ({ kind }: { kind: Classified }) => {
       const targets = kind.targets.map(({ name }) => name.toLowerCase());
       if (targets.includes(object.toLowerCase())) return 1;

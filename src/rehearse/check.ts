@@ -9,7 +9,7 @@ export interface Counts {
   blockingWithRows: number;
   /** Of those with rows, how many are waived. */
   waived: number;
-  /** They may block: the way is not known, or they did not run on the copy. */
+  /** They may block: their algorithm is not known, or they did not run on the scratch database. */
   unknown: number;
 }
 

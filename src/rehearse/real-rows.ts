@@ -1,5 +1,5 @@
 /**
- * Knows which tables would hold rows in the deploy that the copy does not show. Without --data the copy starts empty,
+ * Knows which tables would hold rows in the deploy that the scratch database lacks. Without --data that starts empty,
  * so this follows the real rows through the pending statements: renames, drops, and writes that read them.
  */
 
@@ -16,9 +16,9 @@ import type { ObjectName } from "../sql/text.ts";
 interface Contents {
   /** The real table whose rows it has. */
   real?: TableFacts | undefined;
-  /** A pending statement may have put rows into it that the copy did not get. */
+  /** A pending statement may have put rows into it that the scratch database did not get. */
   mayBeFilled?: boolean;
-  /** Its copy had rows, and lost them to a down part, which the deploy does not run. */
+  /** It had rows in the scratch database, and lost them to a down part, which the deploy does not run. */
   hasLostRows?: boolean;
 }
 
@@ -40,13 +40,14 @@ export class RealRows {
     return this.contents.get(this.fold(name))?.real;
   }
 
-  /** Whether the table has rows in the deploy, given whether its copy has. Null if that cannot be told. */
-  async hasRows(name: string, inCopy: boolean | null): Promise<boolean | null> {
+  /** Whether the table has rows in the deploy, given whether it has in the scratch database. Null if that cannot be told. */
+  async hasRows(name: string, inScratch: boolean | null): Promise<boolean | null> {
     const { real, mayBeFilled, hasLostRows } = this.contents.get(this.fold(name)) ?? {};
-    if (inCopy || hasLostRows) return true;
-    const isCopyEnough = this.areCopied && inCopy === false;
-    const today = real && !isCopyEnough ? await this.hasRowsToday({ database: this.realName, name: real.name }) : false;
-    return today || (today === null || mayBeFilled || inCopy === null ? null : false);
+    if (inScratch || hasLostRows) return true;
+    const isScratchEnough = this.areCopied && inScratch === false;
+    const today =
+      real && !isScratchEnough ? await this.hasRowsToday({ database: this.realName, name: real.name }) : false;
+    return today || (today === null || mayBeFilled || inScratch === null ? null : false);
   }
 
   /** Reads one row, since the server's statistics can say 0 for a full table, and the reverse. */
@@ -59,14 +60,14 @@ export class RealRows {
     return this.answers.get(name) ?? null;
   }
 
-  /** Whether the text reads a table that has rows which the copy lacks. */
+  /** Whether the text reads a table that has rows which the scratch database lacks. */
   async areReadBy(code: Code): Promise<boolean> {
     for (const name of tablesReadIn(code))
       if (this.contents.has(this.fold(name)) && (await this.hasRows(name, false)) !== false) return true;
     return false;
   }
 
-  /** Notes that the tables which the text inserts into may get rows that the copy does not. */
+  /** Notes that the tables which the text inserts into may get rows that the scratch database does not. */
   noteFilledBy(code: Code): void {
     for (const name of tablesFilledIn(code)) this.markFilled(name);
   }
@@ -86,8 +87,8 @@ export class RealRows {
       if ((await this.hasRows(name, false)) !== false) for (const each of pair) this.markFilled(each);
   }
 
-  /** The tables of the copy that have rows now. */
-  async filledCopies(scratchName: string): Promise<string[]> {
+  /** The tables of the scratch database that have rows now. */
+  async filledTables(scratchName: string): Promise<string[]> {
     const { control } = this.asker;
     const filled: string[] = [];
     for (const { name, isView } of await listTables(control, scratchName))
@@ -96,9 +97,9 @@ export class RealRows {
     return filled;
   }
 
-  /** After a down and another up: notes the tables that were among `filledCopies` before, and are no longer. */
+  /** After a down and another up: notes the tables that were among `filledTables` before, and are no longer. */
   async noteLosses(scratchName: string, before: string[]): Promise<void> {
-    const now = new Set(before.length > 0 ? await this.filledCopies(scratchName) : []);
+    const now = new Set(before.length > 0 ? await this.filledTables(scratchName) : []);
     for (const name of before.filter((name) => !now.has(name)))
       this.contents.set(this.fold(name), { ...this.contents.get(this.fold(name)), hasLostRows: true });
   }

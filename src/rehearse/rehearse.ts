@@ -1,7 +1,4 @@
-/**
- * The work of `migrate rehearse`: runs the pending migrations on a copy of the schema, and reports what each would
- * cost.
- */
+/** The work of `migrate rehearse`: runs the pending migrations on a scratch database, and reports what each would cost. */
 
 import { hasDownPart } from "../deploy/down.ts";
 import type { PlannedMigration } from "../deploy/preflight/plan.ts";
@@ -28,7 +25,7 @@ import type { Rehearsal, RehearsedStatement } from "./report.ts";
 import { SchemaCopier } from "./schema-copier.ts";
 import { formatBytes } from "./sizes.ts";
 import { SkippedWork } from "./skipped-work.ts";
-import { type Surroundings, Watcher } from "./watcher.ts";
+import { type RehearsalContext, Watcher } from "./watcher.ts";
 
 interface RehearsalOptions {
   data: boolean;
@@ -48,7 +45,7 @@ export async function rehearse(
 ): Promise<Rehearsal> {
   const report: Rehearsal = { statements: [], migrations: [], notRehearsed: [], unchecked: [], downDifferences: [] };
   if (pending.length === 0) return report;
-  const unseen = await warnOfHidden(database, waiter, "the copy");
+  const unseen = await warnOfHidden(database, waiter, "the scratch database");
   if (unseen.length > 0) report.unseen = unseen;
   const objects = await readSchema(database, database.name);
   const tables = new Map((await listTables(database.control, database.name)).map((table) => [table.name, table]));
@@ -70,7 +67,7 @@ export async function rehearse(
     });
     const rows = new RealRows(scratch.database, database.name, [...tables.values()], options.data);
     const broken = await BrokenObjects.before(objects, copier.uncopied, scratch, sandbox);
-    const around: Surroundings = {
+    const around: RehearsalContext = {
       broken,
       database,
       scratch,
@@ -94,7 +91,7 @@ export async function rehearse(
           !options.data &&
           /\(error (1048|1452)\)|foreign key constraint fails|FOREIGN KEY \(.*REFERENCES/.test(report.failure.message)
         )
-          report.failure.message += " The copy has no rows; if this needs the real ones, pass --data.";
+          report.failure.message += " The scratch database has no rows; if this needs the real ones, pass --data.";
         return failure !== undefined;
       };
       const watcher = new Watcher(around, up);
@@ -107,7 +104,7 @@ export async function rehearse(
       report.migrations.push(entry);
       if (options.down && !up.repeatable) entry.down = "none";
       if (!down || up.repeatable) continue;
-      const filled = await rows.filledCopies(scratch.name);
+      const filled = await rows.filledTables(scratch.name);
       if (await fails("down", down)) return;
       const differences = compareSchemas(before, await sandbox.schema());
       entry.down = differences.length > 0 ? "differs" : "restores";

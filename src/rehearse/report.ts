@@ -15,7 +15,7 @@ export interface RehearsedStatement extends Method {
   /** Of the real table; 0 for one that a pending migration makes. */
   rows: number;
   bytes: number;
-  /** When the deploy gets to this statement. Null if that depends on rows that the copy lacks. */
+  /** When the deploy gets to this statement. Null if that depends on rows that the scratch database lacks. */
   hasRows: boolean | null;
   /** By `-- migrate:allow blocks-writes`. */
   waived: boolean;
@@ -27,7 +27,7 @@ export interface RehearsedStatement extends Method {
   online?: OnlineWay & { statement: number };
 }
 
-/** A statement that did not run on the copy, though the deploy may run it and block writes. */
+/** A statement that did not run on the scratch database, though the deploy may run it and block writes. */
 export interface UncheckedStatement {
   migration: string;
   file: string;

@@ -41,7 +41,7 @@ export class SchemaCopier {
     };
     await create(({ type }) => type !== "TRIGGER");
     if (this.scratch.tableSettings.forcesKeys) await this.scratch.matchRealKeys();
-    for (const name of this.scratch.generatedKeys.stray)
+    for (const name of this.scratch.generatedKeys.unwanted)
       this.noteLacking(`table ${name} without a primary key`, `this account may not lift ${GENERATES_KEYS}`);
     await fill(tables);
     await create(({ type }) => type === "TRIGGER");

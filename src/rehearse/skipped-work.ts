@@ -1,4 +1,4 @@
-/** Judges a statement that may not run on the copy: could it block writes in the deploy, or fill a table? */
+/** Judges a statement that may not run on the scratch database: could it block writes in the deploy, or fill a table? */
 
 import type { Program } from "../schema/stored-code/program.ts";
 import { StoredCode } from "../schema/stored-code/stored-code.ts";
@@ -11,7 +11,7 @@ import type { RealRows } from "./real-rows.ts";
 import { tablesWorkedOn } from "./table-work.ts";
 
 export class SkippedWork {
-  /** The real database's code and that of the pending migrations, with what the copy lacks. */
+  /** The real database's code and that of the pending migrations, with what the scratch database lacks. */
   private readonly code: StoredCode;
 
   constructor(
@@ -45,7 +45,7 @@ export class SkippedWork {
   private async hasRows(table: ObjectName, isElsewhere: boolean): Promise<boolean | null> {
     if (table.database === undefined && isElsewhere) return null;
     if ((table.database ?? this.realName) !== this.realName) return this.rows.hasRowsToday(table);
-    // The copy may lack the table, so only the real one can show that it is empty.
+    // The scratch database may lack the table, so only the real one can show that it is empty.
     const real = this.rows.realTable(table.name);
     if (!real || (await this.rows.hasRows(table.name, false)) !== false) return null;
     return this.rows.hasRowsToday({ database: this.realName, name: real.name });

@@ -10,7 +10,7 @@ export interface TableState {
   engine: string | null;
   /** RANGE, HASH and so on. */
   partitioning: string | null;
-  /** Of the copy. Null if it could not be read, as under a LOCK TABLES that gives it an alias. */
+  /** Of the scratch database. Null if it could not be read, as under a LOCK TABLES that gives it an alias. */
   hasRows: boolean | null;
 }
 

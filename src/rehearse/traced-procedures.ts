@@ -12,7 +12,7 @@ import { quoteName } from "../sql/quote.ts";
 import { sqlOf } from "../sql/text.ts";
 import { needsTrace, type Site, type Trace } from "./trace.ts";
 
-interface Definition {
+interface ProcedureText {
   name: string;
   settings: string;
   text: Buffer;
@@ -20,7 +20,7 @@ interface Definition {
 
 export class TracedProcedures {
   /** By lower-case name. */
-  private readonly swapped = new Map<string, { original: Definition; sites: Site[] }>();
+  private readonly swapped = new Map<string, { original: ProcedureText; sites: Site[] }>();
 
   constructor(private readonly scratch: Scratch) {}
 
@@ -50,10 +50,13 @@ export class TracedProcedures {
     this.swapped.clear();
   }
 
-  private async define({ name, settings, text }: Definition): Promise<void> {
+  private async define({ name, settings, text }: ProcedureText): Promise<void> {
     await this.scratch.database.control.query(`DROP PROCEDURE IF EXISTS ${quoteName(name)}`);
     const problem = await this.scratch.createObject(settings, text);
     if (problem)
-      throw new MigrateError("schema", `Cannot follow the DDL of the procedure ${name} on the copy: ${problem}`);
+      throw new MigrateError(
+        "schema",
+        `Cannot follow the DDL of the procedure ${name} on the scratch database: ${problem}`,
+      );
   }
 }

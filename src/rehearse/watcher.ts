@@ -1,4 +1,4 @@
-/** Watches the statements of the pending migrations as they run on the copy, and reports those that work on a table. */
+/** Watches the statements of the pending migrations as they run on the scratch database, and reports those that work on a table. */
 
 import type { Replacement, Stage } from "../executor/interceptor.ts";
 import { isOnline } from "../executor/online-statements.ts";
@@ -32,7 +32,7 @@ import { needsTrace, type Site, Trace } from "./trace.ts";
 import { TracedProcedures } from "./traced-procedures.ts";
 
 /** What the watchers of all the migrations share. */
-export interface Surroundings {
+export interface RehearsalContext {
   database: Database;
   scratch: Scratch;
   report: Rehearsal;
@@ -48,7 +48,7 @@ export interface Surroundings {
 }
 
 /** The work of a statement on one table. */
-interface Sighting extends Method {
+interface ObservedWork extends Method {
   table: string;
   state: TableState;
   ms: number;
@@ -56,20 +56,20 @@ interface Sighting extends Method {
   online?: OnlineWay;
 }
 
-const DEPENDS_ON_ROWS = "whether it runs may depend on rows that the copy lacks (--data would show it)";
+const DEPENDS_ON_ROWS = "whether it runs may depend on rows that the scratch database lacks (--data would show it)";
 
 /** One for each migration. */
 export class Watcher implements Probe {
   private copies: boolean;
   private readonly guards: RowGuards;
   private readonly server: Capabilities;
-  /** The stored code of the copy. */
+  /** The stored code of the scratch database. */
   private readonly code: StoredCode;
   private readonly trace = new Trace((sql) => this.workOf(sql));
   private readonly procedures: TracedProcedures;
 
   constructor(
-    private readonly around: Surroundings,
+    private readonly around: RehearsalContext,
     private readonly migration: Replayable,
   ) {
     this.copies = around.serverCopies;
@@ -145,7 +145,7 @@ export class Watcher implements Probe {
   /** A statement of the file that works on tables. */
   private tried(safe: Sql, statement: Runnable, work: TableWork[]): Replacement {
     const { kind } = statement;
-    const [{ table, attempts, isStandIn }] = work as [TableWork];
+    const [{ table, attempts, isEquivalent }] = work as [TableWork];
     const { rows } = this.around;
     let observations: Observation[] | undefined;
     const isEmpty = async () => (await rows.hasRows(table.name, observations?.[0]?.state.hasRows ?? null)) === false;
@@ -157,7 +157,7 @@ export class Watcher implements Probe {
             online = { algorithm: way.way === "shadow" ? "copy" : algorithm, blocksWrites: false, online: way };
           },
         )
-      : { alternatives: [...(isStandIn ? [] : attempts.map(({ text }) => text)), safe.bytes] };
+      : { alternatives: [...(isEquivalent ? [] : attempts.map(({ text }) => text)), safe.bytes] };
     // A table can be read under LOCK TABLES only once it is among the locked ones.
     const isLock = kind.effect === "lock";
     return {
@@ -173,7 +173,7 @@ export class Watcher implements Probe {
         for (const [at, { state, accepted }] of observations.entries()) {
           const method = methodOf(
             kind,
-            { state, accepted: isStandIn ? accepted : attempts[outcome.alternative] },
+            { state, accepted: isEquivalent ? accepted : attempts[outcome.alternative] },
             this.server,
           );
           const name = work[at]?.table.name ?? "";
@@ -249,9 +249,9 @@ export class Watcher implements Probe {
     for (const part of parts) if (await rows.areReadBy(part)) for (const each of parts) rows.noteFilledBy(each);
   }
 
-  private async report(statement: Runnable, sighting: Sighting): Promise<void> {
+  private async report(statement: Runnable, observed: ObservedWork): Promise<void> {
     const { rows, report, realTables, hasData } = this.around;
-    const { table, state, algorithm, blocksWrites, ms, site, online } = sighting;
+    const { table, state, algorithm, blocksWrites, ms, site, online } = observed;
     const isShared = state.engine !== null;
     const real = isShared ? rows.realTable(table) : undefined;
     const entry: RehearsedStatement = {
@@ -290,11 +290,11 @@ function changesCode(kind: Classified): boolean {
 
 async function observe(work: TableWork[], { session, state: { temporary } }: Stage): Promise<Observation[]> {
   const observations: Observation[] = [];
-  for (const { table, attempts, isStandIn } of work) {
+  for (const { table, attempts, isEquivalent } of work) {
     const state = await readState(session.connection, table);
     if (temporary.includes(table.name.toLowerCase())) state.engine = null;
     let accepted: Attempt | undefined;
-    for (const attempt of isStandIn ? attempts : [])
+    for (const attempt of isEquivalent ? attempts : [])
       if (!accepted && !(await session.send([{ sql: attempt.text }])).error) accepted = attempt;
     observations.push({ state, accepted });
   }

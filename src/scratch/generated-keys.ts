@@ -24,7 +24,7 @@ export class GeneratedKeys {
   /** The tables whose DDL has named the column, which is then no accident of a setting. */
   readonly declared = new Set<string>();
   /** The tables that should have no key, where the account may not lift the setting. Theirs is hidden instead. */
-  readonly stray = new Set<string>();
+  readonly unwanted = new Set<string>();
 
   constructor(
     private readonly database: Database,
@@ -44,7 +44,7 @@ export class GeneratedKeys {
     );
     const [, tables, keyed, generated] = results.map(({ rows }) => new Set(rows.map(([table]) => String(table))));
     const open = [...(tables ?? [])].filter((table) => !keyed?.has(table) || generated?.has(table));
-    const isHidden = (table: string) => name === this.scratch && this.stray.has(table);
+    const isHidden = (table: string) => name === this.scratch && this.unwanted.has(table);
     return new Map(open.map((table) => [table, keyed?.has(table) && !isHidden(table) ? "generated" : "none"]));
   }
 
@@ -61,20 +61,20 @@ export class GeneratedKeys {
     return key !== undefined && this.change(table, key);
   }
 
-  /** Sees each statement, and returns the text to run for it. A stray key makes way for a declared one. */
+  /** Sees each statement, and returns the text to run for it. An unwanted generated key is dropped where a primary key is added. */
   follow(kind: Classified, sql: Sql): Buffer {
     if (kind.object !== "TABLE") return sql.bytes;
     const names = kind.targets.map(({ name }) => name);
     if (spanOf(kind).names.includes(ROW_ID)) for (const name of names) this.declared.add(name);
-    if (is(kind, "DROP", "TABLE")) for (const name of names) this.stray.delete(name);
-    if (!this.stray.has(names[0] ?? "") || !addsPrimaryKey(kind)) return sql.bytes;
-    this.stray.delete(names[0] ?? "");
+    if (is(kind, "DROP", "TABLE")) for (const name of names) this.unwanted.delete(name);
+    if (!this.unwanted.has(names[0] ?? "") || !addsPrimaryKey(kind)) return sql.bytes;
+    this.unwanted.delete(names[0] ?? "");
     const end = alterOf(classify(sql))?.head.end ?? 0;
     return applyEdits(sql.bytes, [{ start: end, end, text: ` ${DROP_KEY}, ` }]);
   }
 
-  withoutStray(object: SchemaObject): SchemaObject {
-    if (object.type !== "TABLE" || !this.stray.has(object.name)) return object;
+  withoutUnwanted(object: SchemaObject): SchemaObject {
+    if (object.type !== "TABLE" || !this.unwanted.has(object.name)) return object;
     const without = (sql: string) => {
       const table = parseTable(sql);
       return tableSql(object.name, {
@@ -86,10 +86,10 @@ export class GeneratedKeys {
   }
 
   private async change(name: string, from: "generated" | "none"): Promise<boolean> {
-    if (this.stray.delete(name)) return true;
+    if (this.unwanted.delete(name)) return true;
     const alter = `ALTER TABLE ${quoteObject({ database: this.scratch, name })} ${from === "none" ? ADD_KEY : DROP_KEY}`;
     const { error } = await this.database.control.send(["SET sql_mode = ''", alter]);
-    if (error && from === "generated") this.stray.add(name);
+    if (error && from === "generated") this.unwanted.add(name);
     return !error || from === "generated";
   }
 }

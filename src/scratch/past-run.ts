@@ -105,7 +105,7 @@ export class PastRun {
       return (await this.scratch.generatedKeys.toggle(kind.targets[0]?.name ?? "")) ? number : undefined;
     if (!dependsOnRows(options.errno)) return undefined;
     if (kind.effect === "ddl") {
-      // The files' own rows are in the way. The application has mended the real ones since.
+      // The rows that the migrations inserted make this DDL fail. The real ones had been corrected by then.
       const table = changesTable(kind) && isFirstTry("empty") ? kind.targets[0]?.name : undefined;
       return table !== undefined && (await this.empty(table)) ? number : undefined;
     }

@@ -121,7 +121,7 @@ export class Sandbox {
           : undefined;
       if (action === "prepare") {
         if (isUnchanged && !isElsewhere) return undefined;
-        // EXECUTE is confined by its text, so a stand-in does for one that may not be prepared as it is.
+        // EXECUTE is confined by its text, so a text that may not run here is prepared as a no-op.
         return { alternatives: [prepareSql(name, toPrepare && !isElsewhere ? toPrepare.toString() : NOTHING, actual)] };
       }
       if (actual && headOf(actual.kind) === "USE") isElsewhere = "reason" in confined;
@@ -162,7 +162,7 @@ export class Sandbox {
   async schema(): Promise<SchemaObject[]> {
     this.lastRead = await readSchema(this.scratch.database, this.scratch.name, this.lastRead);
     return this.lastRead.map((read) => {
-      const object = this.scratch.generatedKeys.withoutStray(read);
+      const object = this.scratch.generatedKeys.withoutUnwanted(read);
       const isEnabled = object.type === "EVENT" && this.confinement.enabledEvents.has(object.name);
       const restored = this.confinement.restore(object.sql);
       const sql = isEnabled ? restored.replace("PRESERVE DISABLE", "PRESERVE ENABLE") : restored;

@@ -168,7 +168,7 @@ export class Scratch {
     return !error;
   }
 
-  /** Creates one object of the copy. Returns the server's message if it cannot. */
+  /** Creates one object of the scratch database. Returns the server's message if it cannot. */
   async createObject(settings: string, ...statements: (string | Buffer)[]): Promise<string | undefined> {
     const { control } = this.database;
     const { error } = await control.send(["SET foreign_key_checks = 0, time_zone = '+00:00'", settings, ...statements]);

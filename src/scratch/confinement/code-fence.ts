@@ -80,12 +80,12 @@ function forbid(owner: object, name: string, reason: string): void {
   const refuse = () => {
     throw current?.refuse(reason);
   };
-  const standIn: object = new Proxy(function forbidden() {}, {
+  const trap: object = new Proxy(function forbidden() {}, {
     apply: refuse,
     construct: refuse,
-    get: (target, key) => (key in target || key === "then" ? Reflect.get(target, key) : standIn),
+    get: (target, key) => (key in target || key === "then" ? Reflect.get(target, key) : trap),
   });
-  Object.assign(owner, { [name]: standIn });
+  Object.assign(owner, { [name]: trap });
 }
 
 function fenceNodeSockets(): void {

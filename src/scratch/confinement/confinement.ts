@@ -155,14 +155,14 @@ export class Confinement {
         effect === "opaque" ||
         /^(PROCEDURE|FUNCTION)$/.test(kind.object ?? "");
       const applies = { any: true, calls: isCall, writes: effect === "write", ddl: effect === "ddl" }[absence.affects];
-      if (applies) return `it needs ${name}, which is not in the copy: ${absence.reason}`;
+      if (applies) return `it needs ${name}, which is not in the scratch database: ${absence.reason}`;
     }
     return undefined;
   }
 
   private alterDatabase({ named, setsCharset, setsReadOnly }: AlterDatabase): Edit[] | { reason: string } {
     if (named && named.name !== this.real) return { reason: "it changes another database" };
-    if (setsReadOnly) return { reason: "a read-only copy could not be dropped" };
+    if (setsReadOnly) return { reason: "a read-only scratch database could not be dropped" };
     this.setsCharset ||= setsCharset;
     return named ? [{ start: named.span.start, end: named.span.end, text: quoteName(this.scratch) }] : [];
   }

@@ -27,7 +27,7 @@ export interface Gap {
 export const SCHEMA_OBJECTS = /^(TABLE|VIEW|SEQUENCE|TRIGGER|PROCEDURE|FUNCTION|EVENT|PACKAGE)$/;
 const ADMINISTERS = /^(GRANT|REVOKE|FLUSH|KILL|INSTALL|UNINSTALL|RESET|PURGE|CHANGE|START|STOP|CACHE)$/;
 
-export class Trail {
+export class BuildLog {
   readonly gaps: Gap[] = [];
   /** The DDL about each object, by its name. */
   readonly definitions = new Map<string, ScriptStatement[]>();
