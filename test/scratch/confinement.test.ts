@@ -1,6 +1,7 @@
 // What may run in a scratch database, decided without a server.
 import { expect, test } from "bun:test";
 import { Confinement } from "../../src/scratch/confinement/confinement.ts";
+import { DynamicGate, REFUSED } from "../../src/scratch/confinement/dynamic-gate.ts";
 import { modeOf } from "../../src/sql/mode.ts";
 import { sqlOf } from "../../src/sql/text.ts";
 
@@ -31,6 +32,17 @@ test("a replication setting is never set", () => {
     "BEGIN NOT ATOMIC IF 1 THEN SET STATEMENT sql_log_bin = 1 FOR DELETE FROM t; END IF; END",
   ])
     expect([sql, confined(sql)]).toEqual([sql, "it changes how the connection replicates"]);
+});
+
+test("a body that cannot be read is not run", () => {
+  for (const sql of ['CREATE PROCEDURE "p"() FLUSH LOGS', 'ALTER EVENT "e" DO FLUSH LOGS', "BEGIN DO 1; END"])
+    expect([sql, confined(sql)]).toEqual([sql, "it is not a known kind of statement"]);
+});
+
+test("dynamic SQL behind SET STATEMENT is checked like any other", () => {
+  const gate = new DynamicGate({ real: "shop", scratch: "tmp" }, new Set(), []);
+  const sql = sqlOf("CREATE PROCEDURE p() SET STATEMENT a = 1 FOR EXECUTE IMMEDIATE @q", modeOf());
+  expect(new Confinement("shop", "tmp", new Set(), gate).confine(sql).text.toString()).toContain(REFUSED);
 });
 
 test("every row of a long INSERT is confined", () => {

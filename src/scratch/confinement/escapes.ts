@@ -5,8 +5,10 @@ import { statementsIn } from "../../sql/syntax/programs/program-nodes.ts";
 import { loadsLibrary, storageOptionsIn, writesFile } from "../../sql/syntax/scope/server-files.ts";
 import { assignmentsIn, statementSettings } from "../../sql/syntax/session/statements.ts";
 import { settingsIn } from "../../sql/syntax/session/variable-uses.ts";
+import { spanOf } from "../../sql/syntax/span.ts";
 
 const LOCAL_OBJECTS = /^(TABLE|INDEX|VIEW|TRIGGER|PROCEDURE|FUNCTION|EVENT|SEQUENCE)$/;
+const HAS_BODY = /^(TRIGGER|PROCEDURE|FUNCTION|EVENT)$/;
 const SERVER_OBJECTS =
   /^(USER|ROLE|DATABASE|SERVER|TABLESPACE|INSTANCE|RESOURCE|LOGFILE|REFERENCE|UNDO|PACKAGE|LIBRARY)$/;
 const SERVER_COMMANDS =
@@ -26,7 +28,7 @@ export const UNKNOWN = "it is not a known kind of statement";
 export function escapeOf(statement: Classified, isGated = false): string | undefined {
   if (writesFile(statement)) return "it writes a file on the server";
   const inner = statementsIn(statement).map(({ kind }) => kind);
-  const isBlock = statement.effect === "opaque" && inner.length > 0;
+  const isBlock = statement.effect === "opaque" && inner.length > 0 && !isOracleBlock(statement);
   const own = isBlock ? undefined : kindEscape(statement);
   return own ?? inner.map((each) => innerEscape(each, isGated)).find(Boolean);
 }
@@ -45,6 +47,12 @@ export function touchesReplication(statement: Classified): boolean {
   });
 }
 
+/** Its statements cannot be told apart reliably, and the mode that allows it may have been set unseen. */
+function isOracleBlock(statement: Classified): boolean {
+  const head = headOf(statement);
+  return head === "DECLARE" || (head === "BEGIN" && spanOf(statement).names[1] !== "not");
+}
+
 function innerEscape(statement: Classified, isGated: boolean): string | undefined {
   const head = headOf(statement);
   if (head === "PREPARE" || head === "EXECUTE")
@@ -59,6 +67,8 @@ function kindEscape(statement: Classified): string | undefined {
   if (object !== undefined) {
     if (SERVER_OBJECTS.test(object)) return `it changes a ${object.toLowerCase()}, which belongs to the whole server`;
     if (!LOCAL_OBJECTS.test(object)) return UNKNOWN;
+    // Where a program's name cannot be read, as in double quotes, its body cannot be found.
+    if (HAS_BODY.test(object) && head !== "DROP" && statement.targets.length === 0) return UNKNOWN;
     if (loadsLibrary(statement)) return "it loads a library into the server";
     return is(statement, "CREATE", "TABLE") || is(statement, "ALTER", "TABLE") ? storageEscape(statement) : undefined;
   }
