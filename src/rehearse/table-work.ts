@@ -20,7 +20,7 @@ export interface TableWork {
   /** The first that the server accepts gives the method. */
   attempts: Attempt[];
   /** The attempts only do what the statement would. It still has to run after them. */
-  isEquivalent: boolean;
+  areTrialsOnly: boolean;
 }
 
 /** What was seen of one piece of work in the scratch database. */
@@ -42,10 +42,10 @@ export function tableWorkOf(sql: Sql, server: Capabilities, copiesByDefault: boo
   const attemptsFor = (alter: Sql) => methodsToTry(alter, server, copiesByDefault).slice(0, -1);
   const optimizes = maintenanceOf(kind) === "OPTIMIZE";
   return tablesWorkedOn(kind).map((table) => {
-    if (changesTable(kind) && !optimizes) return { table, attempts: attemptsFor(sql), isEquivalent: false };
+    if (changesTable(kind) && !optimizes) return { table, attempts: attemptsFor(sql), areTrialsOnly: false };
     // InnoDB optimizes by rebuilding the whole table. Unlike an ALTER, that never copies beside the writers.
     const rebuilds = optimizes ? attemptsFor(sqlOf(`ALTER TABLE ${quoteObject(table)} FORCE`, sql.mode)) : [];
-    return { table, attempts: rebuilds.filter(({ algorithm }) => algorithm === "inplace"), isEquivalent: true };
+    return { table, attempts: rebuilds.filter(({ algorithm }) => algorithm === "inplace"), areTrialsOnly: true };
   });
 }
 

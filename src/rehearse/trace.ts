@@ -103,9 +103,9 @@ function blockFor({ sql, work }: Site, number: number): string {
   const finish = `${note("end", 0, NOW)} LEAVE migrate_site;`;
   const tries = (attempts: Attempt[], index: number, then: string) =>
     attempts.map(({ text }, at) => quietly(`${dynamic(text, sql)} ${note("accepted", index, at)} ${then}`)).join(" ");
-  const steps = work.map(({ table, attempts, isEquivalent }, index) => {
+  const steps = work.map(({ table, attempts, areTrialsOnly }, index) => {
     const state = Object.entries(stateSql(table)).map(([field, value]) => note(field as Note[0], index, value));
-    const asked = isEquivalent
+    const asked = areTrialsOnly
       ? `migrate_work: BEGIN ${tries(attempts, index, "LEAVE migrate_work;")} END;`
       : tries(attempts, index, finish);
     return `${quietly(state.join(" "))} ${asked}`;

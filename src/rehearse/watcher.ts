@@ -145,7 +145,7 @@ export class Watcher implements Probe {
   /** A statement of the file that works on tables. */
   private tried(safe: Sql, statement: Runnable, work: TableWork[]): Replacement {
     const { kind } = statement;
-    const [{ table, attempts, isEquivalent }] = work as [TableWork];
+    const [{ table, attempts, areTrialsOnly }] = work as [TableWork];
     const { rows } = this.around;
     let observations: Observation[] | undefined;
     const isEmpty = async () => (await rows.hasRows(table.name, observations?.[0]?.state.hasRows ?? null)) === false;
@@ -157,7 +157,7 @@ export class Watcher implements Probe {
             online = { algorithm: way.way === "shadow" ? "copy" : algorithm, blocksWrites: false, online: way };
           },
         )
-      : { alternatives: [...(isEquivalent ? [] : attempts.map(({ text }) => text)), safe.bytes] };
+      : { alternatives: [...(areTrialsOnly ? [] : attempts.map(({ text }) => text)), safe.bytes] };
     // A table can be read under LOCK TABLES only once it is among the locked ones.
     const isLock = kind.effect === "lock";
     return {
@@ -173,7 +173,7 @@ export class Watcher implements Probe {
         for (const [at, { state, accepted }] of observations.entries()) {
           const method = methodOf(
             kind,
-            { state, accepted: isEquivalent ? accepted : attempts[outcome.alternative] },
+            { state, accepted: areTrialsOnly ? accepted : attempts[outcome.alternative] },
             this.server,
           );
           const name = work[at]?.table.name ?? "";
@@ -290,11 +290,11 @@ function changesCode(kind: Classified): boolean {
 
 async function observe(work: TableWork[], { session, state: { temporary } }: Stage): Promise<Observation[]> {
   const observations: Observation[] = [];
-  for (const { table, attempts, isEquivalent } of work) {
+  for (const { table, attempts, areTrialsOnly } of work) {
     const state = await readState(session.connection, table);
     if (temporary.includes(table.name.toLowerCase())) state.engine = null;
     let accepted: Attempt | undefined;
-    for (const attempt of isEquivalent ? attempts : [])
+    for (const attempt of areTrialsOnly ? attempts : [])
       if (!accepted && !(await session.send([{ sql: attempt.text }])).error) accepted = attempt;
     observations.push({ state, accepted });
   }

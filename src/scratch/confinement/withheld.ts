@@ -3,11 +3,10 @@
 import { type Classified, changesTable, classify, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";
-import { stringsAsSql } from "../../sql/syntax/programs/body.ts";
 import { statementsIn } from "../../sql/syntax/programs/program-nodes.ts";
 import { spanOf } from "../../sql/syntax/span.ts";
 import { renamedTables } from "../../sql/syntax/tables/questions.ts";
-import type { ObjectName, Sql } from "../../sql/text.ts";
+import { type ObjectName, type Sql, sqlOf } from "../../sql/text.ts";
 import type { Confinement } from "./confinement.ts";
 import { keysOf, keysSettledBy, nameIn } from "./object-keys.ts";
 
@@ -64,9 +63,9 @@ export class Withheld {
     if (definition) called.add(procedure);
     const parts =
       kind.effect === "opaque"
-        ? statementsIn(definition ? classify(definition) : kind)
-        : stringsAsSql(kind, mode).filter((text) => /^(ALTER|CREATE|DROP|RENAME)$/.test(headOf(text.kind)));
-    for (const { kind: inner } of parts) {
+        ? statementsIn(definition ? classify(definition) : kind).map((inner) => inner.kind)
+        : ddlInStrings(kind, mode);
+    for (const inner of parts) {
       this.noteChanges(inner, mode, reason, called);
       if (inner.effect !== "ddl" || changesTable(inner) || !/^(CREATE|DROP|ALTER)$/.test(headOf(inner))) continue;
       this.doubt(inner.object, inner.targets);
@@ -92,6 +91,13 @@ export class Withheld {
   private isHome(object: ObjectName | undefined): boolean {
     return (object?.database ?? this.real) === this.real;
   }
+}
+
+function ddlInStrings(kind: Classified, mode: Mode): Classified[] {
+  const texts = spanOf(kind)
+    .strings(mode)
+    .map((text) => classify(sqlOf(text, mode)));
+  return texts.filter((text) => /^(ALTER|CREATE|DROP|RENAME)$/.test(headOf(text)));
 }
 
 function tableOfTrigger(sql: Sql): string | undefined {
