@@ -43,7 +43,7 @@ export function readColumn(tokens: Token[]): ColumnNode | undefined {
   return column;
 }
 
-export function readDataType(cursor: Cursor): DataTypeNode {
+function readDataType(cursor: Cursor): DataTypeNode {
   const from = cursor.at;
   // MariaDB may name the schema of a type, as in `mariadb_schema.date`.
   if (cursor.key(1) === ".") cursor.at += 2;
