@@ -52,9 +52,9 @@ export class Body {
     return this.whole;
   }
 
-  /** Under a CREATE header, which `innerStatements` needs. */
+  /** So that a body, or a program, can be asked whatever a span can. */
   get tokens(): Token[] {
-    return [...HEADER, ...this.span.tokens];
+    return this.span.tokens;
   }
 
   /** For Oracle syntax, the tree is only roughly right. */
@@ -87,7 +87,7 @@ export function stringsAsStatements({ tokens }: Code, mode: Mode): BodyStatement
 }
 
 /** After these tokens, `BlockTracker` expects a body. */
-const HEADER = tokenize(sqlOf("CREATE PROCEDURE ``()", modeOf()));
+const HEADER = tokenize(sqlOf("CREATE EVENT e DO", modeOf()));
 
 function statementsOf({ tokens }: Span): BodyStatement[] {
   return innerStatements([...HEADER, ...tokens]).map(statementOf);
