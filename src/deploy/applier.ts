@@ -1,5 +1,6 @@
 /** Applies a plan. Each migration is marked dirty, run on a session, and then recorded as finished or as stopped. */
 
+import { ReachFinder } from "../analysis/walk/reach.ts";
 import { MigrateError, messageOf } from "../errors.ts";
 import { freshState } from "../executor/connection-state/tracked-state.ts";
 import type { Context } from "../executor/context.ts";
@@ -9,7 +10,6 @@ import type { Operator } from "../executor/operator.ts";
 import { Stop } from "../executor/stop.ts";
 import type { Journal } from "../records/journal.ts";
 import type { RunLock } from "../records/run-lock.ts";
-import { ReachFinder } from "../schema/stored-code/reach.ts";
 import type { Database } from "../server/database.ts";
 import { isConnectionLost } from "../server/errno.ts";
 import { Session, type SessionTarget } from "../server/session.ts";

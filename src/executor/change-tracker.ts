@@ -1,7 +1,7 @@
 /** Tells whether a migration that stopped has changed anything. If it has not, it is left pending and not dirty. */
 
+import type { StoredCode } from "../analysis/walk/stored-code.ts";
 import { kindOf, type Runnable } from "../migrations/reading/script.ts";
-import type { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { callsIn } from "../sql/syntax/data/calls.ts";
 
 export class ChangeTracker {

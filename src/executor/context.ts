@@ -1,9 +1,9 @@
 /** What the executor is given to run one migration: the database, the journal, the operator and the checked file. */
 
+import type { ReachFinder } from "../analysis/walk/reach.ts";
 import type { Inspection } from "../migrations/reading/inspect.ts";
 import type { Journal } from "../records/journal.ts";
 import type { Intent } from "../records/journal-entry.ts";
-import type { ReachFinder } from "../schema/stored-code/reach.ts";
 import type { Database } from "../server/database.ts";
 import type { SessionTarget } from "../server/session.ts";
 import type { Guard, Interceptor } from "./interceptor.ts";

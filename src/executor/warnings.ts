@@ -1,7 +1,7 @@
 /** Shows the operator the warnings that the server gives for a migration's statements. */
 
+import type { Program } from "../analysis/walk/program.ts";
 import type { ScriptStatement } from "../migrations/reading/script.ts";
-import type { Program } from "../schema/stored-code/program.ts";
 import type { Result } from "../server/wire/raw-query.ts";
 import { redactMessage } from "../sql/secrets/redact.ts";
 import type { Operator } from "./operator.ts";

@@ -3,13 +3,13 @@
  * rounds: a statement that fails waits for the next, until a round gets no further.
  */
 
+import { ReachFinder } from "../analysis/walk/reach.ts";
 import { Executor } from "../executor/executor.ts";
 import type { Interceptor } from "../executor/interceptor.ts";
 import type { Operator } from "../executor/operator.ts";
 import { Stop } from "../executor/stop.ts";
 import { invalidFile, looseStatement, type ScriptStatement } from "../migrations/reading/script.ts";
 import { otherDefiner } from "../schema/stable-form.ts";
-import { ReachFinder } from "../schema/stored-code/reach.ts";
 import { type Replayable, Sandbox } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import type { Database } from "../server/database.ts";

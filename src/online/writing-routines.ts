@@ -3,8 +3,8 @@
  * when our triggers come can fail with 1146. Dynamic SQL is left out, since the server prepares that anew.
  */
 
-import { type Program, programOf } from "../schema/stored-code/program.ts";
-import { StoredCode } from "../schema/stored-code/stored-code.ts";
+import { type Program, programOf } from "../analysis/walk/program.ts";
+import { StoredCode } from "../analysis/walk/stored-code.ts";
 import { hasChildren } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import type { Classified } from "../sql/classify.ts";

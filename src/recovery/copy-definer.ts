@@ -2,9 +2,10 @@
  * Finds whether the account that made a shadow copy's dual-write triggers can still run them. If it is dropped or has lost its rights, every
  * write to the table fails. The server checks that only when a trigger fires.
  */
+
+import { type Program, programOf } from "../analysis/walk/program.ts";
+import { StoredCode } from "../analysis/walk/stored-code.ts";
 import { readTable, type TableName } from "../online/table-definition.ts";
-import { type Program, programOf } from "../schema/stored-code/program.ts";
-import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import { privilegesOf } from "../schema/visibility.ts";
 import { isWorkName } from "../schema/work-names.ts";
 import type { Database } from "../server/database.ts";

@@ -1,15 +1,15 @@
 // Plans how a stopped SQL file goes on. State that cannot be restored exactly is a refusal, with its reason.
 
+import type { CodeReached } from "../analysis/walk/code-reached.ts";
+import { StoredCode } from "../analysis/walk/stored-code.ts";
 import { MigrateError, messageOf } from "../errors.ts";
 import type { Position } from "../executor/checkpointer.ts";
-import type { CodeReached } from "../executor/connection-state/code-reached.ts";
 import { parseSavedValues, type SavedValues } from "../executor/connection-state/saved-values.ts";
 import { freshState } from "../executor/connection-state/tracked-state.ts";
 import type { Executor } from "../executor/executor.ts";
 import type { Inspection } from "../migrations/reading/inspect.ts";
 import type { Script, ScriptStatement } from "../migrations/reading/script.ts";
 import type { JournalEntry } from "../records/journal-entry.ts";
-import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Database } from "../server/database.ts";
 import { firstDifference, formatDigest } from "../sql/checksum.ts";
 import { hideValuesAndPieces, secretValues } from "../sql/secrets/values.ts";

@@ -1,7 +1,7 @@
 /** Judges a statement that may not run on the scratch database: could it block writes in the deploy, or fill a table? */
 
-import type { Program } from "../schema/stored-code/program.ts";
-import { StoredCode } from "../schema/stored-code/stored-code.ts";
+import type { Program } from "../analysis/walk/program.ts";
+import { StoredCode } from "../analysis/walk/stored-code.ts";
 import type { Database } from "../server/database.ts";
 import { type Classified, headOf, is } from "../sql/classify.ts";
 import { Body } from "../sql/syntax/programs/body.ts";

@@ -3,9 +3,9 @@
  * wrote them. A transaction that has called a procedure locks it on MySQL, so none may be open when they go back.
  */
 
+import type { Program } from "../analysis/walk/program.ts";
 import { MigrateError } from "../errors.ts";
 import { settingsSql } from "../schema/print.ts";
-import type { Program } from "../schema/stored-code/program.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import { modeOf } from "../sql/mode.ts";
 import { quoteName } from "../sql/quote.ts";

@@ -1,12 +1,12 @@
 /** Watches the statements of the pending migrations as they run on the scratch database, and reports those that work on a table. */
 
+import type { Program } from "../analysis/walk/program.ts";
+import { StoredCode } from "../analysis/walk/stored-code.ts";
 import type { Replacement, Stage } from "../executor/interceptor.ts";
 import { isOnline } from "../executor/online-statements.ts";
 import { waivesBlocking } from "../lint/rules/index.ts";
 import type { Runnable } from "../migrations/reading/script.ts";
 import { type Method, makesCopies } from "../online/alter-methods.ts";
-import type { Program } from "../schema/stored-code/program.ts";
-import { StoredCode } from "../schema/stored-code/stored-code.ts";
 import type { Probe, Replayable } from "../scratch/sandbox.ts";
 import type { Scratch } from "../scratch/scratch-database.ts";
 import type { Capabilities } from "../server/capabilities.ts";

@@ -1,5 +1,6 @@
 /** Checks the migrations that are to run on a scratch database, and hands them to the executor. */
 
+import { ReachFinder } from "../analysis/walk/reach.ts";
 import { policyOf } from "../deploy/policy/policy-of.ts";
 import { type PlannedMigration, type PlanOptions, planMigrations } from "../deploy/preflight/plan.ts";
 import { containCode } from "../executor/code/code-process.ts";
@@ -13,7 +14,6 @@ import { migrationAt } from "../migrations/folder.ts";
 import type { Direction } from "../migrations/reading/directives.ts";
 import type { HistoryRow } from "../records/history.ts";
 import type { Entry } from "../records/overview.ts";
-import { ReachFinder } from "../schema/stored-code/reach.ts";
 import type { Database } from "../server/database.ts";
 import { stopIfSignalled } from "../server/waiting.ts";
 import type { Fence } from "./confinement/code-fence.ts";

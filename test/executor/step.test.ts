@@ -1,5 +1,6 @@
 // What the executor concludes from a statement's text. No server is needed.
 import { expect, test } from "bun:test";
+import { programOf } from "../../src/analysis/walk/program.ts";
 import { inheritsCounts } from "../../src/executor/steps/inherited-counts.ts";
 import { waitPolicyOf } from "../../src/executor/steps/lock-needs.ts";
 import {
@@ -10,7 +11,6 @@ import {
   swallowsCancel,
 } from "../../src/executor/steps/step.ts";
 import { looseStatement } from "../../src/migrations/reading/script.ts";
-import { programOf } from "../../src/schema/stored-code/program.ts";
 import { modeOf } from "../../src/sql/mode.ts";
 
 function step(sql, body) {

@@ -3,11 +3,11 @@
  * checks that every deploy runs, and it needs a tree, which Oracle syntax does not give.
  */
 
-import { blockOf, type Program, programDefinedBy } from "../../schema/stored-code/program.ts";
 import type { Classified } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";
 import type { ObjectName } from "../../sql/text.ts";
+import { blockOf, type Program, programDefinedBy } from "./program.ts";
 
 /** A statement, and the innermost program around it. */
 interface Called {

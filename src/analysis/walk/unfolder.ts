@@ -4,7 +4,6 @@
  */
 
 import { looseStatement, type Runnable } from "../../migrations/reading/script.ts";
-import { blockOf, type Program } from "../../schema/stored-code/program.ts";
 import { type Classified, classify } from "../../sql/classify.ts";
 import { modeOf } from "../../sql/mode.ts";
 import { type PossibleText, UNKNOWN_TEXT } from "../../sql/session/possible-texts.ts";
@@ -15,6 +14,7 @@ import { assignmentsIn, databaseUsedBy, dynamicSqlIn, statementSettings } from "
 import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import { type Sql, sqlOf } from "../../sql/text.ts";
 import { FileProcedures } from "./calls.ts";
+import { blockOf, type Program } from "./program.ts";
 
 interface Place extends VariableScope {
   /** The statement of the file, or the dynamic SQL, that it is or stands in. */

@@ -3,9 +3,9 @@
  * the triggers that it fires. They are those of the catalog, with the changes of the statements before it.
  */
 
+import { Program, programDefinedBy, readExactly } from "../../analysis/walk/program.ts";
+import { StoredCode } from "../../analysis/walk/stored-code.ts";
 import type { Part } from "../../analysis/walk/unfolder.ts";
-import { Program, programDefinedBy, readExactly } from "../../schema/stored-code/program.ts";
-import { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { headOf } from "../../sql/classify.ts";
 import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";

@@ -3,10 +3,10 @@
  * that.
  */
 
+import type { Program } from "../../analysis/walk/program.ts";
+import { StoredCode } from "../../analysis/walk/stored-code.ts";
 import { asBatchable, type BatchableWrite } from "../../migrations/reading/batchable.ts";
 import type { Runnable } from "../../migrations/reading/script.ts";
-import type { Program } from "../../schema/stored-code/program.ts";
-import { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { listTables, primaryKey, qualified } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
 import { callsIn } from "../../sql/syntax/data/calls.ts";

@@ -1,6 +1,6 @@
 /** Finds the columns that a batched UPDATE changes beyond those that it names. A row whose key moves could be met twice. */
 
-import type { Program } from "../../schema/stored-code/program.ts";
+import type { Program } from "../../analysis/walk/program.ts";
 import { type KeyColumn, updateTriggerBodies } from "../../server/catalog.ts";
 import type { Connection } from "../../server/connection.ts";
 import { literal } from "../../sql/quote.ts";

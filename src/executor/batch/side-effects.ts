@@ -3,15 +3,15 @@
  * by a trigger, a stored function or a foreign key's cascade. One statement would read it all as it was before.
  */
 
+import { assignedIndirectly } from "../../analysis/walk/code-reached.ts";
+import type { Program } from "../../analysis/walk/program.ts";
 import type { BatchableWrite } from "../../migrations/reading/batchable.ts";
-import type { Program } from "../../schema/stored-code/program.ts";
 import type { Connection } from "../../server/connection.ts";
 import { literal } from "../../sql/quote.ts";
 import { isTiedToOuterRow, readsTable, subqueriesOf } from "../../sql/syntax/data/subqueries.ts";
 import { writtenTables } from "../../sql/syntax/data/written-tables.ts";
 import { userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";
 import type { Span } from "../../sql/syntax/span.ts";
-import { assignedIndirectly } from "../connection-state/code-reached.ts";
 import { inheritsCounts } from "../steps/inherited-counts.ts";
 import { statementsOf } from "../steps/step-code.ts";
 import type { BatchedTable } from "./key-moves.ts";

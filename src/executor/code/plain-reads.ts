@@ -1,6 +1,6 @@
 /** Tells the queries that only read from those that could write on the side, so that code may safely run again. */
 
-import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
+import type { StoredCode } from "../../analysis/walk/stored-code.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { builtinsIn } from "../../sql/syntax/data/calls.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";

@@ -2,16 +2,16 @@
 // dynamic SQL. The journal saves only the variables and settings whose names it is given.
 
 import { statementsCalledBy } from "../../analysis/walk/calls.ts";
+import { type CodeReached, codeReachedBy, isDefinition } from "../../analysis/walk/code-reached.ts";
+import type { Program } from "../../analysis/walk/program.ts";
+import type { StoredCode } from "../../analysis/walk/stored-code.ts";
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
-import type { Program } from "../../schema/stored-code/program.ts";
-import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import type { Connection } from "../../server/connection.ts";
 import { type Classified, headOf, is } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
 import { StringSources } from "../../sql/session/string-sources.ts";
 import { maySetPassword, validVariablesIn } from "../../sql/syntax/programs/hidden-effects.ts";
 import type { ObjectName } from "../../sql/text.ts";
-import { type CodeReached, codeReachedBy, isDefinition } from "./code-reached.ts";
 import type { HiddenEffects } from "./tracked-state.ts";
 
 export type { HiddenEffects };

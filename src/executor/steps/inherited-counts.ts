@@ -1,7 +1,7 @@
 /** Finds stored programs that read ROW_COUNT() or the like before they set it, and so see that of the statement before their call. */
 
-import type { Program } from "../../schema/stored-code/program.ts";
-import type { Reach } from "../../schema/stored-code/reach.ts";
+import type { Program } from "../../analysis/walk/program.ts";
+import type { Reach } from "../../analysis/walk/reach.ts";
 import { headOf } from "../../sql/classify.ts";
 import { builtinsIn } from "../../sql/syntax/data/calls.ts";
 import type { BodyNode } from "../../sql/syntax/programs/body.ts";

@@ -1,7 +1,7 @@
 /** Groups a file's statements into steps, and looks up what each may set in motion before it is sent. */
 
+import { combined, NO_REACH, type Reach } from "../../analysis/walk/reach.ts";
 import { kindOf, type Runnable, type ScriptStatement } from "../../migrations/reading/script.ts";
-import { combined, NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
 import { changesTable } from "../../sql/classify.ts";
 import { ORDINARY, READS_DIAGNOSTICS, Trait } from "../../sql/statement.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";

@@ -1,7 +1,7 @@
 /** All the SQL that a step runs, which is its statements and the stored programs that they reach, and what that uses. */
 
+import type { Reach } from "../../analysis/walk/reach.ts";
 import type { Runnable } from "../../migrations/reading/script.ts";
-import type { Reach } from "../../schema/stored-code/reach.ts";
 import type { Classified, Effect } from "../../sql/classify.ts";
 import { type Builtin, builtinsIn } from "../../sql/syntax/data/calls.ts";
 import { fragmentsInStrings, sessionUsingPart } from "../../sql/syntax/data/whole-statement.ts";

@@ -3,9 +3,9 @@
  * questions that can be answered about it before it runs.
  */
 
+import { NO_REACH, type Reach } from "../../analysis/walk/reach.ts";
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import type { BatchPosition, Witness } from "../../records/journal-entry.ts";
-import { NO_REACH, type Reach } from "../../schema/stored-code/reach.ts";
 import { type Effect, headOf, setsAutocommit } from "../../sql/classify.ts";
 import { Trait } from "../../sql/statement.ts";
 import type { Builtin } from "../../sql/syntax/data/calls.ts";

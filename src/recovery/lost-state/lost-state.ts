@@ -1,13 +1,8 @@
 // Reads a stopped file for the connection state that the journal cannot hold, and tells whether the rest needs it.
 
-import {
-  assignedIndirectly,
-  type CodeReached,
-  codeReachedBy,
-  isDefinition,
-} from "../../executor/connection-state/code-reached.ts";
+import { assignedIndirectly, type CodeReached, codeReachedBy, isDefinition } from "../../analysis/walk/code-reached.ts";
+import type { StoredCode } from "../../analysis/walk/stored-code.ts";
 import { looseStatement, type ScriptStatement } from "../../migrations/reading/script.ts";
-import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
 import { type Classified, headOf } from "../../sql/classify.ts";
 import { literal } from "../../sql/quote.ts";
 import { secretValues } from "../../sql/secrets/values.ts";

@@ -1,7 +1,7 @@
 // The locks that a file takes with GET_LOCK() go with its connection. Taking one again is the user's decision,
 // since another may have held it in between.
 
-import type { Passage } from "../../executor/connection-state/code-reached.ts";
+import type { Passage } from "../../analysis/walk/code-reached.ts";
 import { lockCallsIn } from "../../sql/syntax/session/state-functions.ts";
 
 export class NamedLocks {

@@ -2,7 +2,7 @@
 // They differ in a statement that reads and assigns it: the first stays NULL to its end, and the second sees each new value.
 // information_schema could tell, but asking it at each checkpoint would change FOUND_ROWS() and fail under max_join_size.
 
-import { assignedIndirectly, type CodeReached, type Passage } from "../../executor/connection-state/code-reached.ts";
+import { assignedIndirectly, type CodeReached, type Passage } from "../../analysis/walk/code-reached.ts";
 import type { SavedValues } from "../../executor/connection-state/saved-values.ts";
 import { variablesSetIn } from "../../sql/syntax/session/statements.ts";
 import { assignedInExpressions, userVariablesIn } from "../../sql/syntax/session/variable-uses.ts";

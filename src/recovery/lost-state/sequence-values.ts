@@ -1,7 +1,7 @@
 // MariaDB remembers each sequence's last value in the connection, and has no way to set it.
 // After a resume, LASTVAL() is right only for a sequence that has certainly been drawn from again.
 
-import type { CodeReached, Passage } from "../../executor/connection-state/code-reached.ts";
+import type { CodeReached, Passage } from "../../analysis/walk/code-reached.ts";
 import { type Classified, is } from "../../sql/classify.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";
 import { sequenceUsesIn } from "../../sql/syntax/session/state-functions.ts";

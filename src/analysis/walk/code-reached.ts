@@ -1,6 +1,5 @@
 // All the SQL that one statement may run: its own text, the stored code that it reaches, and SQL inside their strings.
-import { blockOf, type Program } from "../../schema/stored-code/program.ts";
-import type { StoredCode } from "../../schema/stored-code/stored-code.ts";
+
 import { type Classified, headOf } from "../../sql/classify.ts";
 import type { Mode } from "../../sql/mode.ts";
 import { nodeOf } from "../../sql/syntax/node.ts";
@@ -17,6 +16,8 @@ import type { Assignment } from "../../sql/syntax/session/set.ts";
 import { assignmentsIn, dynamicSqlIn, variablesSetIn } from "../../sql/syntax/session/statements.ts";
 import { type Code, type Span, spanOf } from "../../sql/syntax/span.ts";
 import { createTableOf } from "../../sql/syntax/tables/questions.ts";
+import { blockOf, type Program } from "./program.ts";
+import type { StoredCode } from "./stored-code.ts";
 
 /** SQL that may run, in whole, in part or not at all. */
 export interface Passage extends Span {

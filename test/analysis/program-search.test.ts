@@ -1,6 +1,6 @@
 // Which stored programs a statement reaches, in a catalog that holds only what earlier statements define. No server is needed.
 import { expect, test } from "bun:test";
-import { StoredCode } from "../../src/schema/stored-code/stored-code.ts";
+import { StoredCode } from "../../src/analysis/walk/stored-code.ts";
 import { classify } from "../../src/sql/classify.ts";
 import { modeOf } from "../../src/sql/mode.ts";
 import { sqlOf } from "../../src/sql/text.ts";
