@@ -54,7 +54,7 @@ export async function hasChanged(control: Connection, witness: Witness): Promise
 
 /** What the journal keeps, so that a later run can tell that the statement may run again. Empty if nothing could. */
 export function evidenceOf(kind: Classified, current: string, witness?: Witness): DdlEvidence {
-  if (witness && !hidesItsWork(kind)) return { witness };
+  if (witness && !mayLeaveSameDefinitions(kind)) return { witness };
   if (isIdempotent(kind)) return { isIdempotent: true };
   const [creates] = isPlainCreate(kind) ? objectsOf(kind, current) : [];
   return creates ? { creates } : {};
@@ -92,7 +92,7 @@ function objectsOf(kind: Classified, current: string): string[] {
 }
 
 /** Whether it can move or lose rows and leave every definition as it was. */
-function hidesItsWork(kind: Classified): boolean {
+function mayLeaveSameDefinitions(kind: Classified): boolean {
   if (headOf(kind) === "TRUNCATE" || (replacesObject(kind) && /^(TABLE|SEQUENCE|DATABASE)$/.test(kind.object ?? "")))
     return true;
   if (restartsSequence(kind)) return true;

@@ -78,7 +78,7 @@ export class Executor {
     return this.ticker.statement?.line ?? 1;
   }
 
-  /** Says whether the finale went with the last statement. */
+  /** Returns whether the closing transaction was sent with the last statement. */
   async runScript(script: Script, { remaining, skipped, finale }: ScriptOptions = {}): Promise<boolean> {
     const queue = new StatementQueue(remaining ?? script[Symbol.iterator]());
     this.ticker.fileSize = script.size;
@@ -349,7 +349,7 @@ export class Executor {
     if (!continues || step.effect === "begin") this.unsafeWrites = undefined;
   }
 
-  /** Notes, outside the file's transaction, a write that its rollback would not undo. The journal tells only one from several. */
+  /** Records, outside the file's transaction, a write that a rollback would not undo. The journal counts only up to two. */
   private async noteUnsafeWrite(statement: Runnable): Promise<void> {
     this.unsafeWrites ??= { first: statement, count: 0 };
     const { first } = this.unsafeWrites;
@@ -375,7 +375,7 @@ export class Executor {
   /** A step that reads the count of the statement before is joined to it, unless that could not be foreseen. */
   private checkCounts(step: Step): void {
     const first = firstOf(step);
-    // Hidden code may read it too. Joining on that chance would put plain writes in doubt, and few routines do.
+    // Code that the account cannot see may read the count too. Few routines do, and joining all would put plain writes in doubt.
     const hidden = step.reach.programs.find(({ isHidden }) => isHidden);
     if (hidden && this.lastCountWasZero) step.needsZeroCount = true;
     else if (hidden) this.warnings.reportHidden(first, hidden);

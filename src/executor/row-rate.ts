@@ -9,7 +9,7 @@ export interface RowCount {
 /** The rate is that of about the last minute, so that a pause long ago does not spoil it. */
 const WINDOW_MS = 60_000;
 const SAMPLE_EVERY_MS = 1000;
-/** A share that stands for this long says nothing of the time left: the server reports none for some stages. */
+/** Progress that has not moved for this long says nothing of the time left: the server reports none for some stages. */
 const STANDSTILL_MS = 10_000;
 const VERBS = { copy: "copying ", compare: "comparing " };
 

@@ -82,7 +82,7 @@ export class StatementQueue {
   private readSlice(held: number): void {
     let bytes = held;
     for (let count = 0; count < STATEMENTS_AT_ONCE; count++) {
-      // A step is built with an eye on the statement after it, so that one is read too, unless memory forbids.
+      // Building a step looks at the next statement, so that is read too, unless it would take too much memory.
       const maxBytes = this.ahead.length < 2 ? MAX_BYTES_AHEAD : MAX_GROUP_BYTES;
       if (this.ahead.length > this.groupSize || bytes >= maxBytes || !this.pull()) return;
       bytes += this.ahead.at(-1)?.bytes.length ?? 0;
@@ -90,7 +90,7 @@ export class StatementQueue {
     this.nextSlice = setImmediate(() => this.readSlice(bytes));
   }
 
-  /** An error waits its turn, so that it never interrupts a step in flight. */
+  /** A read error is thrown only when its statement is due, so that it never interrupts a running step. */
   private pull(): boolean {
     try {
       const { done, value } = this.source.next();

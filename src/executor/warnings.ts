@@ -29,7 +29,7 @@ export class Warnings {
     result: Pick<Result, "warnings" | "columns" | "rows">,
     shown: Result | undefined,
   ): void {
-    // OPTIMIZE TABLE and its kin report their errors as rows.
+    // OPTIMIZE TABLE and the like report their errors as rows.
     if (result.columns[2] === "Msg_type") {
       for (const [, , type, text] of result.rows)
         if (/error|warning/i.test(type ?? "")) this.warn(statement, "table", text ?? "");

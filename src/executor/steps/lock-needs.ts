@@ -15,7 +15,7 @@ import { opacityOf } from "./doubt-after-error.ts";
 import type { InnerLocks, WaitPolicy } from "./lock-wait.ts";
 import { isRepeatable, mainOf, type Step } from "./step.ts";
 
-/** Undefined where the wait is not ours to bound: a data statement holds up nobody, and a file's own choice wins. */
+/** Undefined if we do not limit the wait: a waiting data statement blocks no other query, and a file's own timeout wins. */
 export function waitPolicyOf(step: Step, state: TrackedState): WaitPolicy | undefined {
   if (!["ddl", "lock", "opaque"].includes(step.effect) || setsOwnWait(step, state)) return undefined;
   const main = mainOf(step);

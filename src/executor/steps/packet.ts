@@ -62,7 +62,7 @@ export async function sendStep(
   if (mayGarble) parts[ownEnd - 1] = { sql: "SHOW WARNINGS" };
   const mayHideCancel = (frame.wrapped || !frame.saves) && step.effect !== "commit" && swallowsCancel(step);
   const maintains = isMaintenance(kindOf(lastOf(step)));
-  // After a kill, a wrong count may be stored. So the checkpoint is sent only if we are still there.
+  // If we are killed, the step may store a wrong count. So its checkpoint goes in a second packet, which is then never sent.
   const mayMiscount = frame.saves && frame.after.length > 0 && passesCounts(step);
   // Some statements say "OK" and have failed. Their answer is read before the journal is told.
   const isChecked = mayGarble || mayHideCancel || maintains || mayMiscount || skipsWarnings(step, frame);
@@ -115,7 +115,7 @@ function garbling(warnings: Result | undefined): ServerError | undefined {
   return row && serverError(Errno.IncorrectValue, row[2]);
 }
 
-/** The rows of OPTIMIZE TABLE and its kin have no error number, so the frame has asked for them in English. */
+/** The rows of OPTIMIZE TABLE and the like have no error number, so the frame has asked for them in English. */
 export function lockFailure(result: Pick<Result, "rows"> | undefined, wasCancelled: boolean): ServerError | undefined {
   for (const [, , , text] of result?.rows ?? []) {
     if (text?.startsWith("Lock wait timeout")) return serverError(Errno.LockWaitTimeout, text);

@@ -234,7 +234,7 @@ export class StepRunner {
     return frameOf(step, { ...framing, opaque: "it could not share a packet with its journal write" });
   }
 
-  /** Says whether the step's waits for locks are ours to bound. */
+  /** Returns whether we limit the step's lock waits. */
   private beginWaiting(step: Step): boolean {
     const { state } = this.checkpointer.position;
     const policy = waitPolicyOf(step, state);

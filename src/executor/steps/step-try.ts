@@ -86,7 +86,7 @@ export class StepTry {
     if (isOursOpen) await this.send(checkpointer.bookkeeping([COMMIT], lastOf(step).mode));
     if (!isRecorded) step.finale = undefined;
     checkpointer.advance(checkpointer.after(step), frame.saves && isRecorded && !session.inTransaction);
-    // Whether or not we foresaw the commit, what it kept must not run again.
+    // The transaction has committed, expectedly or not, so its statements must not run again.
     const hasCommitted = this.wasOpen && !session.inTransaction && step.effect !== "rollback";
     if (hasCommitted) await session.send(checkpointer.catchUp(lastOf(step).mode));
     return { ...tried, cause: undefined };
