@@ -1,7 +1,11 @@
-/** Reads how one table is defined, in as much detail as copying it needs. */
+/**
+ * Reads how one table is defined, in as much detail as copying it needs. The shared `Table` is in `parts`. The other
+ * shapes here are stored in a copy's plan, or hold what only information_schema tells, such as a column's exact collation.
+ */
 
 import { unconverted } from "../schema/lost-characters.ts";
-import type { ForeignKey as PrintedForeignKey } from "../schema/model/constraints.ts";
+import type { ForeignKey } from "../schema/model/constraints.ts";
+import { sameName } from "../schema/model/names.ts";
 import { parseTable, type TableParts } from "../schema/model/table.ts";
 import type { Connection } from "../server/connection.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
@@ -40,7 +44,8 @@ export interface IndexDefinition {
   columns: { name: string; descending: boolean; isPrefix: boolean }[];
 }
 
-export interface ForeignKey extends Omit<PrintedForeignKey, "sql" | "parent"> {
+/** With its parent's database, and without its text, which changes as it is moved. */
+export interface ResolvedForeignKey extends Omit<ForeignKey, "sql" | "parent"> {
   parent: TableName;
 }
 
@@ -50,7 +55,7 @@ export interface PrintedTable {
   elements: string[];
   /** All after the elements, without the counter. */
   options: string;
-  foreignKeys: ForeignKey[];
+  foreignKeys: ResolvedForeignKey[];
   /** The CHECK constraints, with all that follows the name. */
   checks: { name: string; sql: string }[];
   /** The next AUTO_INCREMENT value. */
@@ -185,11 +190,6 @@ export function indexLeadingWith(
     if (order === "in order") return names.every((name, at) => sameName(name, leading[at]?.name ?? ""));
     return isPlain && names.every((name) => leading.some((column) => sameName(name, column.name)));
   });
-}
-
-/** For columns, indexes and constraints, whose case the server ignores. */
-export function sameName(a: string, b: string): boolean {
-  return a.toLowerCase() === b.toLowerCase();
 }
 
 /** Foreign keys are left out, since a copy moves those. */

@@ -1,10 +1,11 @@
 /** Changes the foreign keys of one table. Each ALTER is to the catalog alone, checks no rows, and takes an instant. */
 
+import { sameName } from "../../schema/model/names.ts";
 import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import { quoteName, quoteObject } from "../../sql/quote.ts";
 import type { ImplicitIndexes } from "../copy/copy-plan.ts";
 import type { CopySession, TableLock } from "../copy/copy-session.ts";
-import { type ForeignKey, isSameTable, readPrinted, sameName, type TableName } from "../table-definition.ts";
+import { isSameTable, type ResolvedForeignKey, readPrinted, type TableName } from "../table-definition.ts";
 import { lacking, withOriginalName, withWorkName } from "./foreign-keys.ts";
 import { IndexKeeper } from "./implicit-indexes.ts";
 
@@ -12,7 +13,7 @@ export interface ForeignKeyOwner {
   table: TableName;
   implicitIndexes?: ImplicitIndexes | undefined;
   /** The foreign keys that it may hold under an interim name, if an earlier change was interrupted. */
-  foreignKeys?: ForeignKey[];
+  foreignKeys?: ResolvedForeignKey[];
 }
 
 const MOST_ALTERS = 6;
@@ -22,13 +23,13 @@ export async function changeForeignKeys(
   session: CopySession,
   names: WorkNames,
   { table, implicitIndexes, foreignKeys: known = [] }: ForeignKeyOwner,
-  change: (present: ForeignKey[]) => ForeignKey[],
+  change: (present: ResolvedForeignKey[]) => ResolvedForeignKey[],
 ): Promise<void> {
   const keeper = new IndexKeeper(session.capabilities, names, implicitIndexes);
   let isPinned = false;
 
   /** The clauses of the next ALTER. None if the table has the wanted foreign keys. */
-  const next = async (): Promise<{ clauses: string[]; fks: ForeignKey[] }> => {
+  const next = async (): Promise<{ clauses: string[]; fks: ResolvedForeignKey[] }> => {
     const printed = await readPrinted(session.connection, table);
     if (!printed) return { clauses: [], fks: [] };
     const { foreignKeys: present, parts } = printed;
@@ -71,7 +72,7 @@ export async function changeForeignKeys(
   if (hasChanged) await session.letApplicationRun();
 }
 
-function dropSql({ name }: ForeignKey): string {
+function dropSql({ name }: ResolvedForeignKey): string {
   return `DROP FOREIGN KEY ${quoteName(name)}`;
 }
 
@@ -83,7 +84,7 @@ async function locksFor(
   session: CopySession,
   names: WorkNames,
   table: TableName,
-  fks: ForeignKey[],
+  fks: ResolvedForeignKey[],
 ): Promise<TableLock[]> {
   const named = (name: string) => ({ database: session.databaseName, name });
   const { locksTiedTables } = session.capabilities;
@@ -99,7 +100,7 @@ async function locksFor(
 export async function locksOn(
   session: CopySession,
   tables: TableName[],
-  comingForeignKeys: ForeignKey[],
+  comingForeignKeys: ResolvedForeignKey[],
 ): Promise<TableLock[]> {
   const locks: TableLock[] = [];
   const covered = [...tables];

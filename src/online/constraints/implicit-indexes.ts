@@ -11,12 +11,13 @@
 
 import { findImplicitKeys } from "../../schema/implicit-keys.ts";
 import type { Index } from "../../schema/model/constraints.ts";
+import { sameName } from "../../schema/model/names.ts";
 import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import type { ImplicitIndexes } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
-import { type ForeignKey, type PrintedTable, sameName, type TableName } from "../table-definition.ts";
+import type { PrintedTable, ResolvedForeignKey, TableName } from "../table-definition.ts";
 import { actsAlike, constraintSql, referenceSql, withWorkName } from "./foreign-keys.ts";
 
 /** Undefined if they must be pinned. `foreignKeys` are those that the table is to end with. */
@@ -25,7 +26,7 @@ export async function readImplicitIndexes(
   names: WorkNames,
   table: TableName,
   { parts }: PrintedTable,
-  foreignKeys: ForeignKey[],
+  foreignKeys: ResolvedForeignKey[],
 ): Promise<ImplicitIndexes | undefined> {
   if (!session.capabilities.keepsIndexOfSameDefinition) return undefined;
   const { implicit, problem } = await session.restoringSqlMode(() =>
@@ -54,7 +55,7 @@ export async function readImplicitIndexes(
 }
 
 export class IndexKeeper {
-  readonly foreignKeys: ForeignKey[];
+  readonly foreignKeys: ResolvedForeignKey[];
 
   constructor(
     private readonly server: Capabilities,
@@ -65,7 +66,7 @@ export class IndexKeeper {
   }
 
   /** On a table of the application, a foreign key counts as ours only if it has a name that we could have given it. */
-  helpersAmong(present: ForeignKey[], isWorkTable: boolean): ForeignKey[] {
+  helpersAmong(present: ResolvedForeignKey[], isWorkTable: boolean): ResolvedForeignKey[] {
     return present.filter((fk) => {
       const index = this.implicitOn(fk.columns);
       if (!index || this.foreignKeys.some(({ name }) => name === fk.name)) return false;
@@ -77,7 +78,7 @@ export class IndexKeeper {
   }
 
   /** To be run before the foreign keys are added. */
-  pinningClauses(indexes: Index[], added: ForeignKey[], wanted: ForeignKey[]): string[] {
+  pinningClauses(indexes: Index[], added: ResolvedForeignKey[], wanted: ResolvedForeignKey[]): string[] {
     const later = this.fromFirstReplaced(indexes, added);
     const pinned =
       this.implicit && later.every(isPlain)
@@ -87,13 +88,17 @@ export class IndexKeeper {
   }
 
   /** The staying foreign keys that must be added again, since only they can give an index its name. */
-  foreignKeysToAddAgain(indexes: Index[], added: ForeignKey[], staying: ForeignKey[]): ForeignKey[] {
+  foreignKeysToAddAgain(
+    indexes: Index[],
+    added: ResolvedForeignKey[],
+    staying: ResolvedForeignKey[],
+  ): ResolvedForeignKey[] {
     const named = this.givenAnew(indexes, added).map((index) => this.implicitOn(columnsOf(index))?.name ?? "");
     return staying.filter((fk) => named.some((name) => sameName(name, fk.name)));
   }
 
-  addingClauses(indexes: Index[], added: ForeignKey[], present: ForeignKey[]): string[] {
-    const naming: ForeignKey[] = [];
+  addingClauses(indexes: Index[], added: ResolvedForeignKey[], present: ResolvedForeignKey[]): string[] {
+    const naming: ResolvedForeignKey[] = [];
     const later = this.givenAnew(indexes, added).flatMap((index) => {
       const [implicit, model] = [this.implicitOn(columnsOf(index)), this.modelFor(index, [...added, ...present])];
       if (!implicit || !model) return [`DROP INDEX ${quoteName(index.name)}`, `ADD ${index.sql}`];
@@ -110,13 +115,13 @@ export class IndexKeeper {
     return [...added.filter((fk) => !naming.includes(fk)).map((fk) => `ADD ${constraintSql(fk)}`), ...later];
   }
 
-  private givenAnew(indexes: Index[], added: ForeignKey[]): Index[] {
+  private givenAnew(indexes: Index[], added: ResolvedForeignKey[]): Index[] {
     const later = this.fromFirstReplaced(indexes, added);
     return later.every(isPlain) ? later : [];
   }
 
   /** The server keeps unique and full-text indexes apart, so their places do not change. */
-  private fromFirstReplaced(indexes: Index[], added: ForeignKey[]): Index[] {
+  private fromFirstReplaced(indexes: Index[], added: ResolvedForeignKey[]): Index[] {
     const ordinary = indexes.filter(({ kind }) => kind === "KEY" || kind === "SPATIAL");
     const first = ordinary.findIndex((index) => this.implicitOn(columnsOf(index)) && isReplacedByOneOf(index, added));
     return first < 0 ? [] : ordinary.slice(first);
@@ -127,7 +132,7 @@ export class IndexKeeper {
     return this.implicit?.indexes.find((index) => sameColumns(index.columns, columns));
   }
 
-  private modelFor(index: Index, fks: ForeignKey[]): ForeignKey | undefined {
+  private modelFor(index: Index, fks: ResolvedForeignKey[]): ResolvedForeignKey | undefined {
     return [...fks, ...this.foreignKeys].find(({ columns }) => sameColumns(columns, columnsOf(index)));
   }
 }
@@ -137,7 +142,7 @@ function isPlain({ kind, options, parts }: Index): boolean {
   return kind === "KEY" && !options.includes("?") && parts.every(({ column }) => column !== undefined);
 }
 
-function isReplacedByOneOf(index: Index, fks: ForeignKey[]): boolean {
+function isReplacedByOneOf(index: Index, fks: ResolvedForeignKey[]): boolean {
   return fks.some(({ columns }) => sameColumns(columns.slice(0, index.parts.length), columnsOf(index)));
 }
 

@@ -5,22 +5,23 @@
  * The inserted value alone must be stored, or rejected, as the plain statement would do it: rows are still written after
  * the comparison. The check is there to find a row that changed without firing a trigger.
  */
+
+import type { TypeFamily } from "../../schema/model/column-type.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { CannotCopy, type CopyPlan, type CopySettings } from "../copy/copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
-import {
-  type ColumnType,
-  type ConversionRecipe,
-  type ConversionRule,
-  type Family,
-  sameBytes,
-  type TypeChange,
-  typeOf,
-} from "./column-type.ts";
 import { hasHiddenMember, toEnum, toSet } from "./members.ts";
 import { nullRecipe } from "./nulls.ts";
 import { sameFloat, toBit, toDecimal, toFloat, toInteger, toYear } from "./numbers.ts";
+import {
+  type ConversionRecipe,
+  type ConversionRule,
+  type ConvertedColumn,
+  convertedColumnOf,
+  sameBytes,
+  type TypeChange,
+} from "./rule.ts";
 import { toAddress, toJson, toText } from "./strings.ts";
 import { sameTime, toTime } from "./times.ts";
 
@@ -35,11 +36,11 @@ export interface Refusal {
   remedy: string;
 }
 
-const NUMBERS: Family[] = ["integer", "decimal", "float"];
-const STRINGS: Family[] = ["text", "bytes"];
-const MEMBERS: Family[] = ["enum", "set"];
+const NUMBERS: TypeFamily[] = ["integer", "decimal", "float"];
+const STRINGS: TypeFamily[] = ["text", "bytes"];
+const MEMBERS: TypeFamily[] = ["enum", "set"];
 
-const ALLOWED: { to: Family; from: Family[]; rule: ConversionRule }[] = [
+const ALLOWED: { to: TypeFamily; from: TypeFamily[]; rule: ConversionRule }[] = [
   { to: "integer", from: [...NUMBERS, ...MEMBERS, "text", "bit", "year"], rule: toInteger },
   { to: "decimal", from: [...NUMBERS, "text"], rule: toDecimal },
   { to: "float", from: [...NUMBERS, "text"], rule: toFloat },
@@ -68,7 +69,7 @@ export function conversionOf(
 ): Conversion | Refusal {
   const modes = settings.sqlMode.split(",");
   const isStrict = modes.some((mode) => mode.startsWith("STRICT_"));
-  const change = { from: typeOf(from), to: typeOf(to), isStrict, modes, capabilities };
+  const change = { from: convertedColumnOf(from), to: convertedColumnOf(to), isStrict, modes, capabilities };
   const recipe = ruleFor(change)(change);
   const ofNull = nullRecipe(change, settings.timestamp);
   if (recipe === "never") return { remedy: "add a column of the new type, fill it in batches, and drop the old one" };
@@ -138,7 +139,7 @@ function ruleFor({ from, to }: TypeChange): ConversionRule {
   return ALLOWED.find((each) => each.to === to.family && each.from.includes(from.family))?.rule ?? (() => "never");
 }
 
-function isSameType(from: ColumnType, to: ColumnType): boolean {
+function isSameType(from: ConvertedColumn, to: ConvertedColumn): boolean {
   const isCollationAlike = from.members.length === 0 || from.collation === to.collation;
   return from.fullType === to.fullType && from.charset === to.charset && isCollationAlike;
 }

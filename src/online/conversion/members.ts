@@ -1,5 +1,5 @@
 /** Conversions to ENUM and SET. A text that is no member, and is a number, counts as a position or as bits. */
-import type { ColumnType, ConversionRule, TypeChange } from "./column-type.ts";
+import type { ConversionRule, ConvertedColumn, TypeChange } from "./rule.ts";
 
 export const toEnum: ConversionRule = (change) => {
   const { from, to, isStrict, capabilities } = change;
@@ -38,7 +38,7 @@ export const toSet: ConversionRule = (change) => {
 };
 
 /** The catalog shows ? for a character of four bytes, so such a member cannot be named. */
-export function hasHiddenMember({ members, charset }: ColumnType): boolean {
+export function hasHiddenMember({ members, charset }: ConvertedColumn): boolean {
   return /^(utf8mb4|utf16|utf32|gb18030)/.test(charset ?? "") && members.some((member) => member.includes("?"));
 }
 

@@ -1,6 +1,7 @@
 /** What becomes of NULL. Where the new column takes none, a TIMESTAMP gets the time, and lax mode stores a zero. */
-import type { ColumnType, Family, TypeChange } from "./column-type.ts";
+import type { TypeFamily } from "../../schema/model/column-type.ts";
 import { sameFloat } from "./numbers.ts";
+import type { ConvertedColumn, TypeChange } from "./rule.ts";
 
 export interface NullRecipe {
   /** Wraps the inserted value, given the old column too. */
@@ -10,7 +11,7 @@ export interface NullRecipe {
   matches: (after: string) => string;
 }
 
-const ZEROS: Partial<Record<Family, string>> = {
+const ZEROS: Partial<Record<TypeFamily, string>> = {
   integer: "0",
   decimal: "0",
   float: "0",
@@ -49,7 +50,7 @@ export function nullRecipe(change: TypeChange, startedAt: string): NullRecipe | 
   return { fill: (value) => `IFNULL(${value}, ${zero})`, isForTriggerOnly: true, matches };
 }
 
-function isZero({ family, type, size }: ColumnType, sql: string): string {
+function isZero({ family, type, size }: ConvertedColumn, sql: string): string {
   if (type === "binary") return `${sql} = REPEAT(x'00', ${size})`;
   if (family === "text" || family === "bytes") return `LENGTH(${type === "char" ? `RTRIM(${sql})` : sql}) = 0`;
   return family === "float" ? sameFloat(sql, "0") : `${sql} + 0 = 0`;

@@ -1,5 +1,5 @@
 /** Conversions to a number. Outside strict mode, one that is out of range becomes the nearest that fits. */
-import type { ColumnType, ConversionRule, TypeChange } from "./column-type.ts";
+import type { ConversionRule, ConvertedColumn, TypeChange } from "./rule.ts";
 
 const INTEGER_BITS: Record<string, bigint> = { tinyint: 8n, smallint: 16n, mediumint: 24n, int: 32n, bigint: 64n };
 const LARGEST_FLOAT = "3.4028234663852886e38";
@@ -80,7 +80,7 @@ function integerIn({ from, to, capabilities }: TypeChange, sql: string): string 
 }
 
 /** The server's own steps for FLOAT(m, d), since any others would differ in the last bit. */
-function toScale(sql: string, { size, scale }: ColumnType): string {
+function toScale(sql: string, { size, scale }: ConvertedColumn): string {
   return size ? `(FLOOR(${sql}) + ROUND((${sql} - FLOOR(${sql})) * 1e${scale}) / 1e${scale})` : sql;
 }
 

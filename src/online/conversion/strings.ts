@@ -1,5 +1,6 @@
 /** Conversions to text, bytes, and the types that are parsed from them. Outside strict mode, what does not fit is cut off. */
-import { type ColumnType, type ConversionRule, sameBytes, type TypeChange } from "./column-type.ts";
+import { bytesPerCharacter } from "../../schema/model/encoding.ts";
+import { type ConversionRule, type ConvertedColumn, sameBytes, type TypeChange } from "./rule.ts";
 
 const BLOB_BYTES: Record<string, number> = {
   tiny: 2 ** 8 - 1,
@@ -7,11 +8,6 @@ const BLOB_BYTES: Record<string, number> = {
   medium: 2 ** 24 - 1,
   long: 2 ** 32 - 1,
 };
-const BYTES_PER_CHARACTER: [RegExp, number][] = [
-  [/^(utf8mb4|utf16|utf16le|utf32|gb18030)$/, 4],
-  [/^(utf8|utf8mb3|ujis|eucjpms)$/, 3],
-  [/^(ucs2|big5|sjis|cp932|euckr|gb2312|gbk)$/, 2],
-];
 
 export const toText: ConversionRule = (change) => {
   const { from, to, isStrict, capabilities } = change;
@@ -31,7 +27,7 @@ export const toText: ConversionRule = (change) => {
       if (isStrict && countsSpaces(change)) return `IF(CHAR_LENGTH(${sql}) > ${to.size}, CONCAT(${sql}, '.'), ${sql})`;
       if (cutsBytes) return `IF(LENGTH(${sql}) > ${room}, CONCAT(LEFT(${sql}, ${room}), '.'), ${sql})`;
       // From a bare column, INSERT may keep only the low bytes of a length that is too great, and give no warning.
-      const mayOverflow = room && room < (blobBytes(from) ?? from.size * bytesPerCharacter(from));
+      const mayOverflow = room && room < (blobBytes(from) ?? bytesOfSize(from));
       return isString && mayOverflow ? `SUBSTRING(${sql}, 1)` : printed(sql);
     },
     matches: (before, after) => {
@@ -59,16 +55,17 @@ export const toAddress: ConversionRule = ({ to, isStrict }) =>
 
 /** INSERT drops the spaces that do not fit. Between like VARCHARs, ALTER TABLE fails on them. */
 function countsSpaces({ from, to }: TypeChange): boolean {
-  const isLong = (type: ColumnType) => type.size * bytesPerCharacter(type) > 255;
+  const isLong = (type: ConvertedColumn) => bytesOfSize(type) > 255;
   const isAlike = from.type === "varchar" && to.type === "varchar" && from.collation === to.collation;
   return isAlike && !from.isCompressed && !to.isCompressed && to.size < from.size && isLong(from) === isLong(to);
 }
 
 /** Undefined unless it is a TEXT or a BLOB. */
-function blobBytes({ type }: ColumnType): number | undefined {
+function blobBytes({ type }: ConvertedColumn): number | undefined {
   return BLOB_BYTES[/^(\w*)(?:text|blob)$/.exec(type)?.[1] ?? "none"];
 }
 
-function bytesPerCharacter({ charset }: ColumnType): number {
-  return BYTES_PER_CHARACTER.find(([names]) => names.test(charset ?? ""))?.[1] ?? 1;
+/** The most that a CHAR or a VARCHAR can take. */
+function bytesOfSize({ size, charset }: ConvertedColumn): number {
+  return size * bytesPerCharacter(charset ?? undefined);
 }

@@ -1,5 +1,5 @@
 /** Conversions to a date or a time. Outside strict mode, one that the new type cannot hold becomes zero. */
-import type { ConversionRule, TypeChange } from "./column-type.ts";
+import type { ConversionRule, TypeChange } from "./rule.ts";
 
 export const toTime: ConversionRule = (change) => {
   const { from, to, isStrict, modes } = change;

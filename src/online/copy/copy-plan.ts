@@ -4,7 +4,7 @@
  */
 import type { CheckName } from "../../records/journal-entry.ts";
 import type { KeyColumn } from "../../server/catalog.ts";
-import type { ColumnDefinition, ForeignKey, PrintedTable, TableName } from "../table-definition.ts";
+import type { ColumnDefinition, PrintedTable, ResolvedForeignKey, TableName } from "../table-definition.ts";
 
 export interface CopyPlan {
   original: Omit<PrintedTable, "parts">;
@@ -13,7 +13,7 @@ export interface CopyPlan {
   /** The shadow's columns that take a value: from a column of the original, or else a constant. */
   columns: ({ to: ColumnDefinition } & ({ from: ColumnDefinition } | { constant: string }))[];
   /** The foreign keys that the table ends with, under their final names. */
-  foreignKeys: (ForeignKey & { isNew: boolean })[];
+  foreignKeys: (ResolvedForeignKey & { isNew: boolean })[];
   children: ChildTable[];
   /** The columns of foreign keys that must get no cascade of ours, such as those that a CHECK or a generated column uses. */
   uncascadableColumns?: string[];
@@ -34,7 +34,7 @@ export interface CopyPlan {
 /** Another table, with its foreign keys into ours. */
 export interface ChildTable {
   table: TableName;
-  foreignKeys: ForeignKey[];
+  foreignKeys: ResolvedForeignKey[];
   implicitIndexes?: ImplicitIndexes | undefined;
 }
 
@@ -42,7 +42,7 @@ export interface ChildTable {
 export interface ImplicitIndexes {
   indexes: { name: string; columns: string[] }[];
   /** All of that table's foreign keys, as they are to end. */
-  foreignKeys: ForeignKey[];
+  foreignKeys: ResolvedForeignKey[];
 }
 
 /** A trigger that the table had before the copy. */

@@ -19,7 +19,7 @@ import {
   withWorkName,
 } from "../constraints/foreign-keys.ts";
 import { PADDING_IDS } from "../cutover/old-snapshots.ts";
-import { type ForeignKey, readPrinted, readTable, type TableName } from "../table-definition.ts";
+import { type ResolvedForeignKey, readPrinted, readTable, type TableName } from "../table-definition.ts";
 import { CopyTriggers, reopen } from "../triggers/copy-triggers.ts";
 import { UserTriggers } from "../triggers/user-triggers.ts";
 import type { ChildTable, CopyPlan } from "./copy-plan.ts";
@@ -165,13 +165,13 @@ export class WorkTables {
    * Restores only the foreign keys that we took: those that the table has under a work name, or that the shadow enforces
    * in its place. Someone else may have dropped the others.
    */
-  private takeForeignKeysBack(plan: CopyPlan, holder: string, shadowForeignKeys: ForeignKey[]): Promise<void> {
+  private takeForeignKeysBack(plan: CopyPlan, holder: string, shadowForeignKeys: ResolvedForeignKey[]): Promise<void> {
     const { session, names, table } = this;
     const original = pointedAt(plan.original.foreignKeys, table, holder);
-    const isAmong = (fks: ForeignKey[], ...wanted: ForeignKey[]) =>
+    const isAmong = (fks: ResolvedForeignKey[], ...wanted: ResolvedForeignKey[]) =>
       fks.some(({ name }) => wanted.some((fk) => fk.name === name));
     return changeForeignKeys(session, names, { table: this.named(holder), foreignKeys: original }, (now) => {
-      const isHandedOver = (fk: ForeignKey) =>
+      const isHandedOver = (fk: ResolvedForeignKey) =>
         isAmong(now, withWorkName(fk, names, "o")) || isAmong(shadowForeignKeys, fk, withWorkName(fk, names, "s"));
       const others = now.filter(({ name }) => !isWorkName(name));
       return [...others, ...original.filter((fk) => isHandedOver(fk) && !isAmong(others, fk))];
@@ -189,7 +189,7 @@ export class WorkTables {
 
   private changeShadowForeignKeys(
     { implicitIndexes }: CopyPlan,
-    change: (present: ForeignKey[]) => ForeignKey[],
+    change: (present: ResolvedForeignKey[]) => ResolvedForeignKey[],
   ): Promise<void> {
     return changeForeignKeys(
       this.session,

@@ -18,7 +18,7 @@ import {
 } from "../constraints/foreign-keys.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
 import { type CopySession, Paused } from "../copy/copy-session.ts";
-import type { ForeignKey, TableName } from "../table-definition.ts";
+import type { ResolvedForeignKey, TableName } from "../table-definition.ts";
 import { isRebuildNeeded, reopen } from "../triggers/copy-triggers.ts";
 
 const RIGHTS_ON_CHILD = ["SELECT", "ALTER", "LOCK TABLES"];
@@ -29,7 +29,7 @@ export async function tryCutover(session: CopySession, names: WorkNames, plan: C
   const isReopened = session.capabilities.keepsPreparedAcrossTriggers || plan.triggers.length > 0;
   const dropClone = () =>
     session.withLockRetry(clone.name, () => session.ddl(`DROP TABLE IF EXISTS ${quoteName(clone.name)}`));
-  const onCloneOf = async (real: TableName, fks: ForeignKey[]) => {
+  const onCloneOf = async (real: TableName, fks: ResolvedForeignKey[]) => {
     await dropClone();
     try {
       await session.withLockRetry(real.name, () =>
@@ -42,7 +42,8 @@ export async function tryCutover(session: CopySession, names: WorkNames, plan: C
     }
   };
   // A parent that does not exist needs no lock.
-  const unparented = (fks: ForeignKey[]) => fks.map((fk) => ({ ...fk, parent: { ...table, name: names.of("none") } }));
+  const unparented = (fks: ResolvedForeignKey[]) =>
+    fks.map((fk) => ({ ...fk, parent: { ...table, name: names.of("none") } }));
 
   await refusingFor(`${names.table} in its new form`, async () => {
     const shadow = { table: { ...table, name: names.shadow }, implicitIndexes: plan.implicitIndexes };

@@ -4,6 +4,7 @@
  */
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
+import { familyOf } from "../../schema/model/column-type.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { LOG_ID } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
@@ -11,10 +12,8 @@ import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
 import type { RowKey } from "./change-log.ts";
 
-const INTEGER = /^(tiny|small|medium|big)?int$/;
 /** FLOAT prints too few digits, and two TIMESTAMPs print alike when the clocks go back. */
 const PRINTS_EXACTLY = /^(decimal|date|datetime|time|year)$/;
-const BYTES = /^((var)?(char|binary)|\w*(text|blob))$/;
 
 /** The query that gives 1 if the chunk is alike in both tables, but for the rows in the log. Undefined if it cannot tell. */
 export function sameChecksumSql(
@@ -47,16 +46,20 @@ export function sameChecksumSql(
 
 /** A text is hashed by itself, so that no comma in it moves a border and no long one overflows the whole. */
 function printed({ name, type, isNullable }: ColumnDefinition): string {
-  const value = BYTES.test(type) ? `CRC32(r.${quoteName(name)})` : `r.${quoteName(name)}`;
+  const value = isString(type) ? `CRC32(r.${quoteName(name)})` : `r.${quoteName(name)}`;
   return isNullable ? `IFNULL(${value}, 'null')` : value;
 }
 
 function printsAlike(from: ColumnDefinition, to: ColumnDefinition): boolean {
   if (areIntegers(from, to)) return true;
   const isSame = from.fullType === to.fullType && from.charset === to.charset;
-  return isSame && (PRINTS_EXACTLY.test(from.type) || BYTES.test(from.type));
+  return isSame && (PRINTS_EXACTLY.test(from.type) || isString(from.type));
 }
 
 function areIntegers(...columns: Pick<ColumnDefinition, "type" | "fullType">[]): boolean {
-  return columns.every(({ type, fullType }) => INTEGER.test(type) && !fullType.includes("zerofill"));
+  return columns.every(({ type, fullType }) => familyOf({ type }) === "integer" && !fullType.includes("zerofill"));
+}
+
+function isString(type: string): boolean {
+  return ["text", "bytes"].includes(familyOf({ type }));
 }

@@ -1,12 +1,13 @@
 /** Finds the rows of the shadow that the table no longer has. A cascade deletes or moves rows without firing a trigger. */
 
 import { KeyWalk } from "../../executor/batch/key-walk.ts";
+import { sameName } from "../../schema/model/names.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
 import { originalKey, originalMatch } from "../shadow/columns.ts";
-import { indexLeadingWith, readTable, sameName } from "../table-definition.ts";
+import { indexLeadingWith, readTable } from "../table-definition.ts";
 import type { RowKey } from "./change-log.ts";
 
 /** `where` is a condition on the shadow, as `n`. The keys are returned as the table would have them. */

@@ -1,21 +1,13 @@
 /** How a row of the original becomes a row of the shadow: which column feeds which, and how the two are compared. */
 
 import { unwalkable } from "../../executor/batch/key-walk.ts";
+import { familyOf } from "../../schema/model/column-type.ts";
+import { sameName } from "../../schema/model/names.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
 import { alterOf, changedColumns, clausesOfType } from "../../sql/syntax/tables/questions.ts";
 import { CannotCopy, type CopyPlan } from "../copy/copy-plan.ts";
-import {
-  type ColumnDefinition,
-  columnNamed,
-  type IndexDefinition,
-  sameName,
-  type TableDefinition,
-} from "../table-definition.ts";
-
-const INTEGER = /^(tiny|small|medium|big)?int$/;
-const EXACT_NUMBER = /^((tiny|small|medium|big)?int|decimal)$/;
-const TEXT = /^(char|varchar|\w*text)$/;
+import { type ColumnDefinition, columnNamed, type IndexDefinition, type TableDefinition } from "../table-definition.ts";
 
 /** What ALTER TABLE gives a new column that is NOT NULL and has no default. An INSERT would refuse to choose. */
 const IMPLICIT_DEFAULTS: [RegExp, string][] = [
@@ -105,10 +97,10 @@ export function chooseRowKey(
 
 /** The key of a row in the original, given that in the shadow. `values` are SQL, one for each column. */
 export function originalKey({ columns }: CopyPlan["key"], values: string[]): string[] {
-  return columns.map(({ type, charset, collation, to }, at) => {
+  return columns.map(({ to, ...from }, at) => {
     const value = values[at] as string;
-    if (TEXT.test(type)) return `CONVERT(${value} USING ${charset}) COLLATE ${collation}`;
-    return TEXT.test(to.type) ? `CAST(${value} AS DECIMAL(65))` : value;
+    if (familyOf(from) === "text") return `CONVERT(${value} USING ${from.charset}) COLLATE ${from.collation}`;
+    return familyOf(to) === "text" ? `CAST(${value} AS DECIMAL(65))` : value;
   });
 }
 
@@ -132,7 +124,7 @@ export function shadowMatch({ columns }: CopyPlan["key"], values: string[], pref
   const parts = columns.map(({ to }, at) => {
     const value = values[at] as string;
     const name = prefix + quoteName(to.name);
-    return TEXT.test(to.type)
+    return familyOf(to) === "text"
       ? sameText(name, `CONVERT(${value} USING ${to.charset}) COLLATE ${to.collation}`)
       : `${name} = ${value}`;
   });
@@ -143,7 +135,7 @@ export function shadowMatch({ columns }: CopyPlan["key"], values: string[], pref
 export function originalMatch({ columns }: CopyPlan["key"], values: string[], prefix = ""): string {
   const parts = columns.map(({ name, type }, at) => {
     const column = prefix + quoteName(name);
-    return TEXT.test(type) ? sameText(column, values[at] as string) : `${column} = ${values[at]}`;
+    return familyOf({ type }) === "text" ? sameText(column, values[at] as string) : `${column} = ${values[at]}`;
   });
   return parts.join(" AND ");
 }
@@ -157,8 +149,10 @@ function sameText(column: string, value: string): string {
 function keepsIdentity(from: ColumnDefinition, to: ColumnDefinition): boolean {
   if (to.isGenerated && (!to.storedAs || to.storedAs !== from.storedAs)) return false;
   if (from.fullType === to.fullType) return true;
-  if (INTEGER.test(from.type))
-    return (EXACT_NUMBER.test(to.type) || to.type === "varchar") && !/zerofill/.test(from.fullType);
+  if (familyOf(from) === "integer")
+    return (
+      (familyOf(to) === "integer" || to.type === "decimal" || to.type === "varchar") && !/zerofill/.test(from.fullType)
+    );
   if (from.type === "char") return to.type === "char" || to.type === "varchar";
   if (from.type === "date") return to.type === "datetime";
   const digits = ({ fullType }: ColumnDefinition) => Number(/(\d+)\)/.exec(fullType)?.[1] ?? 0);

@@ -1,5 +1,6 @@
 /** Rewrites the user's statement so that it alters the shadow table. Only names change. */
 
+import { sameName } from "../../schema/model/names.ts";
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import type { Classified } from "../../sql/classify.ts";
@@ -9,7 +10,7 @@ import type { AlterTableNode, ForeignKeyNode, TableClause } from "../../sql/synt
 import { alterOf } from "../../sql/syntax/tables/questions.ts";
 import { applyEdits, type Edit, type Sql } from "../../sql/text.ts";
 import { withWorkName } from "../constraints/foreign-keys.ts";
-import { type PrintedTable, sameName, type TableName } from "../table-definition.ts";
+import type { PrintedTable, TableName } from "../table-definition.ts";
 
 export interface ShadowStatement {
   bytes: Buffer;

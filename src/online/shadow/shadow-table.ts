@@ -8,6 +8,7 @@ import type { WorkNames } from "../../schema/work-names.ts";
 import { Errno, errnoOf } from "../../server/errno.ts";
 import type { Classified } from "../../sql/classify.ts";
 import { quoteName } from "../../sql/quote.ts";
+import { quotedNames } from "../../sql/syntax/printed.ts";
 import { optionNamed } from "../../sql/syntax/tables/options.ts";
 import { alterOf, tableOptions } from "../../sql/syntax/tables/questions.ts";
 import type { Sql } from "../../sql/text.ts";
@@ -19,10 +20,10 @@ import { CannotCopy, type CopyPlan, type CopySettings } from "../copy/copy-plan.
 import type { CopySession } from "../copy/copy-session.ts";
 import {
   columnNamed,
-  type ForeignKey,
   indexLeadingWith,
   isSameTable,
   type PrintedTable,
+  type ResolvedForeignKey,
   readPrinted,
   readTable,
   type TableDefinition,
@@ -120,7 +121,7 @@ export class ShadowTable {
   }
 
   /** The server numbers a foreign key that has no name after the highest number that its table has. */
-  private finalName({ name }: ForeignKey, renamed: Map<string, string>): string {
+  private finalName({ name }: ResolvedForeignKey, renamed: Map<string, string>): string {
     const numberIn = (text: string, table: string) =>
       text.toLowerCase().startsWith(`${table}_ibfk_`.toLowerCase()) ? Number(text.slice(table.length + 6)) || 0 : 0;
     const number = numberIn(name, this.names.shadow);
@@ -162,7 +163,11 @@ export class ShadowTable {
   }
 
   /** Throws if even the cascades that the table has, or gets, are not safe during a copy. */
-  private uncascadableColumns(kept: ForeignKey[], added: ForeignKey[], altered: TableDefinition): string[] {
+  private uncascadableColumns(
+    kept: ResolvedForeignKey[],
+    added: ResolvedForeignKey[],
+    altered: TableDefinition,
+  ): string[] {
     const { session, original } = this;
     if (!session.capabilities.crashesInCascadeToVirtualIndex || ![original, altered].some(hasVirtualIndex))
       return columnsInExpressions(kept, [original, altered]);
@@ -177,7 +182,9 @@ export class ShadowTable {
     const { session, names, table, original } = this;
     const { key, foreignKeys } = plan;
     // That dual write needs a BEFORE INSERT trigger, under which MySQL stores NULL for such a default.
-    const derived = original.parts.columns.find((column) => /^\(.*`/s.test(column.default ?? ""));
+    const derived = original.parts.columns.find(
+      (column) => column.default?.startsWith("(") && quotedNames(column.default).length > 0,
+    );
     if (derived && (await ReplaceDualWrite.ifNeeded(session, names, plan)))
       throw new CannotCopy(
         `on this server, the default of ${derived.name}, which reads another column, would be lost during the copy of a table that has children; drop that default first`,
@@ -249,10 +256,11 @@ function hasVirtualIndex(table: TableDefinition): boolean {
   return table.indexes.some(({ columns }) => columns.some(isVirtual));
 }
 
-function columnsInExpressions(keys: ForeignKey[], tables: PrintedTable[]): string[] {
-  const expressions = tables
-    .flatMap(({ elements }) => elements)
-    .flatMap((element) => /\b(?:CHECK|AS) \( .*/s.exec(element) ?? []);
+function columnsInExpressions(keys: ResolvedForeignKey[], tables: PrintedTable[]): string[] {
+  const expressions = tables.flatMap(({ parts: { columns, checks } }) => [
+    ...checks.map(({ expression }) => expression),
+    ...columns.flatMap(({ check = "", generated }) => [check, generated?.expression ?? ""]),
+  ]);
   return keys
     .flatMap(({ columns }) => columns)
     .filter((name) => expressions.some((sql) => sql.includes(quoteName(name))));

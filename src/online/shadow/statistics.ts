@@ -3,12 +3,13 @@
  * under the table's name, and the cutover's RENAME takes them along.
  */
 import { messageOf } from "../../errors.ts";
+import { sameName } from "../../schema/model/names.ts";
 import type { WorkNames } from "../../schema/work-names.ts";
 import { isConnectionLost } from "../../server/errno.ts";
 import { literal, quoteName } from "../../sql/quote.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
-import { columnNamed, readTable, sameName, type TableDefinition } from "../table-definition.ts";
+import { columnNamed, readTable, type TableDefinition } from "../table-definition.ts";
 
 interface StatisticsTables {
   names: WorkNames;

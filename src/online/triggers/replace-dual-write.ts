@@ -5,11 +5,12 @@
  * foreign keys.
  */
 
+import { sameName } from "../../schema/model/names.ts";
 import { shortHash, type WorkNames } from "../../schema/work-names.ts";
 import { quoteName } from "../../sql/quote.ts";
 import type { CopyPlan } from "../copy/copy-plan.ts";
 import type { CopySession } from "../copy/copy-session.ts";
-import { isSameTable, sameName } from "../table-definition.ts";
+import { isSameTable } from "../table-definition.ts";
 
 /** One value for a whole statement, so the note of an INSERT that failed is not taken for that of a later DELETE. */
 const STATEMENT = "CAST(NOW(6) AS CHAR)";

@@ -1,28 +1,11 @@
-/** A column's type as the rules of conversion see it, and the form of such a rule. */
+/** The form of a rule that converts a column to another type, and what such a rule is given. */
+import { familyOf, type TypeFamily } from "../../schema/model/column-type.ts";
 import type { Capabilities } from "../../server/capabilities.ts";
 import type { ColumnDefinition } from "../table-definition.ts";
 
-const FAMILIES = {
-  integer: /^(tiny|small|medium|big)?int$/,
-  decimal: /^decimal$/,
-  float: /^(float|double)$/,
-  bit: /^bit$/,
-  year: /^year$/,
-  date: /^(date|datetime|timestamp)$/,
-  time: /^time$/,
-  text: /^(char|varchar|\w*text)$/,
-  bytes: /^(binary|varbinary|\w*blob)$/,
-  enum: /^enum$/,
-  set: /^set$/,
-  json: /^json$/,
-  geometry: /^(geom\w+|(multi)?(point|linestring|polygon))$/,
-  address: /^(uuid|inet[46])$/,
-  other: /^/,
-};
-export type Family = keyof typeof FAMILIES;
-
-export interface ColumnType extends ColumnDefinition {
-  family: Family;
+/** It is read from the stored plan and not from a `Table`, so that a resumed copy converts as it began. */
+export interface ConvertedColumn extends ColumnDefinition {
+  family: TypeFamily;
   /** The numbers in brackets, or 0. For a time, `size` is the digits of its fraction. */
   size: number;
   scale: number;
@@ -33,8 +16,8 @@ export interface ColumnType extends ColumnDefinition {
 }
 
 export interface TypeChange {
-  from: ColumnType;
-  to: ColumnType;
+  from: ConvertedColumn;
+  to: ConvertedColumn;
   isStrict: boolean;
   modes: string[];
   capabilities: Capabilities;
@@ -53,8 +36,8 @@ export interface ConversionRecipe {
 /** `inStrictMode` says that strict mode would lift the refusal. */
 export type ConversionRule = (change: TypeChange) => ConversionRecipe | "never" | "inStrictMode";
 
-export function typeOf(column: ColumnDefinition): ColumnType {
-  const family = (Object.keys(FAMILIES) as Family[]).find((each) => FAMILIES[each].test(column.type)) as Family;
+export function convertedColumnOf(column: ColumnDefinition): ConvertedColumn {
+  const family = familyOf(column);
   const hasMembers = family === "enum" || family === "set";
   const [, size = 0, scale = 0] = /^\w+\((\d+)(?:,(\d+))?\)/.exec(column.fullType) ?? [];
   return {
