@@ -174,7 +174,7 @@ class Writes {
   }
 
   private isTable({ database, name }: TableName): boolean {
-    const fold = (text: string) => (this.database.server.lowerCaseNames ? text.toLowerCase() : text);
+    const fold = this.database.server.foldName;
     return fold(database) === fold(this.table.database) && fold(name) === fold(this.table.name);
   }
 }

@@ -71,11 +71,10 @@ export class ResumePlan {
     entry: JournalEntry,
     database: Database,
   ): Promise<ResumePlan> {
-    const { control, server, name } = database;
-    const ignoresCase = (await control.value("SELECT @@lower_case_table_names")) !== "0";
+    const { server, name } = database;
     const lostState = new LostState(
       new StoredCode(database, { withDefaults: server.capabilities.dialect.hasSequences }),
-      ignoresCase,
+      server.foldName,
       name,
     );
     const { repeatedFlags } = database.settings;

@@ -109,7 +109,7 @@ export class RealRows {
   }
 
   private fold(name: string): string {
-    return this.asker.server.lowerCaseNames ? name.toLowerCase() : name;
+    return this.asker.server.foldName(name);
   }
 }
 

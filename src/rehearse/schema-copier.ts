@@ -1,6 +1,6 @@
 /** Copies the real schema into a scratch database, without what could reach outside it. */
 
-import { findImplicitKeys, withImplicitKeys } from "../schema/implicit-keys.ts";
+import { findImplicitIndexes, withImplicitIndexes } from "../schema/implicit-indexes.ts";
 import { type SchemaObject, sqlOfObject, type TableObject } from "../schema/model/schema-object.ts";
 import { parseTable, tableSql } from "../schema/model/table.ts";
 import { settingsOf, settingsSql } from "../schema/print.ts";
@@ -54,7 +54,7 @@ export class SchemaCopier {
     if (object.type !== "TABLE") return scratch.createObject(settings, text);
     const keyless = scratch.tableSettings.forcesKeys && keylessCopy(object, this.sandbox.realName, text.toString());
     if (keyless) return scratch.createObject(settings, ...keyless);
-    let { implicit, problem } = await findImplicitKeys(
+    let { implicit, problem } = await findImplicitIndexes(
       scratch.database.control,
       object,
       this.sandbox.realName,
@@ -62,7 +62,7 @@ export class SchemaCopier {
     );
     if (implicit.length > 0) {
       const table = { ...object, ...parseTable(text.toString()) };
-      problem = await scratch.createObject(settings, ...withImplicitKeys(table, implicit));
+      problem = await scratch.createObject(settings, ...withImplicitIndexes(table, implicit));
       if (!problem) return undefined;
       await scratch.createObject(settings, `DROP TABLE IF EXISTS ${quoteName(object.name)}`);
     }

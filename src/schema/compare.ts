@@ -1,6 +1,6 @@
 /**
  * Compares two schemas object by object, and shows each difference as a diff of the two definitions. The order of
- * columns and of triggers counts. That of keys, constraints and options does not: it only tells how a table came about.
+ * columns and of triggers counts. That of indexes, constraints and options does not: it only tells how a table came about.
  */
 
 import { modeOf } from "../sql/mode.ts";
@@ -101,7 +101,7 @@ function meaningOf(object: SchemaObject, datesCount: boolean): string {
   }
 }
 
-/** The text of `table`, with the keys and constraints that `other` has too in the order that they have there. */
+/** The text of `table`, with the indexes and constraints that `other` has too in the order that they have there. */
 function inOrderOf(other: TableObject, table: TableObject): string {
   const places = new Map(other.elements.map((sql, at) => [sql, at]));
   const rest = table.elements.slice(table.columns.length);

@@ -7,7 +7,7 @@ import { Errno } from "../server/errno.ts";
 import type { Result, Row, ServerError } from "../server/wire/raw-query.ts";
 import { literal, quoteName } from "../sql/quote.ts";
 import { withBinaryInHex, withLostDefaults } from "./binary-defaults.ts";
-import { withKeysInOrder } from "./key-order.ts";
+import { withIndexesInOrder } from "./index-order.ts";
 import { unconverted, withLostCharacters } from "./lost-characters.ts";
 import { type Definition, OBJECT_TYPES, parseObject, type SchemaObject, type View } from "./model/schema-object.ts";
 import { withReferenceSystems } from "./reference-systems.ts";
@@ -67,7 +67,7 @@ export async function readSchema(
       const sql = stableForm(definition, name, startsWhenCreated);
       const printed = definition.type === "TABLE" ? definition.sql : undefined;
       const object = parseObject({ ...definition, sql, printed, definer: otherDefiner(definition, account) });
-      objects.push(server.capabilities.leavesKeysUnsorted ? withKeysInOrder(object) : object);
+      objects.push(server.capabilities.leavesKeysUnsorted ? withIndexesInOrder(object) : object);
     }
   }
   await control.query("SET time_zone = DEFAULT");

@@ -19,9 +19,7 @@ export interface Server {
   defaultEngine: string;
   /** Whether a new connection starts with unique_checks on. */
   uniqueChecks: boolean;
-  /** The server ignores case in the names of tables and databases (lower_case_table_names is 1 or 2). */
-  lowerCaseNames: boolean;
-  /** The name of a table or a database in the form in which the server compares it. */
+  /** The name of a table or a database as the server compares it: in lower case if lower_case_table_names is 1 or 2. */
   foldName(name: string): string;
   identity: ServerIdentity;
   /** What every further connection must find, to be on this server. */
@@ -81,7 +79,6 @@ export async function setUpControl(control: Connection): Promise<{ server: Serve
   const capabilities = capabilitiesOf(version);
   const mode = modeOf(sqlMode, capabilities.dialect);
   const identity = { node, startedAt: Number(startedAt) };
-  const lowerCaseNames = nameCase !== "0";
   return {
     name,
     server: {
@@ -93,8 +90,7 @@ export async function setUpControl(control: Connection): Promise<{ server: Serve
       maxPacket: Number(maxPacket),
       defaultEngine,
       uniqueChecks: uniqueChecks === "1",
-      lowerCaseNames,
-      foldName: (text) => (lowerCaseNames ? text.toLowerCase() : text),
+      foldName: (text) => (nameCase === "0" ? text : text.toLowerCase()),
       identity,
       fingerprint: String(fingerprint),
     },

@@ -21,6 +21,6 @@ export class Names {
   }
 
   fold(name: string): string {
-    return this.database.server.lowerCaseNames ? name.toLowerCase() : name;
+    return this.database.server.foldName(name);
   }
 }

@@ -76,7 +76,7 @@ export class HistoryGuard {
 
   private isOurDatabase(name: string): boolean {
     const { name: ours, server } = this.database;
-    return server.lowerCaseNames ? name.toLowerCase() === ours.toLowerCase() : name === ours;
+    return server.foldName(name) === server.foldName(ours);
   }
 }
 

@@ -9,7 +9,7 @@
  * Where that cannot be done, the index is pinned: renamed to its own name, which makes it a declared one.
  */
 
-import { findImplicitKeys } from "../../schema/implicit-keys.ts";
+import { findImplicitIndexes } from "../../schema/implicit-indexes.ts";
 import type { Index } from "../../schema/model/constraints.ts";
 import { sameName } from "../../schema/model/names.ts";
 import { isWorkName, type WorkNames } from "../../schema/work-names.ts";
@@ -30,7 +30,7 @@ export async function readImplicitIndexes(
 ): Promise<ImplicitIndexes | undefined> {
   if (!session.capabilities.keepsIndexOfSameDefinition) return undefined;
   const { implicit, problem } = await session.restoringSqlMode(() =>
-    findImplicitKeys(
+    findImplicitIndexes(
       session.connection,
       { ...parts, name: table.name },
       table.database,

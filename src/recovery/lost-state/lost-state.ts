@@ -46,7 +46,7 @@ export class LostState {
 
   constructor(
     private readonly code: StoredCode,
-    private readonly ignoresCase: boolean,
+    private readonly foldName: (name: string) => string,
     /** The one that the file is in, at the statement that was read last. */
     public database: string,
   ) {}
@@ -127,8 +127,7 @@ export class LostState {
   }
 
   private followTemporary(kind: Classified): void {
-    const keyOf = ({ database = this.database, name }: ObjectName) =>
-      this.ignoresCase ? `${database}.${name}`.toLowerCase() : `${database}.${name}`;
+    const keyOf = ({ database = this.database, name }: ObjectName) => this.foldName(`${database}.${name}`);
     for (const target of kind.targets) {
       if (headOf(kind) === "CREATE" && kind.temporary) this.temporary.set(keyOf(target), target.name.toLowerCase());
       if (headOf(kind) === "DROP" && /^(TABLE|SEQUENCE)$/.test(kind.object ?? "")) this.temporary.delete(keyOf(target));

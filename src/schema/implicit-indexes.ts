@@ -1,6 +1,6 @@
 /**
  * An index that the server made for a foreign key gives way to any later index that can serve in its place. Nothing that
- * the server prints tells it from a declared one, so a copy made from the printed text would behave differently.
+ * the server prints tells it from a declared one, so a table made from the printed text would behave differently.
  */
 
 import type { Connection } from "../server/connection.ts";
@@ -11,21 +11,21 @@ import type { TableObject } from "./model/schema-object.ts";
 import { parseTable, tableSql } from "./model/table.ts";
 
 const PROBE = "migrate_probe";
-const MOST_KEYS = 64;
+const MOST_INDEXES = 64;
 
 /**
  * Finds the names of a real table's implicit indexes. CREATE TABLE … LIKE keeps their mark, so each index gets a twin on such an
- * empty copy, and those that give way are the ones. The real table is only opened, as for SHOW CREATE TABLE.
+ * empty clone, and those that give way are the ones. The real table is only opened, as for SHOW CREATE TABLE.
  * `problem` is the server's message if it would not take part.
  */
-export async function findImplicitKeys(
+export async function findImplicitIndexes(
   connection: Connection,
   table: Pick<TableObject, "name" | "indexes" | "options" | "partitioning">,
   real: string,
   scratch: string,
   probeName = PROBE,
 ): Promise<{ implicit: string[]; problem?: string }> {
-  // A partitioned table takes no foreign key, and its copy could be large or lie elsewhere.
+  // A partitioned table takes no foreign key, and its clone could be large or lie elsewhere.
   if (table.partitioning) return { implicit: [] };
   // An implicit index outlives its foreign key, so a table without any may have one too.
   const candidates = table.indexes.filter(
@@ -33,11 +33,11 @@ export async function findImplicitKeys(
       kind === "KEY" && options === "" && parts.every((part) => part.column && !part.prefixLength && !part.descending),
   );
   const probe = quoteObject({ database: scratch, name: probeName });
-  const room = Math.max(1, MOST_KEYS - table.indexes.length);
+  const room = Math.max(1, MOST_INDEXES - table.indexes.length);
   const implicit: string[] = [];
   for (let from = 0; from < candidates.length; from += room) {
-    const keys = candidates.slice(from, from + room);
-    const twins = keys.map((key, at) => `ADD KEY ${PROBE}_${at} (${columnsOf(key)})`);
+    const indexes = candidates.slice(from, from + room);
+    const twins = indexes.map((index, at) => `ADD KEY ${PROBE}_${at} (${columnsOf(index)})`);
     const tryOn = async (kind: string) => {
       const reply = await connection.send([
         "SET sql_mode = ''",
@@ -56,30 +56,30 @@ export async function findImplicitKeys(
     if (reply.error?.errno === Errno.TooManyKeys) continue;
     if (reply.error) return { implicit: [], problem: reply.error.message };
     const left = parseTable(reply.results[3]?.rows[0]?.[1] ?? "").indexes;
-    implicit.push(...keys.map(({ name }) => name).filter((name) => !left.some((key) => key.name === name)));
+    implicit.push(...indexes.map(({ name }) => name).filter((name) => !left.some((index) => index.name === name)));
   }
   return { implicit };
 }
 
 /**
  * The statements that create the table with these indexes implicit, under their names and in their places. Each is left
- * to a foreign key of its name. Where the table has no such key, one is made and dropped again, and its index stays.
+ * to a foreign key of its name. Where the table has no such foreign key, one is made and dropped again, and its index stays.
  */
-export function withImplicitKeys(table: TableObject, names: string[]): string[] {
+export function withImplicitIndexes(table: TableObject, names: string[]): string[] {
   const implicit = table.indexes.filter(({ name }) => names.includes(name));
-  const ownerOf = (key: Index) =>
+  const ownerOf = (index: Index) =>
     table.foreignKeys.find(
-      ({ name, columns }) => name === key.name && columns.map(quoteName).join(", ") === columnsOf(key),
+      ({ name, columns }) => name === index.name && columns.map(quoteName).join(", ") === columnsOf(index),
     );
-  const helped = implicit.filter((key) => !ownerOf(key));
-  const helperOf = (key: Index) =>
-    `CONSTRAINT ${quoteName(key.name)} FOREIGN KEY (${columnsOf(key)}) REFERENCES ${PROBE} (${columnsOf(key)})`;
+  const helped = implicit.filter((index) => !ownerOf(index));
+  const helperOf = (index: Index) =>
+    `CONSTRAINT ${quoteName(index.name)} FOREIGN KEY (${columnsOf(index)}) REFERENCES ${PROBE} (${columnsOf(index)})`;
   const owners = implicit.map(ownerOf);
   const elements = [
     ...table.columns.map(({ sql }) => sql),
     // Of two implicit indexes on the same columns the later one stays, so the other foreign keys go first.
-    ...table.foreignKeys.filter((key) => !owners.includes(key)).map(({ sql }) => sql),
-    ...table.indexes.map((key) => (implicit.includes(key) ? (ownerOf(key)?.sql ?? helperOf(key)) : key.sql)),
+    ...table.foreignKeys.filter((fk) => !owners.includes(fk)).map(({ sql }) => sql),
+    ...table.indexes.map((index) => (implicit.includes(index) ? (ownerOf(index)?.sql ?? helperOf(index)) : index.sql)),
     ...[...table.periods, ...table.checks].map(({ sql }) => sql),
   ];
   // Other engines make the index, and forget the foreign key.
