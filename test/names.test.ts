@@ -51,7 +51,8 @@ async function framesOfUp(p, pending) {
     const ours = requests.find((request) => request.includes(statement)).replace(statement, "");
     return ours.match(/autocommit = \d|START TRANSACTION|\block_wait_timeout = \d\b|intent = (NULL|.)/g);
   });
-  return { frames, stderr };
+  // On a loaded machine our cancel can reach an ALTER as it ends, and MariaDB then warns of its statistics.
+  return { frames, stderr: stderr.replace(/.*Got error 1317.*\n/g, "") };
 }
 
 test("lint's findings do not depend on names, comments or strings", async () => {
