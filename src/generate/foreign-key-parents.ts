@@ -3,7 +3,7 @@
 import { invalidFile } from "../migrations/reading/script.ts";
 import type { ForeignKey } from "../schema/model/constraints.ts";
 import type { TableObject } from "../schema/model/schema-object.ts";
-import { countLines } from "../sql/splitting/scanner.ts";
+import { lineAt } from "../sql/statement.ts";
 import { alterOf, clausesOfType, createTableOf } from "../sql/syntax/tables/questions.ts";
 import type { Side } from "./side.ts";
 import type { WantedSql } from "./wanted-files.ts";
@@ -38,13 +38,14 @@ function placeOfForeignKey(
   parent: string,
 ): { file: string; line: number } {
   for (const { script, statements } of files) {
-    for (const { kind, bytes, line } of statements.filter(({ kind }) => kind.targets[0]?.name === table)) {
+    for (const statement of statements.filter(({ kind }) => kind.targets[0]?.name === table)) {
+      const { kind } = statement;
       const node = createTableOf(kind) ?? alterOf(kind);
       const ofColumns = clausesOfType(node, "add-column", "change-column").flatMap(({ column }) => column.constraints);
       const mention = [...(node?.clauses ?? []), ...ofColumns]
         .flatMap((each) => (each.type === "add-foreign-key" ? each.foreignKey : []))
         .find((foreignKey) => foreignKey.parent.name === parent)?.parentSpan;
-      if (mention) return { file: script.path, line: line + countLines(bytes, 0, mention.start) };
+      if (mention) return { file: script.path, line: lineAt(statement, mention.start) };
     }
   }
   const place = places.get(`TABLE ${table}`);

@@ -79,7 +79,7 @@ test("rows are followed through the pending statements", async () => {
   const cases = [
     last("RENAME TABLE t TO x, e TO t, x TO e", "e", true),
     last("RENAME TABLE t TO x, e TO t, x TO e", "t", false),
-    last("ALTER TABLE t RENAME x", "x", true),
+    last("DROP VIEW w; ALTER TABLE t RENAME x", "x", true),
     last(`DROP TABLE t; CREATE TABLE t ${COLUMNS}`, "t", false),
     last(`CREATE TABLE IF NOT EXISTS t ${COLUMNS}`, "t", true),
     last("TRUNCATE t", "t", false),
