@@ -4,6 +4,7 @@ import { progressLine } from "../../src/output/progress.ts";
 import { PASSWORD, Project } from "../support/project.ts";
 import { gate, isMariadbFrom, project, server } from "../support/shared.ts";
 import { onTerminal } from "../support/terminal.ts";
+import { HAS } from "../support/versions.ts";
 
 const T = "CREATE TABLE t (id INT PRIMARY KEY, a INT); INSERT INTO t VALUES (1, 1);";
 const ALTER = "ALTER TABLE t ADD b INT;";
@@ -117,7 +118,7 @@ DROP TABLE t;`,
   expect(shown).not.toContain("hush");
 });
 
-test("approval lets the connected server say what blocks writes, as rehearse does", async () => {
+test.if(HAS.expressionDefaults)("approval and rehearse agree on what blocks writes", async () => {
   const p = await withTable(
     {
       "1_a.sql": `ALTER TABLE t ADD v VARCHAR(20) CHARSET latin1;

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { binary, root } from "../support/project.ts";
 import { isMariadbFrom, project } from "../support/shared.ts";
+import { HAS } from "../support/versions.ts";
 import { refused, wanting, written } from "../support/writing.ts";
 
 const USERS = "CREATE TABLE users (id INT PRIMARY KEY, mail VARCHAR(50), age INT);";
@@ -19,6 +20,20 @@ test("only what would block writes runs online, and where that cannot work a not
   expect(/blocks writes.*MyISAM.*\nALTER TABLE `c`/.test(text)).toBe(!copiesOnline);
   const { findings } = JSON.parse((await p.run(`lint ${created} --json`)).stdout);
   expect(findings.filter(({ rule }) => rule === "blocks-writes")).toHaveLength(copiesOnline ? 0 : 1);
+  await p.ok("up");
+  expect((await written(p)).created).toBeNull();
+});
+
+test.if(HAS.checks)("a table with a named CHECK runs online, and a wider character set loses nothing", async () => {
+  const schema = (type, charset) =>
+    `CREATE TABLE a (id INT PRIMARY KEY, n ${type}, body TEXT CHARSET ${charset}, CONSTRAINT positive CHECK (n > 0));`;
+  const p = await wanting(schema("INT", "utf8mb3"), schema("BIGINT", "utf8mb4"));
+  await p.ok("up");
+  await p.sql("INSERT INTO a VALUES (1, 1, 'x')");
+  const { text, created } = await written(p);
+  expect(text).toContain("-- migrate:online\nALTER TABLE `a`");
+  expect(text).not.toMatch(/cannot run online|loses data/);
+  await p.ok(`lint ${created}`);
   await p.ok("up");
   expect((await written(p)).created).toBeNull();
 });
