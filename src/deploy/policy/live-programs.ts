@@ -29,7 +29,7 @@ export class LivePrograms {
   }
 
   /** Something that cannot be foreseen will have run, and may have replaced any of them. */
-  blur(isAhead: boolean): void {
+  markUnknown(isAhead: boolean): void {
     this.hasChanged = true;
     this.code.ignoresServer = isAhead;
     if (isAhead) this.code.forget();

@@ -79,7 +79,7 @@ export class Policy {
   /** Ahead of the run, in the place of a code migration. */
   foreseeAnything(): void {
     this.tables.markUnknown();
-    this.programs.blur(true);
+    this.programs.markUnknown(true);
   }
 
   /** For the executor of one migration. `script` and `done` tell what ran before a resume. */
@@ -141,7 +141,7 @@ export class Policy {
         if (isJudged && !(moment === "ahead" && isToldLater(part, statement)))
           objections.push({ rule: UNSEEN_SQL, why: part.unseen, part });
         if (moment === "ahead") this.foreseeAnything();
-        if (moment === "now") programs.blur(false);
+        if (moment === "now") programs.markUnknown(false);
         continue;
       }
       await tables.load(part);
