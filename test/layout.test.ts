@@ -44,14 +44,38 @@ test("only server/ imports mysql2", () => {
   expect([...new Set(folders)]).toEqual(["server"]);
 });
 
+test("only sql/ reads tokens", () => {
+  const outside = (file) => !file.startsWith("sql/");
+  const readers = ["sql/tokens.ts", "sql/syntax/cursor.ts", "sql/splitting/scanner.ts", "sql/splitting/blocks.ts"];
+  expect(own.filter(({ file, target }) => outside(file) && readers.includes(target))).toEqual([]);
+  expect(files.filter((file) => outside(file) && /\.tokens\b|[{,] tokens[ ,:]/.test(textOf(file)))).toEqual([]);
+});
+
+test("others use only the top-level files of online/", () => {
+  const inner = own.filter(({ file, target }) => !file.startsWith("online/") && /^online\/.*\//.test(target));
+  expect(inner).toEqual([]);
+});
+
+test("no two types share a name", () => {
+  // The public declarations for code migrations have names of their own.
+  const declared = files
+    .filter((file) => !file.endsWith(".d.ts"))
+    .flatMap((file) => [...textOf(file).matchAll(/^(?:export )?(?:interface|type|class|enum) (\w+)/gm)].map(([, name]) => ({ file, name })));
+  expect([...Map.groupBy(declared, ({ name }) => name).values()].filter((same) => same.length > 1).flat()).toEqual([]);
+});
+
+test("the architecture names only files that exist", () => {
+  const named = [...readFileSync(`${root}/docs/architecture.md`, "utf8").matchAll(/`([\w/-]+\.ts)`/g)].map(([, name]) => name);
+  const all = [...files, ...new Bun.Glob("{test,scripts}/**/*.ts").scanSync(root)].map((file) => `/${file}`);
+  expect(named.filter((name) => !all.some((file) => file.endsWith(`/${name}`)))).toEqual([]);
+});
+
 test("every module opens with a comment", () => {
   expect(files.filter((file) => !/^(\/\/ *|\/\*[\s*]*)[^\s*/]/.test(textOf(file)))).toEqual([]);
 });
 
 test("a folder can be taken in at a glance", () => {
-  // Each of these holds one file for each item of a list.
-  const lists = ["lint/rules"];
-  const folders = [...Map.groupBy(files, dirname)].filter(([folder]) => !lists.includes(folder));
+  const folders = [...Map.groupBy(files, dirname)];
   expect(folders.filter(([, held]) => held.length > MOST_FILES).map(([folder]) => folder)).toEqual([]);
 });
 
