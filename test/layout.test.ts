@@ -60,12 +60,19 @@ test("no two types share a name", () => {
   // The public declarations for code migrations have names of their own.
   const declared = files
     .filter((file) => !file.endsWith(".d.ts"))
-    .flatMap((file) => [...textOf(file).matchAll(/^(?:export )?(?:interface|type|class|enum) (\w+)/gm)].map(([, name]) => ({ file, name })));
+    .flatMap((file) =>
+      [...textOf(file).matchAll(/^(?:export )?(?:interface|type|class|enum) (\w+)/gm)].map(([, name]) => ({
+        file,
+        name,
+      })),
+    );
   expect([...Map.groupBy(declared, ({ name }) => name).values()].filter((same) => same.length > 1).flat()).toEqual([]);
 });
 
 test("the architecture names only files that exist", () => {
-  const named = [...readFileSync(`${root}/docs/architecture.md`, "utf8").matchAll(/`([\w/-]+\.ts)`/g)].map(([, name]) => name);
+  const named = [...readFileSync(`${root}/docs/architecture.md`, "utf8").matchAll(/`([\w/-]+\.ts)`/g)].map(
+    ([, name]) => name,
+  );
   const all = [...files, ...new Bun.Glob("{test,scripts}/**/*.ts").scanSync(root)].map((file) => `/${file}`);
   expect(named.filter((name) => !all.some((file) => file.endsWith(`/${name}`)))).toEqual([]);
 });

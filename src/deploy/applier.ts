@@ -107,7 +107,7 @@ export class Applier {
         setImmediate(() => handover.next?.prepare());
         const isFinished = await this.execute(inProgress, executor, handover);
         if (!planned.inspection.leavesNoState) this.closeSession();
-        if (!isFinished) await database.control.transaction(handover.finale());
+        if (!isFinished) await database.control.transaction(handover.closingSql());
       } finally {
         executor.close();
       }

@@ -57,7 +57,7 @@ export class Handover {
   }
 
   /** The statements that end this migration's record, and begin the next one's or empty the journal. */
-  finale(): string[] {
+  closingSql(): string[] {
     const { next } = this;
     return [
       ...this.journal.finishSql(this.planned.inspection),
@@ -68,7 +68,7 @@ export class Handover {
   /** What can be worked out while the server is still busy with the migration before. */
   prepare(): ScriptOptions {
     this.prepared ??= this.planned.inspection.leavesNoState
-      ? { finale: transactionSql(this.finale(), this.database.server.mode), remaining: this.readIfSmall() }
+      ? { closingSql: transactionSql(this.closingSql(), this.database.server.mode), remaining: this.readIfSmall() }
       : {};
     return this.prepared;
   }

@@ -40,7 +40,7 @@ export interface ScriptOptions {
   remaining?: Iterator<ScriptStatement> | undefined;
   skipped?: Set<number>;
   /** The transaction that closes the migration's record, to send with its last statement if that is DDL. */
-  finale?: string[] | undefined;
+  closingSql?: string[] | undefined;
 }
 
 /** The one path by which a migration's statements reach a server. */
@@ -79,7 +79,7 @@ export class Executor {
   }
 
   /** Returns whether the closing transaction was sent with the last statement. */
-  async runScript(script: Script, { remaining, skipped, finale }: ScriptOptions = {}): Promise<boolean> {
+  async runScript(script: Script, { remaining, skipped, closingSql }: ScriptOptions = {}): Promise<boolean> {
     const queue = new StatementQueue(remaining ?? script[Symbol.iterator]());
     this.ticker.fileSize = script.size;
     this.mustBeAtomic = script.isTransaction;
@@ -95,13 +95,14 @@ export class Executor {
           step = await this.builder.next(next, this.checkpointer.position.state, queue, skipped);
           step.isInOurTransaction = this.mustBeAtomic;
           if (step.hiddenState) this.checkpointer.expect(step.hiddenState);
-          if (step.effect === "ddl" && lastOf(step).number === this.context.inspection.total) step.finale = finale;
+          if (step.effect === "ddl" && lastOf(step).number === this.context.inspection.total)
+            step.closingSql = closingSql;
           await this.runStep(step, queue);
         }
       }
       await this.concludeEarlierCopy(current ?? { number: this.checkpointer.position.done + 1, line: 1 });
       if (current) await this.endScript(current);
-      return step?.finale !== undefined;
+      return step?.closingSql !== undefined;
     } catch (error) {
       const stop = error instanceof MigrateError && current ? refusal(error, current) : error;
       throw stop instanceof Stop && stop.options.isRefusal && !stop.options.doubt && current

@@ -6,7 +6,7 @@ import type { Renames } from "../schema/changes/change.ts";
 import type { SchemaObject, TableObject } from "../schema/model/schema-object.ts";
 import { quoteName } from "../sql/quote.ts";
 
-type Column = TableObject["columns"][number];
+type NamedColumn = TableObject["columns"][number];
 
 const NAME = "\\s*(`(?:[^`]|``)+`|[^`.,=\\s](?:[^`.,=]*[^`.,=\\s])?)\\s*";
 const ITEM = `${NAME}(?:\\.${NAME})?=${NAME}(?:,(?!\\s*$)|$)`;
@@ -90,7 +90,7 @@ export function likelyRenames(given: Renames, from: SchemaObject[], to: SchemaOb
     const named = given.columns.get(table.name) ?? new Map<string, string>();
     const gone = table.columns.filter(({ name }) => !columnOf(next, name) && !named.has(name));
     const fresh = next.columns.filter(({ name }) => !columnOf(table, name) && ![...named.values()].includes(name));
-    const likeness = (a: Column, b: Column) =>
+    const likeness = (a: NamedColumn, b: NamedColumn) =>
       columnLikeness(a, b, table.columns.indexOf(a) === next.columns.indexOf(b));
     for (const [name, other] of bestPairs(gone, fresh, likeness))
       items.push(`${spell(table.name)}.${spell(name)}=${spell(other)}`);
@@ -121,7 +121,7 @@ function tableLikeness(a: TableObject, b: TableObject): number {
 }
 
 /** The same definition, or the same kind of type in the same place. */
-function columnLikeness(a: Column, b: Column, isInSamePlace: boolean): number {
+function columnLikeness(a: NamedColumn, b: NamedColumn, isInSamePlace: boolean): number {
   const [left = "", right = ""] = [a, b].map(({ name, sql }) => sql.replaceAll(quoteName(name), "").trim());
   if (left === right) return isInSamePlace ? 3 : 2;
   return isInSamePlace && left.split(/\W/)[0] === right.split(/\W/)[0] ? 1 : 0;
@@ -135,7 +135,7 @@ function tablesOf(objects: SchemaObject[]): Map<string, TableObject> {
   return new Map(objects.filter((object) => object.type === "TABLE").map((table) => [table.name, table]));
 }
 
-function columnOf({ columns }: TableObject, name: string): Column | undefined {
+function columnOf({ columns }: TableObject, name: string): NamedColumn | undefined {
   return columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
 }
 

@@ -179,7 +179,7 @@ export class OnlineAlter implements OnlineChanger {
     const done = checkpointer.after(step);
     await steps.send(checkpointer.write(done, mode, { commits: true }), statement);
     checkpointer.advance(done, true);
-    step.finale = undefined;
+    step.closingSql = undefined;
   }
 
   /** Work is kept only if a resume could use it. */

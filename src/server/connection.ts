@@ -23,7 +23,7 @@ import {
   type Result,
   type Row,
   type ServerError,
-  Status,
+  ServerStatus,
 } from "./wire/raw-query.ts";
 import { UnixStream } from "./wire/unix-stream.ts";
 
@@ -107,7 +107,7 @@ export class Connection {
 
   /** Sends the statements in one packet. The server stops at the first that fails. Never rejects. */
   send(statements: (string | Buffer)[], maxRows = Number.POSITIVE_INFINITY): Promise<Reply> {
-    const wasInTransaction = this.status & Status.InTransaction;
+    const wasInTransaction = this.status & ServerStatus.InTransaction;
     if (this.loss) return Promise.resolve({ results: [], error: this.loss });
     this.watchdog.requestSent();
     return new Promise((resolve) => {

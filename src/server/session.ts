@@ -13,9 +13,9 @@ import { Errno, errnoOf } from "./errno.ts";
 import { FINGERPRINT, MARK_SESSION, refuseOtherServer, sessionNotKept } from "./link/same-server.ts";
 import { killSql, type Process, readProcess } from "./processlist.ts";
 import { stopIfSignalled } from "./waiting.ts";
-import { type Result, SEPARATOR, type ServerError, Status } from "./wire/raw-query.ts";
+import { type Result, SEPARATOR, type ServerError, ServerStatus } from "./wire/raw-query.ts";
 
-export interface Part {
+export interface PacketPart {
   sql: string | Buffer;
   /** A CALL answers with any number of result sets before its own result. */
   manyResults?: boolean;
@@ -29,10 +29,10 @@ export interface Part {
 }
 
 /** A statement of our own. */
-export type Ours = string | Part;
+export type Ours = string | PacketPart;
 
 /** One result for each part that succeeded; the error belongs to the part after them. */
-export interface Outcome {
+export interface PacketOutcome {
   results: Result[];
   error?: ServerError | undefined;
   /** The numbers of the warnings that came with the error. */
@@ -100,23 +100,23 @@ export class Session {
   }
 
   get inTransaction(): boolean {
-    return (this.connection.status & Status.InTransaction) !== 0;
+    return (this.connection.status & ServerStatus.InTransaction) !== 0;
   }
 
   get autocommit(): boolean {
-    return (this.connection.status & Status.Autocommit) !== 0;
+    return (this.connection.status & ServerStatus.Autocommit) !== 0;
   }
 
   get backslashEscapes(): boolean {
-    return (this.connection.status & Status.NoBackslashEscapes) === 0;
+    return (this.connection.status & ServerStatus.NoBackslashEscapes) === 0;
   }
 
-  fitsOnePacket(parts: Part[]): boolean {
+  fitsOnePacket(parts: PacketPart[]): boolean {
     return this.firstPacket(parts).length === parts.length;
   }
 
   /** Sends the parts in one packet, or in several if the server's limit demands it. */
-  async send(given: Ours[]): Promise<Outcome> {
+  async send(given: Ours[]): Promise<PacketOutcome> {
     const parts = given.map((part) => (typeof part === "string" ? { sql: part } : part));
     const results: Result[] = [];
     while (results.length < parts.length) {
@@ -234,7 +234,7 @@ export class Session {
     connection.watchdog.whenIdle(idleLimitMs / 4, () => connection.keepAlive());
   }
 
-  private firstPacket(parts: Part[]): Part[] {
+  private firstPacket(parts: PacketPart[]): PacketPart[] {
     let size = PACKET_OVERHEAD - SEPARATOR.length;
     const overflow = parts.findIndex(({ sql }, at) => {
       size += Buffer.byteLength(sql) + SEPARATOR.length;

@@ -16,7 +16,7 @@ import { type Sql, sqlOf } from "../../sql/text.ts";
 import { FileProcedures } from "./calls.ts";
 import { blockOf, type Program } from "./program.ts";
 
-interface Place extends VariableScope {
+interface WalkPlace extends VariableScope {
   /** The statement of the file, or the dynamic SQL, that it is or stands in. */
   sql: Sql;
   /** The innermost stored program around it. */
@@ -28,7 +28,7 @@ interface Place extends VariableScope {
 }
 
 /** One simple statement that may run. */
-export interface Part extends Place {
+export interface Part extends WalkPlace {
   kind: Classified;
   /** The values that `sql_mode` may have for it. */
   modes: PossibleText[];
@@ -93,7 +93,7 @@ export class Unfolder {
   }
 
   /** `known` is the text of dynamic SQL, if the server has told it. */
-  private *statement(kind: Classified, place: Place, known?: PossibleText[]): Generator<Part> {
+  private *statement(kind: Classified, place: WalkPlace, known?: PossibleText[]): Generator<Part> {
     const { variables } = this;
     const own = statementSettings(kind).findLast(({ name }) => name === "sql_mode");
     const outerModes = variables.get(SQL_MODE);
@@ -115,7 +115,7 @@ export class Unfolder {
     if (own) variables.values.set(SQL_MODE, outerModes);
   }
 
-  private *dynamic(texts: PossibleText[], outer: Place): Generator<Part> {
+  private *dynamic(texts: PossibleText[], outer: WalkPlace): Generator<Part> {
     const choices = texts.flatMap(({ text, gap }) => (text === null ? [] : { text, gap }));
     yield* this.eitherOf(choices, false, ({ text, gap }) => {
       const place = { ...outer, gap, isCertain: outer.isCertain && choices.length === 1 };
@@ -125,14 +125,14 @@ export class Unfolder {
   }
 
   /** A whole text that is not one statement is one that the server rejects. */
-  private *text(sql: Unfoldable | undefined, place: Place): Generator<Part> {
+  private *text(sql: Unfoldable | undefined, place: WalkPlace): Generator<Part> {
     if (place.gap) {
       const part = this.partOf(sql?.kind ?? NO_STATEMENT, { ...place, sql: sql ?? place.sql });
       yield { ...part, unseen: "the text of its dynamic SQL is not known before it runs" };
     } else if (sql && !dynamicSqlIn(sql.kind)) yield* this.statement(sql.kind, { ...place, sql });
   }
 
-  private *call(routine: Program, caller: Classified, place: Place): Generator<Part> {
+  private *call(routine: Program, caller: Classified, place: WalkPlace): Generator<Part> {
     const { variables } = this;
     const node = routine.type === "PROCEDURE" ? nodeOf(caller) : undefined;
     const given = node?.type === "call" ? node.arguments : [];
@@ -147,7 +147,7 @@ export class Unfolder {
     }
   }
 
-  private *routine(routine: Program, values: PossibleText[][], outer: Place): Generator<Part> {
+  private *routine(routine: Program, values: PossibleText[][], outer: WalkPlace): Generator<Part> {
     const { obstacle, mode, database, parameters } = routine;
     const place = { ...outer, routine, mode, database, level: outer.level + 1, isCertain: false };
     const unseen = (why: string) => ({ ...this.partOf(NO_STATEMENT, place), unseen: why });
@@ -168,14 +168,14 @@ export class Unfolder {
     if (this.count > MOST_PARTS) yield unseen("it has too many ways through it to follow");
   }
 
-  private *nodes(nodes: BodyNode[], place: Place): Generator<Part> {
+  private *nodes(nodes: BodyNode[], place: WalkPlace): Generator<Part> {
     for (const node of nodes) {
       if (this.count > MOST_PARTS) return;
       yield* node.type === "block" ? this.block(node, place) : this.statement(node.kind, place);
     }
   }
 
-  private *block({ form, arms, hasElse }: BodyBlock, place: Place): Generator<Part> {
+  private *block({ form, arms, hasElse }: BodyBlock, place: WalkPlace): Generator<Part> {
     const maySkip = form === "begin" ? place.routine?.jumps === true : !hasElse;
     // A second round sees what the first has assigned.
     for (let round = form === "loop" && place.routine?.hasDynamicSql ? 2 : 1; round > 0; round--)
@@ -195,7 +195,7 @@ export class Unfolder {
     variables.merge(after);
   }
 
-  private partOf(kind: Classified, place: Place): Part {
+  private partOf(kind: Classified, place: WalkPlace): Part {
     this.count++;
     return { ...place, kind, modes: this.variables.get(SQL_MODE), enters: [] };
   }

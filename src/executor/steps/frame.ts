@@ -120,7 +120,7 @@ function journalFrame(step: Step, { session, checkpointer, database, canWrite, o
   if (step.effect === "opaque") return { ...none, ...here(intent()), after: done(), saves: true };
   if (step.effect === "ddl") {
     const isDeclared = JSON.stringify(intent()) === JSON.stringify(checkpointer.declared);
-    const after = step.finale ? checkpointer.bookkeeping(step.finale, mode) : done({ commits: !autocommit });
+    const after = step.closingSql ? checkpointer.bookkeeping(step.closingSql, mode) : done({ commits: !autocommit });
     return { ...none, ...(!isDeclared && here(intent())), after, saves: true };
   }
   // The server reports no transaction for a savepoint alone, so our next write would commit and remove it.

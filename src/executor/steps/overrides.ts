@@ -1,6 +1,6 @@
 /** Session settings that hold only around one statement, so that the file never sees them. */
 import type { Server } from "../../server/facts.ts";
-import type { Ours, Part } from "../../server/session.ts";
+import type { Ours, PacketPart } from "../../server/session.ts";
 
 /** Values as SQL, by the setting's name. */
 export type Overrides = Record<string, string | number>;
@@ -8,7 +8,7 @@ export type Overrides = Record<string, string | number>;
 const YEAR_IN_SECONDS = 31_536_000;
 
 /** The statements before and after. `first` holds assignments that must still see the file's own settings. */
-export function overriding(overrides: Overrides, first: string[] = []): [enter: Part[], leave: Part[]] {
+export function overriding(overrides: Overrides, first: string[] = []): [enter: PacketPart[], leave: PacketPart[]] {
   const names = Object.keys(overrides);
   if (names.length === 0) return [first.length > 0 ? [{ sql: `SET ${first.join(", ")}` }] : [], []];
   const saves = names.map((name) => `@migrate_${name} = @@session.${name}`);

@@ -2,8 +2,8 @@
 
 import { kindOf, type Runnable } from "../../migrations/reading/script.ts";
 import { Errno } from "../../server/errno.ts";
-import type { Ours, Part, Session } from "../../server/session.ts";
-import { type Result, type ServerError, Status } from "../../server/wire/raw-query.ts";
+import type { Ours, PacketPart, Session } from "../../server/session.ts";
+import { type Result, type ServerError, ServerStatus } from "../../server/wire/raw-query.ts";
 import { headOf, isMaintenance } from "../../sql/classify.ts";
 import { Trait } from "../../sql/statement.ts";
 import { mustEndPacket } from "../evidence.ts";
@@ -12,7 +12,7 @@ import { type Frame, mayChangeInsertId, REMEMBER_ID_IN_GROUP } from "./frame.ts"
 import { lastOf, passesCounts, type Step, swallowsCancel } from "./step.ts";
 
 // Few enough for the server's network buffer: writing rows to a client that has died would end the packet early.
-const SHOW_WARNINGS: Part = { sql: "SHOW WARNINGS LIMIT 10" };
+const SHOW_WARNINGS: PacketPart = { sql: "SHOW WARNINGS LIMIT 10" };
 
 /** What became of one packet. */
 export interface Answer {
@@ -26,9 +26,9 @@ export interface Answer {
   missedWarnings?: boolean;
 }
 
-export function partsOf(step: Step, frame: Frame, texts: Buffer[]): { parts: Part[]; positions: number[] } {
+export function partsOf(step: Step, frame: Frame, texts: Buffer[]): { parts: PacketPart[]; positions: number[] } {
   const asPart = (ours: Ours) => (typeof ours === "string" ? { sql: ours } : ours);
-  const parts: Part[] = frame.before.map(asPart);
+  const parts: PacketPart[] = frame.before.map(asPart);
   const readsEach = !step.joined && !skipsWarnings(step, frame);
   const positions = step.statements.map((statement, at) => {
     const kind = kindOf(statement);
@@ -126,7 +126,7 @@ export function lockFailure(result: Pick<Result, "rows"> | undefined, wasCancell
 }
 
 export function leftTransactionOpen(result: Result | undefined): boolean {
-  return ((result?.status ?? 0) & Status.InTransaction) !== 0;
+  return ((result?.status ?? 0) & ServerStatus.InTransaction) !== 0;
 }
 
 /** The server's message, without the statements of ours that a syntax error quotes after the file's. */

@@ -84,7 +84,7 @@ export class StepTry {
     const isOursOpen =
       frame.saves && !frame.wrapped && session.inTransaction && !leftTransactionOpen(tried.results.at(-1));
     if (isOursOpen) await this.send(checkpointer.bookkeeping([COMMIT], lastOf(step).mode));
-    if (!isRecorded) step.finale = undefined;
+    if (!isRecorded) step.closingSql = undefined;
     checkpointer.advance(checkpointer.after(step), frame.saves && isRecorded && !session.inTransaction);
     // The transaction has committed, expectedly or not, so its statements must not run again.
     const hasCommitted = this.wasOpen && !session.inTransaction && step.effect !== "rollback";
@@ -136,7 +136,7 @@ export class StepTry {
     if (this.wasOpen && !session.inTransaction && !frame.saves && tried.cause === "deadlock")
       return { ...tried, isSameStart: false };
     if (!frame.saves || step.effect === "commit") return this.succeed(tried, false);
-    if (step.finale) await this.rollBack();
+    if (step.closingSql) await this.rollBack();
     const { error } = await session.send(checkpointer.write(checkpointer.after(step), mode));
     if (!error) return this.succeed(tried, false);
     const doubt = "it ran, but the journal could not be told";

@@ -52,7 +52,7 @@ export interface Step {
   /** For one chunk of a batch: how far the statement has got once this has run. Absent on its last. */
   batch?: BatchPosition | undefined;
   /** For the last step of a file: what to write instead of a checkpoint. */
-  finale?: string[] | undefined;
+  closingSql?: string[] | undefined;
 }
 
 /** Reading these changes them, and no rollback puts them back. */

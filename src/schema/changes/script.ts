@@ -3,7 +3,7 @@
 import { literal } from "../../sql/quote.ts";
 import type { Change } from "./change.ts";
 
-type Settings = Record<string, string>;
+type ScriptSettings = Record<string, string>;
 
 /**
  * `session` holds the settings that the script is known to start with, which it then need not set. Whatever it does
@@ -12,7 +12,7 @@ type Settings = Record<string, string>;
 export function scriptOf(
   changes: Change[],
   directivesOf: (change: Change) => string[] = () => [],
-  session: Settings = {},
+  session: ScriptSettings = {},
 ): string {
   const blocks: string[] = [];
   const known = { ...session };
@@ -21,8 +21,8 @@ export function scriptOf(
     blocks.push("SET NAMES utf8mb4;");
     delete known.collation_connection;
   }
-  let current: Settings = {};
-  const switchTo = (wanted: Settings) => {
+  let current: ScriptSettings = {};
+  const switchTo = (wanted: ScriptSettings) => {
     const statements = switchSql(current, wanted);
     if (statements.length > 0) blocks.push(statements.join("\n"));
     current = wanted;
@@ -37,7 +37,7 @@ export function scriptOf(
 }
 
 /** The server prints tables and views for a mode in which backslashes escape and words have their usual meaning. */
-function readableMode({ needsZeroDates }: Change, sqlMode = ""): Settings {
+function readableMode({ needsZeroDates }: Change, sqlMode = ""): ScriptSettings {
   const modes = sqlMode.split(",");
   const plain = modes
     .filter((mode) => !/^(NO_BACKSLASH_ESCAPES|EMPTY_STRING_IS_NULL|ORACLE|MAXDB)$/.test(mode))
@@ -45,7 +45,7 @@ function readableMode({ needsZeroDates }: Change, sqlMode = ""): Settings {
   return plain.length < modes.length ? { sql_mode: plain.join(",") } : {};
 }
 
-function switchSql(current: Settings, wanted: Settings): string[] {
+function switchSql(current: ScriptSettings, wanted: ScriptSettings): string[] {
   return Object.keys({ ...current, ...wanted }).flatMap((name) => {
     const value = wanted[name];
     if (value === current[name]) return [];

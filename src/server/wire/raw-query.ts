@@ -26,7 +26,7 @@ export interface Reply {
   error?: ServerError;
 }
 
-export enum Status {
+export enum ServerStatus {
   InTransaction = 1,
   Autocommit = 2,
   MoreResults = 8,
@@ -96,7 +96,7 @@ export class RawQuery {
     if (!result) return false;
     this.results.push(result);
     driver.serverStatus = result.status;
-    if (result.status & Status.MoreResults) return false;
+    if (result.status & ServerStatus.MoreResults) return false;
     this.settle({ results: this.results });
     return true;
   }
