@@ -55,12 +55,22 @@ export async function withLostCharacters(connection: Connection, { name, sql }: 
     if (results.length > 0) await connection.query("DROP TEMPORARY TABLE migrate_text");
     if (error) return undefined;
     for (const [at, { literal }] of doubtful.entries()) {
-      const characters = results[2]?.rows[at]?.[0]?.match(PRINTED_AS_MARK) ?? [];
-      const text = literal.plainText.replaceAll("?", () => characters.shift() ?? "?");
+      const value = results[2]?.rows[at]?.[0] ?? "";
+      const text = isBinary ? withBytes(literal.plainText, value) : withCharacters(literal.plainText, value);
       edits.push({ start: literal.start, end: literal.end, text });
     }
   }
   return applyEdits(printed.bytes, edits).toString();
+}
+
+function withBytes(printed: string, hex: string): string {
+  const isAscii = /^([0-7].)*$/.test(hex);
+  return isAscii ? printed : `0x${hex}`;
+}
+
+function withCharacters(printed: string, stored: string): string {
+  const characters = stored.match(PRINTED_AS_MARK) ?? [];
+  return printed.replaceAll("?", () => characters.shift() ?? "?");
 }
 
 /** The text as it is where they could not be restored. */
