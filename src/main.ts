@@ -4,6 +4,7 @@ import { runCommand } from "citty";
 import { version } from "../package.json";
 import { readCommandLine } from "./commands/command-line.ts";
 import { asMigrateError, MigrateError, systemReason } from "./errors.ts";
+import { exitAfterLeftoverWork } from "./executor/code/leftover-work.ts";
 import { ConsoleOperator } from "./output/console-operator.ts";
 import { printJson } from "./output/json.ts";
 import { type CommandResult, plainResult, printText } from "./output/result.ts";
@@ -21,7 +22,7 @@ const stdout = new Channel(1);
 const stderr = new Channel(2);
 const stopper = new AbortController();
 
-main(process.argv.slice(2)).then((code) => process.exit(code));
+main(process.argv.slice(2)).then((code) => exitAfterLeftoverWork(code, stopper.signal));
 
 async function main(argv: string[]): Promise<number> {
   const asJson = argv.includes("--json");

@@ -89,15 +89,27 @@ export class Connection {
         driver.once("error", reject).once("connect", ({ connectionId, serverVersion }) => {
           connection.greeting = { id: connectionId, version: serverVersion };
           connection.watchdog.answerCame();
-          // mysql2 would only warn, and then take what follows a gap for the answer to an earlier statement.
-          connection.driver._warnPacketsOutOfOrder = () =>
-            connection.abandon("Connection lost: the server ended it, or part of an answer is missing");
+          connection.watchAnswers();
           resolve(connection);
         });
       } finally {
         Connection.isOpening = false;
       }
     });
+  }
+
+  private watchAnswers(): void {
+    const { driver, watchdog } = this;
+    const parser = driver.packetParser;
+    driver.packetParser = {
+      execute(bytes) {
+        watchdog.bytesCame();
+        parser.execute(bytes);
+      },
+    };
+    // mysql2 would only warn, and then take what follows a gap for the answer to an earlier statement.
+    driver._warnPacketsOutOfOrder = () =>
+      this.abandon("Connection lost: the server ended it, or part of an answer is missing");
   }
 
   /** The server's status flags after the last statement that succeeded. */

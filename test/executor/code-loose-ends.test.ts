@@ -23,6 +23,14 @@ test.each(
   expect(await p.column("SELECT COUNT(*) FROM t")).toEqual([1]);
 });
 
+test.each(['Bun.password.hash("a")', "Bun.$`sleep 0.3`"])(
+  "a statement after %s is not lost in silence",
+  async (work) => {
+    const p = await project({ "1_a.sql": T, "2_b.js": up(`${work}.then(${INSERT});`) });
+    expect((await p.ok("up")).stderr).toMatch(/2_b.js:3: this statement came after/);
+  },
+);
+
 test("work that outlives its migration runs no statement, and does not spoil the rest of the run", async () => {
   const late = `const timer = setInterval(() => {
     if (!globalThis.next) return;

@@ -1,8 +1,9 @@
 // These tests mostly wait for a timeout, so they run side by side, each with a connection of its own.
 import { afterAll, expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
+import { createConnection } from "mysql2/promise";
 import { runFaults } from "../support/faults.ts";
-import { binary, Project } from "../support/project.ts";
+import { binary, PASSWORD, Project } from "../support/project.ts";
 import { Relay } from "../support/relay.ts";
 import { Server } from "../support/server.ts";
 import { project, server } from "../support/shared.ts";
@@ -69,9 +70,23 @@ test.concurrent("a live runner outlasts wait_timeout, and code sees no sign of i
 });
 
 test.concurrent("a file sees the server's wait_timeout, whatever we limit it to", async () => {
-  const p = await project({ "1_a.sql": `${TABLE} UPDATE t SET n = @@wait_timeout;` });
+  const p = await project({
+    "1_a.sql": `${TABLE} UPDATE t SET n = @@wait_timeout;`,
+    "2_b.sql": "-- migrate:transaction\nUPDATE t SET n = n + @@wait_timeout;",
+  });
   await p.ok("up");
-  expect(await rows(p)).toEqual(await server.sql("SELECT 1, @@global.wait_timeout"));
+  expect(await rows(p)).toEqual(await server.sql("SELECT 1, CAST(2 * @@global.wait_timeout AS UNSIGNED)"));
+});
+
+test.concurrent("an answer that arrives slowly is waited for", async () => {
+  const p = await project({ "1_a.js": inCode(["SELECT REPEAT('slow', 15)"]) }, { env: TIMEOUT });
+  await using relay = await Relay.before(p);
+  const trickle = async (bytes, { client }) => {
+    for (let at = 0; at < bytes.length; at += 10)
+      await Bun.sleep(400).then(() => client.write(bytes.subarray(at, at + 10)));
+  };
+  relay.onAnswer = (bytes, link) => (link.request.includes("REPEAT('slow'") ? void trickle(bytes, link) : bytes);
+  await p.ok("up");
 });
 
 test.concurrent("a statement that takes longer than the timeout is left to end, even under another definer", async () => {
@@ -173,8 +188,16 @@ test.concurrent("a backup whose answer is lost ends", async () => {
   const p = await project({ "1_a.sql": TABLE }, { env: { ...TIMEOUT, MIGRATE_BACKUP_DIR: "backups" } });
   await using relay = await Relay.before(p);
   relay.dropAnswerTo(/SHOW FUNCTION STATUS/);
+  const application = await createConnection({
+    socketPath: server.socket,
+    user: p.user,
+    password: PASSWORD,
+    database: p.database,
+  });
+  application.query("DO SLEEP(200)").catch(() => {});
   expect(await p.fails("up")).toMatch(/The backup .* failed.*no answer/);
   expect(readdirSync(p.path("backups"))).toEqual([]);
+  await server.sql(`KILL ${application.threadId}`);
 });
 
 test.concurrent("a backup that cannot be written names the cause", async () => {

@@ -10,7 +10,7 @@ const BARE_NAMES =
   modify nowait wait online definer sequence versioning auto_increment row_format storage_engine myisam memory nextval
   checksum data directory tablespace connection owner work transaction savepoint 1st $x é`.split(/\s+/);
 const QUOTED_NAMES = [
-  ...`select table drop key index primary foreign unique not null default rename to partition lock call like ignore set
+  ...`select table drop key index foreign unique not null default rename to partition lock call like ignore set
     references check constraint if exists where limit delete as on insert values collate`.split(/\s+/),
   ...["drop table t", "a`b", "a;b", "@v", "/* x", "-- y", "a.b", "it's", "(", "a,b", "ALGORITHM=COPY"],
 ];

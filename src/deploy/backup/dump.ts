@@ -14,6 +14,8 @@ import { type Activity, Watchdog } from "../../server/link/watchdog.ts";
 import { stopIfSignalled } from "../../server/waiting.ts";
 import { checkBackup, countDumps, type DumpTool } from "./dump-checks.ts";
 
+const DUMP_STATEMENTS = "sql_no_cache|information_schema|^(show|use|lock tables) ";
+
 /** Dumps the database to one compressed file, which has its final name only once it is complete. */
 export async function takeBackup(
   database: Database,
@@ -113,11 +115,12 @@ async function dump(database: Database, tool: DumpTool, output: FileHandle): Pro
   return longest;
 }
 
-/** The program's connection has no mark, so any other of the account in this database counts. */
+/** The program's connection has no mark, and the application may share its account. So it is known by its statements. */
 async function activityOfDump({ control }: Database): Promise<Activity> {
   const working = await control.tryQuery(
     `SELECT 1 FROM information_schema.processlist WHERE user = SUBSTRING_INDEX(USER(), '@', 1)
-      AND db = DATABASE() AND id <> CONNECTION_ID() AND command = 'Query' LIMIT 1`,
+      AND db = DATABASE() AND id <> CONNECTION_ID() AND command = 'Query'
+      AND LOWER(info) REGEXP '${DUMP_STATEMENTS}' LIMIT 1`,
   );
   return working.length > 0 ? "working" : "none";
 }

@@ -4,6 +4,7 @@ import { formatWithOptions } from "node:util";
 import type { Settings } from "../../config/settings.ts";
 import type { Operator } from "../operator.ts";
 import { CodeWork } from "./code-work.ts";
+import { noteCodeRun } from "./leftover-work.ts";
 
 const PRINTERS = "log info debug dir dirxml table group groupCollapsed count timeLog timeEnd".split(" ");
 
@@ -15,6 +16,7 @@ const { exit } = process;
  */
 export function containCode(operator: Pick<Operator, "notice" | "signal">, { fileValues }: Settings): () => void {
   const { stdout, stderr } = process;
+  noteCodeRun();
   const folder = process.cwd();
   let isRunning = true;
   const shadowed = Object.keys(fileValues).map((name) => [name, process.env[name]] as const);

@@ -39,7 +39,7 @@ export function captureSql(state: TrackedState, file: Capture, options: CaptureO
   const values = [
     ...state.settings.map((name) => {
       // Inside our transaction the idle limit is ours, and the file's value is in a variable.
-      const setting = options.wrapped && name === "wait_timeout" ? "@migrate_wait_timeout" : `@@session.${name}`;
+      const setting = options.wrapped && name === "wait_timeout" ? "@migrate_files_idle_limit" : `@@session.${name}`;
       const mayHoldValue = file.filled?.settings.includes(name) && !CHARSET_SETTINGS.includes(name);
       return mayHoldValue ? unlessSecret(setting, settingSql(setting)) : settingSql(setting);
     }),

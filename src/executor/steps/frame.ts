@@ -10,7 +10,7 @@ import { nodeOf } from "../../sql/syntax/node.ts";
 import type { Checkpointer } from "../checkpointer.ts";
 import { evidenceOf } from "../evidence.ts";
 import { opacityOf } from "./doubt-after-error.ts";
-import { limitIdleTime, RESTORE_IDLE_TIME } from "./idle-limit.ts";
+import { hidingIdleLimit, limitIdleTime, RESTORE_IDLE_TIME } from "./idle-limit.ts";
 import { type Overrides, overriding } from "./overrides.ts";
 import { firstOf, lastOf, mainOf, mayAssign, type Step, seesOurSettings, swallowsCancel } from "./step.ts";
 import { codeOf, usesSetting } from "./step-code.ts";
@@ -150,6 +150,7 @@ function overridesFor(step: Step, { wrapped }: Frame, { checkpointer, database, 
     database.server.capabilities.loadsInBulk && sharesTransaction && !seesOurSettings(step) && !setsItself;
   return {
     ...lockWait,
+    ...hidingIdleLimit(step),
     ...(avoidsBulk && { unique_checks: 1 }),
     ...(isMaintenance(kindOf(lastOf(step))) && { lc_messages: "'en_US'" }),
     ...(step.effect === "lock" && checkpointer.charsetFor(firstOf(step).mode)),

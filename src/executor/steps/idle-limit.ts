@@ -9,10 +9,10 @@ import { atMost, idleSecondsInOurTransaction, type Session } from "../../server/
 import type { Overrides } from "./overrides.ts";
 import { affectsIdleLimit, type Step, seesOurSettings } from "./step.ts";
 
-const SAVE = "@migrate_wait_timeout = @@session.wait_timeout";
+const SAVE = "@migrate_files_idle_limit = @@session.wait_timeout";
 /** An assignment that undoes `limitIdleTime`. It does no harm if that never ran. */
 export const RESTORE_IDLE_TIME =
-  "SESSION wait_timeout = CAST(COALESCE(@migrate_wait_timeout, @@session.wait_timeout) AS UNSIGNED)";
+  "SESSION wait_timeout = CAST(COALESCE(@migrate_files_idle_limit, @@session.wait_timeout) AS UNSIGNED)";
 
 /** For a transaction of our own making, which the client would not have held open at all. */
 export function idleLimit(settings: Settings): Overrides {
@@ -21,8 +21,17 @@ export function idleLimit(settings: Settings): Overrides {
 
 /** The same as assignments, which also save the file's value. A step that would see the change goes without it. */
 export function limitIdleTime(settings: Settings, step?: Step): string {
-  if (step && seesOurSettings(step) && affectsIdleLimit(step)) return SAVE;
+  if (step && seesIdleLimit(step)) return SAVE;
   return `${SAVE}, SESSION wait_timeout = ${idleLimit(settings).wait_timeout}`;
+}
+
+/** Under `-- migrate:transaction` the limit is set once, so such a step gets the file's value back while it runs. */
+export function hidingIdleLimit(step: Step): Overrides {
+  return step.isInOurTransaction && seesIdleLimit(step) ? { wait_timeout: "@migrate_files_idle_limit" } : {};
+}
+
+function seesIdleLimit(step: Step): boolean {
+  return seesOurSettings(step) && affectsIdleLimit(step);
 }
 
 /**

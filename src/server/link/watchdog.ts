@@ -1,6 +1,6 @@
 /**
  * Ends the wait for an answer that will never come. A statement may rightly take hours, so time alone decides nothing:
- * a connection is lost once no answer has come, and the server has not been seen at work on it, for the whole timeout.
+ * a connection is lost once no byte has come, and the server has not been seen at work on it, for the whole timeout.
  */
 
 export interface WaitLimits {
@@ -55,6 +55,11 @@ export class Watchdog {
   answerCame(): void {
     this.unanswered--;
     this.restart();
+  }
+
+  /** Part of an answer has come. */
+  bytesCame(): void {
+    if (!this.limits.signal.aborted) this.lastSeenAtMs = this.waitedMs;
   }
 
   whenIdle(everyMs: number, send: () => void): void {

@@ -53,6 +53,8 @@ export interface Driver {
   stream: import("node:net").Socket;
   addCommand(command: Pick<RawQuery, "execute" | "onResult">): void;
   writePacket(packet: ReturnType<typeof packetOf>): void;
+  /** Gets all bytes that arrive, after TLS. */
+  packetParser: { execute(bytes: Buffer): void };
   _resetSequenceId(): void;
   /** Fails every command that waits for an answer. */
   _handleFatalError(error: Error): void;
