@@ -27,7 +27,7 @@ test.each([
   ["WITHOUT VALIDATION, EXCHANGE PARTITION p WITH TABLE u", "quick"],
   ["DISCARD TABLESPACE", "blocking"],
 ])("the partition work of %s is %s", (clauses, work) => {
-  expect(partitionWork(alter(clauses).kind, { options: "" })).toBe(work);
+  expect(partitionWork(alter(clauses).kind, { parts: {} })).toBe(work);
 });
 
 test("a foreign key stays when a CHECK of its name is dropped", () => {
