@@ -50,12 +50,12 @@ test("a statement that has worked for long gets the whole wait for its last lock
   const p = await project({ "1_a.sql": LONG }, PATIENT);
   await p.sql(`${FAMILY}; DROP TABLE child; ${MANY_ROWS}`);
   const run = p.start("up");
-  await until(async () => (await statesOf(p)).some(([state]) => state === "altering table"));
+  const stderr = await outputOnceAltering(p, run);
   const blocker = await p.blocker("t");
   await waitedFor(p, 0);
   await Bun.sleep(300);
   await blocker.end();
-  expect(await run.done).toMatchObject({ code: 0, stderr: "" });
+  expect(await run.done).toMatchObject({ code: 0, stderr });
 });
 
 test.skipIf(!isMariadb)("so it does for a foreign key's table lock", async () => {
@@ -64,11 +64,18 @@ test.skipIf(!isMariadb)("so it does for a foreign key's table lock", async () =>
   const holder = await server.connect(p.database);
   await holder.query("BEGIN; INSERT INTO child VALUES (1)");
   const run = p.start("up");
+  const stderr = await outputOnceAltering(p, run);
   await until(async () => (await statesOf(p)).some(([state]) => state?.startsWith("Committing alter table")));
   await Bun.sleep(300);
   await holder.end();
-  expect(await run.done).toMatchObject({ code: 0, stderr: "" });
+  expect(await run.done).toMatchObject({ code: 0, stderr });
 });
+
+/** The server's own background work on the new rows can hold the table, so the start may have needed a retry. */
+async function outputOnceAltering(p, run) {
+  await until(async () => (await statesOf(p)).some(([state]) => state === "altering table"));
+  return run.stderr;
+}
 
 function statesOf(p) {
   return server.sql("SELECT state, time FROM information_schema.processlist WHERE user = ?", [p.user]);

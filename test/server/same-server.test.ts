@@ -100,11 +100,14 @@ test("an online change runs behind such a proxy", async () => {
   expect((await p.sql("SHOW COLUMNS FROM t LIKE 'n'"))[0][1]).toStartWith("bigint");
 });
 
+const COM_QUIT = Buffer.from([1, 0, 0, 0, 1]);
+
 /** Sends all queries to the session of one connection, which `choose` picks. */
 function multiplex(relay, choose) {
   relay.greetWithId(2 ** 31);
   const greet = relay.onAnswer;
   relay.onRequest = (bytes, link) => {
+    link.hasQuit = bytes.equals(COM_QUIT);
     if (!link.request) return bytes;
     const session = choose(link);
     session.asker = link;
@@ -119,7 +122,7 @@ test.each(["up", "rehearse"])("%s refuses a proxy that gives its clients one ses
   await using relay = await Relay.before(p);
   let shared = null;
   multiplex(relay, (link) => {
-    if (!shared || shared.client.destroyed) shared = link;
+    if (!shared || shared.hasQuit) shared = link;
     return shared;
   });
   expect((await p.json(line, 1)).error.code).toBe("proxy");
