@@ -50,9 +50,9 @@ test("a statement that has worked for long gets the whole wait for its last lock
   const p = await project({ "1_a.sql": LONG }, PATIENT);
   await p.sql(`${FAMILY}; DROP TABLE child; ${MANY_ROWS}`);
   const run = p.start("up");
-  const stderr = await outputOnceAltering(p, run);
+  await until(async () => (await statesOf(p)).some(([state]) => state === "altering table"));
   const blocker = await p.blocker("t");
-  await waitedFor(p, 0);
+  const stderr = await outputOnce(() => waitedFor(p, 0), run);
   await Bun.sleep(300);
   await blocker.end();
   expect(await run.done).toMatchObject({ code: 0, stderr });
@@ -64,16 +64,17 @@ test.skipIf(!isMariadb)("so it does for a foreign key's table lock", async () =>
   const holder = await server.connect(p.database);
   await holder.query("BEGIN; INSERT INTO child VALUES (1)");
   const run = p.start("up");
-  const stderr = await outputOnceAltering(p, run);
-  await until(async () => (await statesOf(p)).some(([state]) => state?.startsWith("Committing alter table")));
+  const isCommitting = async () => (await statesOf(p)).some(([state]) => state?.startsWith("Committing alter table"));
+  const stderr = await outputOnce(isCommitting, run);
   await Bun.sleep(300);
+  expect(await isCommitting()).toBe(true);
   await holder.end();
   expect(await run.done).toMatchObject({ code: 0, stderr });
 });
 
 /** The server's own background work on the new rows can hold the table, so the start may have needed a retry. */
-async function outputOnceAltering(p, run) {
-  await until(async () => (await statesOf(p)).some(([state]) => state === "altering table"));
+async function outputOnce(isWaiting, run) {
+  await until(isWaiting);
   return run.stderr;
 }
 
