@@ -46,6 +46,8 @@ export function capabilitiesOf(version: string) {
     hasNoWaitForOneTable: mysql(80001),
     /** MariaDB can cancel one query by its id. MySQL cancels whatever the connection is running by then. */
     hasQueryIds: mariadb(),
+    /** In MySQL 5.7, a killed connection that is slow to wake hangs with its locks if a new one gets its socket's number. */
+    strandsKilledConnections: mysql() && !mysql(80000),
     /** The setting that limits the time of a statement. */
     statementTimeSetting: mariadb() ? "max_statement_time" : "max_execution_time",
     /** MariaDB has `SET STATEMENT … FOR`. MySQL has optimizer hints in its place. */

@@ -14,6 +14,7 @@ import type { Activity, WaitLimits } from "./watchdog.ts";
 
 /** A live run's control connection is never idle for longer, which tells it from a dead run's. */
 export const HEARTBEAT_MS = 1000;
+const KILLED_CONNECTION_EXIT_MS = 250;
 const PROBES_BEHIND_PROXY = 8;
 
 export class ServerLink {
@@ -37,6 +38,7 @@ export class ServerLink {
   async reconnect(): Promise<void> {
     const lost = this.control;
     lost.close();
+    if (lost.lock && this.server.capabilities.strandsKilledConnections) await Bun.sleep(KILLED_CONNECTION_EXIT_MS);
     const { control, server } = await openControl(this.settings, this.limits, this.server);
     // The server may not have noticed the loss, and would keep the lock for weeks.
     const mayLinger = lost.lock !== undefined && isSameProcess(this.server.identity, server.identity);
