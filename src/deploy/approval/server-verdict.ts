@@ -57,7 +57,6 @@ export class ServerVerdict {
     const defaults = await this.database.variables(...DEFAULT_ALGORITHM_SETTINGS);
     const copiesByDefault = [...defaults].some(([name, value]) => makesCopies(name, value));
     for (const method of methodsToTry(statements.at(-1) as Sql, server.capabilities, copiesByDefault)) {
-      if (method.blocksWrites !== false) continue;
       const { error } = await control.send([method.text]);
       if (!isAlgorithmRefused(error?.errno)) return error ? undefined : method;
     }
