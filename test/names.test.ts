@@ -20,7 +20,7 @@ async function serverVerdicts({ applied, pending, byHand }) {
   p.write({ "2_b.sql": pending });
   const policy = await p.fails("up", { env: { MIGRATE_ALLOW_DESTRUCTIVE: "false" } });
   const approval = await p.fails("up", { env: { MIGRATE_REQUIRE_APPROVAL: "true" } });
-  const rehearsal = await p.json("rehearse --check", 2);
+  const rehearsal = JSON.parse((await p.run("rehearse --check --json")).stdout);
   const executor = await framesOfUp(p, pending);
   const clean = await p.json("drift");
   await p.sql(byHand);
