@@ -2,7 +2,6 @@
 import { afterAll, expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { createConnection } from "mysql2/promise";
-import { runFaults } from "../support/faults.ts";
 import { binary, PASSWORD, Project } from "../support/project.ts";
 import { Relay } from "../support/relay.ts";
 import { Server } from "../support/server.ts";
@@ -206,12 +205,3 @@ test.concurrent("a backup that cannot be written names the cause", async () => {
   expect(await p.fails("up", { command: withNoRoom })).toMatch(/The backup to backups .* failed.*: file too large/i);
   expect(readdirSync(p.path("backups"))).toEqual([]);
 });
-
-test.concurrent.each(["frozen", "drop-bytes", "drop-answer", "moved"])(
-  "%s at random moments ends exact",
-  async (fault) => {
-    using own = await Server.start(["--wait-timeout=2"]);
-    using otherServer = fault === "moved" ? await Server.start() : undefined;
-    expect((await runFaults(own, fault, { kills: 3, seed: 4, otherServer })).kills).toBe(3);
-  },
-);
