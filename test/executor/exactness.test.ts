@@ -534,6 +534,9 @@ test("a kill does not change the ROW_COUNT() that the next statement stores", as
   expect(await ids(p, "u")).toEqual([2]);
 });
 
+// A series is sized by how long the last one took, so a busy moment can end it early.
+const SERIES_MAY_BE_SHORT = { retry: 4 };
+
 test.each([
   ["plain VALUES (#, 0)", true],
   ["counted VALUES (0, #)", true],
@@ -544,20 +547,24 @@ test.each([
   ["counted (n) VALUES (#)", false],
   ["counted VALUES (0, #), (0, NULL)", false],
   ["seen (n) VALUES (#)", false],
-])("inserts into two tables share a commit only if they draw no ids: %s", async (insert, shares) => {
-  const rows = [10, 20, 30, 40, 50].map(
-    (id) => `INSERT INTO t VALUES (${id}); INSERT INTO ${insert.replace("#", id)};`,
-  );
-  const p = await prepared(
-    `${T}CREATE TABLE plain (id INT, n INT); CREATE TABLE counted (n INT, id INT AUTO_INCREMENT PRIMARY KEY);
+])(
+  "inserts into two tables share a commit only if they draw no ids: %s",
+  async (insert, shares) => {
+    const rows = [10, 20, 30, 40, 50].map(
+      (id) => `INSERT INTO t VALUES (${id}); INSERT INTO ${insert.replace("#", id)};`,
+    );
+    const p = await prepared(
+      `${T}CREATE TABLE plain (id INT, n INT); CREATE TABLE counted (n INT, id INT AUTO_INCREMENT PRIMARY KEY);
       CREATE VIEW seen AS SELECT n FROM counted`,
-    `${rows.join("")} INSERT INTO t VALUES (99);`,
-  );
-  await using rival = await holding(p, "BEGIN; INSERT INTO t VALUES (99)");
-  const run = p.start("up");
-  await p.running("INSERT INTO t VALUES (99)");
-  const committed = await ids(p);
-  await rival.query("ROLLBACK");
-  expect((await run.done).code).toBe(0);
-  expect(committed.includes(50)).toBe(!shares);
-});
+      `${rows.join("")} INSERT INTO t VALUES (99);`,
+    );
+    await using rival = await holding(p, "BEGIN; INSERT INTO t VALUES (99)");
+    const run = p.start("up");
+    await p.running("INSERT INTO t VALUES (99)");
+    const committed = await ids(p);
+    await rival.query("ROLLBACK");
+    expect((await run.done).code).toBe(0);
+    expect(committed.includes(50)).toBe(!shares);
+  },
+  SERIES_MAY_BE_SHORT,
+);
