@@ -10,6 +10,7 @@ import { hasOwnShape } from "../schema/own-tables.ts";
 import { FRESH_STATISTICS, primaryKey, storedColumns } from "../server/catalog.ts";
 import type { Database } from "../server/database.ts";
 import { Errno, errnoOf } from "../server/errno.ts";
+import { killSql } from "../server/processlist.ts";
 import { Session, type SessionTarget } from "../server/session.ts";
 import { stopIfSignalled, type Waiter } from "../server/waiting.ts";
 import { literal, quoteName, quoteObject } from "../sql/quote.ts";
@@ -238,7 +239,7 @@ export class Scratch {
       if (!name.startsWith(prefix) || !SUFFIX.test(name.slice(prefix.length))) continue;
       if ((await control.value(`SELECT IS_FREE_LOCK(${lockName(name, "scratch")})`)) !== "1") continue;
       const orphan = await control.value(`SELECT IS_USED_LOCK(${lockName(name, "session")})`);
-      if (orphan) await control.send([`KILL ${Number(orphan)}`]);
+      if (orphan) await control.send([killSql("CONNECTION", Number(orphan))]);
       const { error } = await control.send([`DROP DATABASE IF EXISTS ${quoteName(name)}`]);
       if (!error) waiter.notice(`Dropped ${name}, which an earlier run left behind.`);
     }
